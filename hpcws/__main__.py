@@ -1,0 +1,5 @@
+import sys
+
+from hpcws.cli.main import main
+
+sys.exit(main())

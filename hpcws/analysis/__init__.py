@@ -1,0 +1,1 @@
+"""Standard errors, paired comparisons and the comparison with the paper."""

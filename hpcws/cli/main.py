@@ -1,0 +1,89 @@
+"""The `hpcws` command. A subcommand's module has add_arguments(parser) and run(arguments) -> exit code."""
+
+import argparse
+import errno
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from hpcws import __version__
+from hpcws.core.errors import InputError, RunError, notify, suggest
+
+COMMANDS = {
+    "run": "run a job, or resume or extend its campaign",
+    "resume": "finish a campaign from its results.h5 alone",
+    "status": "count a campaign's finished and failed fits",
+    "export": "write one CSV row per finished fit",
+    "report": "write a campaign's tables, figures and HTML page",
+    "replay": "refit one stored replicate, with its traceback or its plot",
+    "merge": "join the shards of a campaign",
+    "submit": "write and submit a Slurm script",
+    "paper": "run every study of the paper and compare the results with it",
+    "denoise": "denoise a record or a column of a file",
+    "list": "show the bundled jobs, signals, methods and their options",
+    "doctor": "check the MPI set-up and the kernel cache",
+}
+THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+_REMEDIES = {
+    errno.ENOSPC: "The disk is full. Free some space and repeat the command; finished work is kept.",
+    errno.EDQUOT: "The disk quota is used up. Free some space and repeat the command; finished work is kept.",
+    errno.EFBIG: "Raise the limit on file size (ulimit -f) or choose another place.",
+    errno.EROFS: "The folder is read-only. Choose or copy to a writable one.",
+    errno.EACCES: "Check the permissions, or choose another place.",
+    errno.EPERM: "Check the permissions, or choose another place.",
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    _one_thread_per_process()
+    try:
+        words = list(sys.argv[1:] if argv is None else argv)
+        arguments = _parser(words[0] if words else "").parse_args(words)
+        code = arguments.run(arguments)
+        sys.stdout.flush()
+        return code
+    except InputError as error:
+        notify(f"error: {error}")
+        return 2
+    except RunError as error:
+        notify(f"error: {error}")
+        return 1
+    except BrokenPipeError:
+        # The reader, such as `head`, has seen enough; Python would complain again as it flushes on exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        cause = os.strerror(error.errno) if error.errno else error
+        notify(f"error: {place}{cause}. {_REMEDIES.get(error.errno or 0, 'Check the path.')}")
+        return 2
+    except KeyboardInterrupt:
+        notify("interrupted; repeat the command to carry on")
+        return 75
+
+
+def _one_thread_per_process() -> None:
+    """Ranks fill the cores already. Must run before NumPy loads."""
+    for variable in THREAD_VARIABLES:
+        os.environ.setdefault(variable, os.environ.get("OMP_NUM_THREADS", "1"))
+
+
+def _parser(command: str) -> argparse.ArgumentParser:
+    """Only the chosen command's module is imported, which keeps --help and status quick."""
+    if command and not command.startswith("-") and command not in COMMANDS:
+        raise InputError(f"unknown command '{command}'. {suggest(command, COMMANDS)}")
+    parser = argparse.ArgumentParser(
+        prog="hpcws",
+        description="Monte Carlo studies of wavelet denoisers on MPI ranks. Start with: hpcws run primary",
+        epilog="Exit codes: 0 done, 2 bad input, 75 stopped early and resumable, 1 anything else.",
+    )
+    parser.add_argument("--version", action="version", version=f"hpcws {__version__}")
+    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name, summary in COMMANDS.items():
+        subparser = subparsers.add_parser(name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.")
+        if name == command:
+            module = import_module(f"hpcws.cli.{name}")
+            module.add_arguments(subparser)
+            subparser.set_defaults(run=module.run)
+    return parser

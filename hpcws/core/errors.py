@@ -1,0 +1,37 @@
+"""The error that a user can mend, and the wording that helps them to."""
+
+import difflib
+import sys
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Bad input. The message names the cause and the remedy; the command line exits with 2."""
+
+
+class RunError(RuntimeError):
+    """A foreseen failure that is not the input's fault. The command line prints it and exits with 1."""
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """The nearest valid spelling of `word`, or all of them where none is near."""
+    by_folded = {name.casefold(): name for name in known}
+    nearest = difflib.get_close_matches(word.casefold(), by_folded, n=1, cutoff=0.5)
+    if nearest:
+        return f"Did you mean '{by_folded[nearest[0]]}'?"
+    return f"Choose from: {', '.join(by_folded.values())}." if by_folded else "Remove it."
+
+
+def match_name(word: str, known: Iterable[str], kind: str) -> str:
+    """The known name that equals `word` but for case."""
+    names = list(known)
+    for name in names:
+        if name.casefold() == word.casefold():
+            return name
+    raise InputError(f"unknown {kind} '{word}'. {suggest(word, names)}")
+
+
+def notify(message: str) -> None:
+    """Tell the user something on standard error, which keeps standard output for results."""
+    sys.stderr.write(f"hpcws: {message}\n")
+    sys.stderr.flush()

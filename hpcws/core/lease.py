@@ -1,0 +1,119 @@
+"""A lock on a folder that needs no flock and that a dead owner cannot keep.
+
+Each contender writes a claim file of its own and then looks for others; two that see each other both step back.
+A claim from this machine is dead once its process is. One from elsewhere is dead once its heartbeat has stood still
+for SILENCE seconds of the observer's own clock, so the nodes' clocks need not agree.
+"""
+
+import hashlib
+import itertools
+import json
+import os
+import random
+import secrets
+import socket
+import threading
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, Self
+
+import psutil
+
+HEARTBEAT = 2.0
+SILENCE = 30.0
+_CLAIMS = ".lease-*"
+
+
+class Busy(Exception):
+    """A live process holds the lease; the message says which."""
+
+
+def is_running(pid: int, started: float | None = None) -> bool:
+    """Whether the process lives. `started` guards against a reused process id."""
+    try:
+        process = psutil.Process(pid)
+        same = started is None or abs(process.create_time() - started) < 2
+        return same and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+    except psutil.AccessDenied:
+        return True
+
+
+def _process_space() -> str:
+    """Names the set of processes whose ids mean the same to us; containers may share a host name."""
+    try:
+        return f"{socket.gethostname()} {os.readlink('/proc/self/ns/pid')}"
+    except OSError:
+        return socket.gethostname()
+
+
+def _read(claim: Path) -> dict[str, Any]:
+    try:
+        return json.loads(claim.read_text())
+    except (ValueError, PermissionError):
+        return {}
+
+
+def _owner_of(claim: Path) -> str | None:
+    """Who holds this claim, or None if it is dead. The name holds what this machine needs to tell."""
+    _, space, pid, started, _ = [*claim.name.split("-"), "", "", ""][:5]
+    if space == _space_digest() and pid.isdigit() and started.isdigit():
+        return f"process {pid} on this machine" if is_running(int(pid), int(started)) else None
+    try:
+        first, deadline = _read(claim), time.monotonic() + SILENCE
+        while time.monotonic() < deadline:
+            time.sleep(HEARTBEAT / 8)
+            if (latest := _read(claim)) != first:
+                return f"process {pid} on {latest.get('host', 'another machine')}"
+    except FileNotFoundError:
+        pass
+    return None
+
+
+def _space_digest() -> str:
+    return hashlib.blake2b(_process_space().encode(), digest_size=6).hexdigest()
+
+
+class Lease:
+    """Holds `folder` within a `with` block. Raises Busy if a live owner keeps it for `patience` seconds."""
+
+    def __init__(self, folder: Path, patience: float) -> None:
+        self._folder = folder
+        self._patience = patience
+        started = round(psutil.Process().create_time())
+        self._claim = folder / f".lease-{_space_digest()}-{os.getpid()}-{started}-{secrets.token_hex(3)}"
+        self._released = threading.Event()
+
+    def __enter__(self) -> Self:
+        deadline = time.monotonic() + self._patience
+        while owner := self._try_to_claim():
+            if time.monotonic() >= deadline:
+                raise Busy(owner)
+            time.sleep(random.SystemRandom().uniform(0.05, 0.4))
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._released.set()
+        with suppress(OSError):
+            self._claim.unlink()
+
+    def _try_to_claim(self) -> str | None:
+        for claim in self._folder.glob(_CLAIMS):
+            if owner := _owner_of(claim):
+                return owner
+            claim.unlink(missing_ok=True)
+        self._claim.touch(exist_ok=False)
+        if any(claim != self._claim for claim in self._folder.glob(_CLAIMS)):
+            self._claim.unlink(missing_ok=True)
+            return "a process that is starting"
+        threading.Thread(target=self._beat, daemon=True).start()
+        return None
+
+    def _beat(self) -> None:
+        for beat in itertools.count():
+            with suppress(OSError), self._claim.open("r+") as claim:
+                json.dump({"host": socket.gethostname(), "beat": beat}, claim)
+            if self._released.wait(HEARTBEAT):
+                return

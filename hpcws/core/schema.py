@@ -1,0 +1,43 @@
+"""Validation of users' settings by pydantic, with its findings put in plain words."""
+
+from collections.abc import Mapping
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from hpcws.core.errors import InputError, suggest
+
+
+class Settings(BaseModel):
+    """A table of settings: no unknown keys, no NaN, and no text or booleans taken for numbers."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False, defer_build=True)
+
+
+S = TypeVar("S", bound=Settings)
+
+
+def validated(model: type[S], values: Any, where: str, kind: str = "key") -> S:
+    """`values` as a `model`, or an InputError that starts with `where` and names each fault."""
+    if not isinstance(values, Mapping):
+        raise InputError(f"{where}: expected a table of settings, not {values!r}.")
+    try:
+        return model.model_validate(values)
+    except ValidationError as error:
+        faults = error.errors()
+    # A misspelt key also makes its right spelling go missing; the misspelling is the news.
+    faults = [fault for fault in faults if fault["type"] == "extra_forbidden"] or faults
+    by_key = {fault["loc"][:1]: _describe(model, fault, kind) for fault in reversed(faults)}
+    raise InputError(f"{where}: {' '.join(reversed(by_key.values()))}")
+
+
+def _describe(model: type[Settings], fault: Any, kind: str) -> str:
+    if fault["type"] == "value_error":
+        return str(fault["ctx"]["error"])
+    key = str(fault["loc"][0])
+    if fault["type"] == "extra_forbidden":
+        return f"unknown {kind} '{key}'. {suggest(key, model.model_fields)}"
+    wanted = model.model_fields[key].description
+    if fault["type"] == "missing":
+        return f"'{key}' is missing. Give {wanted}."
+    return f"{key} = {fault['input']!r} is not allowed. Give {wanted}."

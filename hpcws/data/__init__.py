@@ -1,0 +1,1 @@
+"""Test signals, noise laws and readers of users' files."""

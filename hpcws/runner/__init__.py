@@ -1,0 +1,1 @@
+"""Scheduling policy, MPI loops, the local launcher and Slurm."""
