@@ -1,0 +1,1 @@
+"""Filters, the periodic transform, padding and the noise scale."""

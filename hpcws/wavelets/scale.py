@@ -1,0 +1,58 @@
+"""Robust estimates of the noise scale from wavelet coefficients."""
+
+import numpy as np
+
+from hpcws.core.arrays import Floats
+from hpcws.core.jit import kernel
+
+_ROUNDING = 1e-13  # of the largest coefficient: what lies below is the transform's rounding error
+_SMALLEST = 1e-150  # for data that are all zero
+
+
+def mad(values: Floats) -> float:
+    """median |x − median x|, without a consistency factor."""
+    ordered = values.copy()
+    ordered.sort()  # NumPy's vectorised sort beats any selection that numba can compile
+    return _mad_of_sorted(ordered)
+
+
+def noise_scale(coefficients: Floats, levels: int = 1, known: float | None = None) -> float:
+    """The paper's σ: `known`, or the MAD of the finest `levels` levels over 0.6745. Never below `scale_floor`."""
+    finest = coefficients[max(coefficients.size >> levels, 1) :]
+    return max(known or mad(finest) / 0.6745, scale_floor(coefficients))
+
+
+@kernel
+def scale_floor(coefficients: Floats) -> float:
+    """The least usable noise scale. It is relative to the data, so that estimates scale with them."""
+    return max(_ROUNDING * peak(coefficients), _SMALLEST)
+
+
+@kernel
+def peak(values: Floats) -> float:
+    """max |x| of a contiguous array."""
+    # Magnitudes order as their bit patterns do, and an integer maximum vectorises.
+    bits = values.view(np.int64)
+    largest = 0
+    for i in range(bits.size):
+        largest = max(largest, bits[i] & 0x7FFFFFFFFFFFFFFF)
+    return np.int64(largest).view(np.float64)
+
+
+@kernel
+def _mad_of_sorted(x: Floats) -> float:
+    centre = (x[(x.size - 1) // 2] + x[x.size // 2]) / 2
+    return (_radius(x, centre, (x.size + 1) // 2) + _radius(x, centre, x.size // 2 + 1)) / 2
+
+
+@kernel
+def _radius(x: Floats, centre: float, count: int) -> float:
+    """The count-th smallest |x − centre|. The nearest values are a window of sorted x, found by bisection."""
+    low, high = 0, x.size - count
+    while low < high:
+        middle = (low + high) // 2
+        if centre - x[middle] > x[middle + count] - centre:
+            low = middle + 1
+        else:
+            high = middle
+    return max(centre - x[low], x[low + count - 1] - centre)

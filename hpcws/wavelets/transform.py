@@ -1,0 +1,107 @@
+"""The periodic orthogonal wavelet transform, in wavethresh's phase.
+
+With low-pass filter h, one step on c of length N is
+
+    smooth[k] = Σ h[m]·c[(2k + m) mod N]        detail[k] = Σ (−1)^(m+1)·h[m]·c[(2k + 1 − m) mod N]
+
+Coefficients lie in one array: the scaling coefficient first, then level j at [2^j, 2^(j+1)).
+Both directions work on the even and odd samples apart, so that every inner loop has unit stride.
+"""
+
+import numpy as np
+
+from hpcws.core.arrays import Floats
+from hpcws.core.jit import kernel
+from hpcws.wavelets.filters import low_pass
+
+
+def pad(y: Floats) -> Floats:
+    """Extend to a power of two with the signal's own tail, reversed."""
+    missing = (1 << (y.size - 1).bit_length()) - y.size
+    return np.concatenate((y, y[: -missing - 1 : -1])) if missing else y
+
+
+def analyse(y: Floats, wavelet: str) -> Floats:
+    """The coefficients of `y`, padded if need be."""
+    return forward(pad(y), low_pass(wavelet))
+
+
+def synthesise(coefficients: Floats, wavelet: str, length: int) -> Floats:
+    """The first `length` samples of the signal with these coefficients."""
+    return inverse(coefficients, low_pass(wavelet))[:length]
+
+
+@kernel
+def _wrap(buffer: Floats, size: int, margin: int) -> None:
+    """Continue buffer[margin : margin + size] periodically on both sides; size is a power of two."""
+    for i in range(margin):
+        buffer[i] = buffer[margin + ((i - margin) & (size - 1))]
+        buffer[margin + size + i] = buffer[margin + (i & (size - 1))]
+
+
+@kernel
+def _filter_pair(
+    first: Floats, second: Floats, first_taps: Floats, second_taps: Floats, out: Floats, size: int
+) -> None:
+    """out[k] = Σ_p first_taps[p]·first[k + p] + second_taps[p]·second[k + p], for k < size."""
+    for k in range(size):
+        out[k] = 0.0
+    for p in range(first_taps.size):
+        a, b = first_taps[p], second_taps[p]
+        for k in range(size):
+            at = np.uint64(k + p)  # unsigned, or numba's test for a negative index stops the vectoriser
+            out[k] += a * first[at] + b * second[at]
+
+
+@kernel
+def _phases(h: Floats) -> Floats:
+    """The even taps, the odd taps, each of them reversed, and the negated even taps, plain and reversed."""
+    pairs = h.size // 2
+    taps = np.empty((6, pairs))
+    for p in range(pairs):
+        back = pairs - 1 - p
+        taps[0, p] = taps[2, back] = h[2 * p]
+        taps[1, p] = taps[3, back] = h[2 * p + 1]
+        taps[4, p] = taps[5, back] = -h[2 * p]
+    return taps
+
+
+@kernel
+def forward(y: Floats, h: Floats) -> Floats:
+    """Transform `y`, whose length is a power of two, down to one scaling coefficient."""
+    taps, margin, half = _phases(h), h.size // 2 - 1, y.size // 2
+    out = y.copy()
+    even, odd = np.empty(half + 2 * margin), np.empty(half + 2 * margin)
+    even_body, odd_body = even[margin:], odd[margin:]
+    while half >= 1:
+        for k in range(half):
+            even_body[k], odd_body[k] = out[2 * k], out[2 * k + 1]
+        _wrap(even, half, margin)
+        _wrap(odd, half, margin)
+        _filter_pair(even_body, odd_body, taps[0], taps[1], out, half)
+        _filter_pair(even, odd, taps[3], taps[5], out[half:], half)
+        half //= 2
+    return out
+
+
+@kernel
+def inverse(coefficients: Floats, h: Floats) -> Floats:
+    """The transpose, and so the inverse, of `forward`."""
+    taps, margin, most = _phases(h), h.size // 2 - 1, coefficients.size // 2
+    out = coefficients.copy()
+    smooth, detail = np.empty(most + 2 * margin), np.empty(most + 2 * margin)
+    smooth_body, detail_body = smooth[margin:], detail[margin:]
+    even, odd = np.empty(most), np.empty(most)
+    half = 1
+    while half <= most:
+        level = out[half:]
+        for k in range(half):
+            smooth_body[k], detail_body[k] = out[k], level[k]
+        _wrap(smooth, half, margin)
+        _wrap(detail, half, margin)
+        _filter_pair(smooth, detail_body, taps[2], taps[1], even, half)
+        _filter_pair(smooth, detail_body, taps[3], taps[4], odd, half)
+        for k in range(half):
+            out[2 * k], out[2 * k + 1] = even[k], odd[k]
+        half *= 2
+    return out
