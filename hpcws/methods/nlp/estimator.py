@@ -1,0 +1,51 @@
+"""The whole NLP fit. Levels 0 to 2 are kept as they are."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hpcws.core.arrays import Floats
+from hpcws.methods.fit import Fit
+from hpcws.methods.nlp.level import posterior_means
+from hpcws.methods.nlp.search import FIRST_LEVEL, climb, level_prior, objective
+from hpcws.methods.options import NLP_SIGNED, NlpOptions
+from hpcws.wavelets.scale import noise_scale
+from hpcws.wavelets.transform import analyse, synthesise
+
+_LOGGED = np.array([index not in NLP_SIGNED for index in range(14)])
+
+
+def to_search_space(hyperparameters: ArrayLike) -> Floats:
+    p = np.array(hyperparameters, dtype=float)
+    p[_LOGGED] = np.log(p[_LOGGED])
+    return p
+
+
+# The surface has several maxima, and neither start finds the best one alone.
+_STARTS = (
+    to_search_space((1, 1, 1, 1, 1, 1, 100, 1, 1, 0.1, 100, 1, 1, 0.1)),
+    to_search_space((1, 0.5, 1, 5, 1, 1, 300, 0.6, 0.1, 1, 20, 0.6, 0.1, 1)),
+)
+
+
+def fit(y: Floats, options: NlpOptions) -> Fit:
+    coefficients = analyse(y, options.wavelet)
+    sigma = noise_scale(coefficients, options.mad_levels, options.sigma)
+    z = np.abs(coefficients) / sigma
+    if options.hyperparameters is None:
+        p, value, converged = max((climb(start, z) for start in _STARTS), key=lambda summit: summit[1])
+    else:
+        p, converged = to_search_space(options.hyperparameters), True
+        value = objective(p, z, np.empty(z.size // 2), np.empty(p.size))
+
+    for level in range(FIRST_LEVEL, z.size.bit_length() - 1):
+        span = slice(1 << level, 2 << level)
+        coefficients[span] = np.copysign(sigma * posterior_means(z[span], *level_prior(p, level)), coefficients[span])
+    diagnostics = {
+        "log_marginal": value - (z.size - (1 << FIRST_LEVEL)) * math.log(sigma * math.sqrt(2 * math.pi)),
+        "converged": converged,
+        "hyperparameters": np.exp(p, out=p.copy(), where=_LOGGED),
+    }
+    warnings = () if converged else ("The search for the hyperparameters did not converge.",)
+    return Fit(synthesise(coefficients, options.wavelet, y.size), sigma, warnings, diagnostics)

@@ -1,0 +1,118 @@
+"""The whole WS fit: transform, noise scale, supports, mixture weights, posterior means, inverse transform."""
+
+import math
+
+import numpy as np
+
+from hpcws.core.arrays import Floats
+from hpcws.core.jit import kernel, reduction
+from hpcws.methods.fit import Fit
+from hpcws.methods.options import WsOptions
+from hpcws.methods.ws.laplace import FINITE_SUM_FROM
+from hpcws.methods.ws.posterior import FITTED, MEAN_WENDLAND, ROWS, posterior_means, rule_for, tabulate
+from hpcws.methods.ws.prior import slab_probabilities, supports
+from hpcws.methods.ws.weights import BOUND, fit_eta, level_objective, omega_at
+from hpcws.wavelets.scale import noise_scale
+from hpcws.wavelets.transform import analyse, synthesise
+
+_MATERIAL_SHARE = 0.05
+
+
+def fit_gaussian(y: Floats, options: WsOptions) -> Fit:
+    return _fit(y, options, laplace=False)
+
+
+def fit_laplace(y: Floats, options: WsOptions) -> Fit:
+    return _fit(y, options, laplace=True)
+
+
+def _fit(y: Floats, options: WsOptions, laplace: bool) -> Fit:
+    coefficients, j0 = analyse(y, options.wavelet), options.j0
+    sigma = noise_scale(coefficients, options.mad_levels, options.sigma)
+    beta = supports(coefficients, j0, sigma, options.kappa, options.quantile_type)
+    slab = slab_probabilities(beta.size, options.ell, options.gamma)
+    share_lost, clipping_error = _saturation(coefficients, j0, sigma, beta)
+
+    fixed = FITTED if isinstance(options.omega, str) else float(options.omega)
+    table = np.empty((ROWS, coefficients.size))
+    omega, eta, converged, bound_hit, log_marginal, fallbacks = _shrink(
+        coefficients,
+        j0,
+        sigma,
+        beta,
+        slab,
+        fixed,
+        options.omega == "adaptive",
+        laplace,
+        rule_for(options.quadrature),
+        table,
+    )
+
+    warnings = []
+    # The signal stands well above the noise where clipping alone does more harm than all of the noise.
+    if share_lost >= _MATERIAL_SHARE and clipping_error > 1:
+        warnings.append(
+            f"WS's bounded support cut off {share_lost:.0%} of the signal's energy. Try TI-EB, or kappa = 1."
+        )
+    if not converged:
+        warnings.append("The search for the mixture weights did not converge.")
+    diagnostics = {
+        "log_marginal": log_marginal,
+        "converged": converged,
+        "bound_hit": bound_hit,
+        "fallbacks": fallbacks,
+        "share_lost": share_lost,
+        "eta": eta,
+        "omega": omega,
+        "beta": beta,
+        "pi": 1 - slab,
+        "component_means": table[MEAN_WENDLAND:, 1 << j0 :],
+    }
+    return Fit(synthesise(coefficients, options.wavelet, y.size), sigma, tuple(warnings), diagnostics)
+
+
+@kernel
+def _shrink(
+    coefficients: Floats,
+    j0: int,
+    sigma: float,
+    beta: Floats,
+    slab: Floats,
+    fixed: float,
+    trend: bool,
+    laplace: bool,
+    rule: Floats,
+    table: Floats,
+) -> tuple[Floats, Floats, bool, bool, float, int]:
+    """Replace the details by their posterior means."""
+    levels, log_marginal, fallbacks = beta.size, 0.0, 0
+    for level in range(levels):
+        size = 1 << (j0 + level)
+        details = coefficients[size : 2 * size]
+        log_marginal += tabulate(details, sigma, beta[level], slab[level], fixed, laplace, rule, table, size)
+        if laplace and beta[level] / sigma < FINITE_SUM_FROM:
+            fallbacks += size
+
+    eta0, eta1, converged = fit_eta(table, j0, levels, trend) if fixed == FITTED else (math.nan, math.nan, True)
+    omega = np.empty(levels)
+    for level in range(levels):
+        size = 1 << (j0 + level)
+        omega[level] = omega_at(eta0, eta1, level, levels) if fixed == FITTED else fixed
+        log_marginal += level_objective(table, size, omega[level])[0]
+        posterior_means(table, size, omega[level], coefficients[size : 2 * size])
+    return omega, np.array((eta0, eta1)), converged, abs(eta0) == BOUND or abs(eta1) == BOUND, log_marginal, fallbacks
+
+
+@reduction
+def _saturation(coefficients: Floats, j0: int, sigma: float, beta: Floats) -> tuple[float, float]:
+    """The share of the details' energy that lies beyond β, and the error of clipping it over the noise's energy."""
+    energy = lost = error = 0.0
+    for level in range(beta.size):
+        size, support = 1 << (j0 + level), beta[level]
+        details = coefficients[size:]
+        for k in range(size):
+            beyond = max(abs(details[k]) - support, 0.0)
+            energy += details[k] ** 2
+            lost += beyond * (beyond + 2 * support)
+            error += beyond**2
+    return lost / energy if lost > 0 else 0.0, error / (coefficients.size * sigma**2)

@@ -1,0 +1,99 @@
+"""From the slabs' moments to posterior weights and means, one level at a time.
+
+A table has a column per coefficient and the rows below. The three weights are prior × marginal of the spike and of
+each slab before ω is applied, scaled so that the largest is 1.
+"""
+
+import math
+
+import numpy as np
+
+from hpcws.core.arrays import Floats
+from hpcws.core.jit import kernel, reduction
+from hpcws.core.vecmath import exp
+from hpcws.methods.ws.gaussian import gaussian_moments
+from hpcws.methods.ws.laplace import semicircle_laplace, wendland_laplace
+from hpcws.methods.ws.prior import log_likelihood
+from hpcws.methods.ws.quadrature import legendre_rule, semicircle_on_arc, wendland_gaussian_fixed
+
+SPIKE, WENDLAND, SEMICIRCLE, MEAN_WENDLAND, MEAN_SEMICIRCLE = range(5)
+ROWS = 5
+FITTED = -1.0  # in place of a fixed ω
+_ACCURATE = np.empty((2, 0))
+_BLOCK = 512  # coefficients at a time, so that the many passes over them stay in the first-level cache
+
+
+def rule_for(quadrature: int | str) -> Floats:
+    return _ACCURATE if isinstance(quadrature, str) else legendre_rule(quadrature)
+
+
+@kernel
+def tabulate(
+    d: Floats, sigma: float, beta: float, slab: float, omega: float, laplace: bool, rule: Floats, table: Floats, at: int
+) -> float:
+    """Fill the columns from `at` on for one level's coefficients d; return the log of the scale taken out.
+
+    slab is 1 − π. ω matters only if it is 0 or 1: the absent slab then has weight 0. Means are signed, in d's units.
+    """
+    b, log_scale = beta / sigma, 0.0
+    log_spike = math.log1p(-slab)
+    log_prior_w = -math.inf if omega == 0 else math.log(slab)
+    log_prior_s = -math.inf if omega == 1 else math.log(slab)
+    for start in range(0, d.size, _BLOCK):
+        block = d[start : start + _BLOCK]
+        low, high = at + start, at + start + block.size
+        spike, w, s = table[SPIKE][low:high], table[WENDLAND][low:high], table[SEMICIRCLE][low:high]
+        mean_w, mean_s = table[MEAN_WENDLAND][low:high], table[MEAN_SEMICIRCLE][low:high]
+        z, taken_out = np.empty(block.size), np.empty(block.size)
+        for k in range(z.size):
+            z[k] = abs(block[k]) / sigma
+        _moments(z, b, laplace, rule, w, mean_w, s, mean_s)
+        for k in range(z.size):
+            c = min(z[k], b)
+            at_zero = log_spike + log_likelihood(z[k] - c, c, laplace)
+            under_w, under_s = log_prior_w + w[k], log_prior_s + s[k]
+            top = max(at_zero, under_w, under_s)
+            spike[k], w[k], s[k] = exp(at_zero - top), exp(under_w - top), exp(under_s - top)
+            taken_out[k] = top + log_likelihood(0.0, z[k] - c, laplace)
+        for k in range(z.size):
+            unit = sigma if block[k] > 0 else -sigma if block[k] < 0 else 0.0
+            mean_w[k] *= unit
+            mean_s[k] *= unit
+        log_scale += _total(taken_out)
+    return log_scale - d.size * math.log(sigma * (2 if laplace else math.sqrt(2 * math.pi)))
+
+
+@kernel
+def _moments(
+    z: Floats, b: float, laplace: bool, rule: Floats, log_w: Floats, mean_w: Floats, log_s: Floats, mean_s: Floats
+) -> None:
+    accurate = rule.shape[1] == 0
+    if accurate and not laplace:
+        gaussian_moments(z, b, log_w, mean_w, log_s, mean_s)
+        return
+    if laplace:
+        wendland_laplace(z, b, log_w, mean_w)
+    else:
+        wendland_gaussian_fixed(z, b, rule, log_w, mean_w)
+    if accurate:
+        semicircle_laplace(z, b, log_s, mean_s)
+    else:
+        semicircle_on_arc(z, b, laplace, rule, math.inf, log_s, mean_s)
+
+
+@reduction
+def _total(values: Floats) -> float:
+    total = 0.0
+    for k in range(values.size):
+        total += values[k]
+    return total
+
+
+@kernel
+def posterior_means(table: Floats, at: int, omega: float, out: Floats) -> None:
+    """The shrinkage rule for the columns from `at` on."""
+    spike, w, s = table[SPIKE][at:], table[WENDLAND][at:], table[SEMICIRCLE][at:]
+    mean_w, mean_s = table[MEAN_WENDLAND][at:], table[MEAN_SEMICIRCLE][at:]
+    for k in range(out.size):
+        under_w, under_s = omega * w[k], (1 - omega) * s[k]
+        out[k] = (under_w * mean_w[k] + under_s * mean_s[k]) / (spike[k] + under_w + under_s)

@@ -1,0 +1,108 @@
+"""Empirical Bayes for the Wendland weights ω_j = logistic(η₀ + η₁·t_j), with t_j from 0 to 1 over the levels.
+
+A projected Newton search from η = (0, 0) in [−12, 12]². It is compiled because one step of SciPy's optimisers takes
+longer than this whole search.
+"""
+
+import math
+
+import numpy as np
+
+from hpcws.core.arrays import Floats
+from hpcws.core.jit import inline, kernel, reduction
+from hpcws.core.vecmath import log
+from hpcws.methods.ws.posterior import SEMICIRCLE, SPIKE, WENDLAND
+
+BOUND = 12.0
+_TOLERANCE = 1e-9  # of the log marginal
+_LONGEST_STEP = 2.0  # a leap could land on the plateau where ω is 0 and the gradient vanishes
+_MOST_STEPS = 200
+
+
+@reduction
+def level_objective(table: Floats, size: int, omega: float) -> tuple[float, float, float]:
+    """Σ ln(marginal) over the level of this size, with its first and second derivative in ω."""
+    spike, w, s = table[SPIKE][size:], table[WENDLAND][size:], table[SEMICIRCLE][size:]
+    value = slope = curvature = 0.0
+    for k in range(size):
+        marginal = spike[k] + omega * w[k] + (1 - omega) * s[k]
+        score = (w[k] - s[k]) / marginal
+        value += log(marginal)
+        slope += score
+        curvature -= score * score
+    return value, slope, curvature
+
+
+@inline
+def _position(level: int, levels: int) -> float:
+    return level / max(levels - 1, 1)
+
+
+@inline
+def omega_at(eta0: float, eta1: float, level: int, levels: int) -> float:
+    return 1 / (1 + math.exp(-eta0 - eta1 * _position(level, levels)))
+
+
+@kernel
+def _objective(table: Floats, j0: int, levels: int, eta0: float, eta1: float) -> tuple[float, ...]:
+    """The value, its gradient (g0, g1) and the negated Hessian (h00, h01, h11)."""
+    value = g0 = g1 = h00 = h01 = h11 = 0.0
+    for level in range(levels):
+        t, omega = _position(level, levels), omega_at(eta0, eta1, level, levels)
+        part, slope, curvature = level_objective(table, 1 << (j0 + level), omega)
+        rate = omega * (1 - omega)
+        first = slope * rate
+        second = -curvature * rate**2 - first * (1 - 2 * omega)
+        value, g0, g1 = value + part, g0 + first, g1 + first * t
+        h00, h01, h11 = h00 + second, h01 + second * t, h11 + second * t * t
+    return value, g0, g1, h00, h01, h11
+
+
+@kernel
+def _newton_step(g0: float, g1: float, h00: float, h01: float, h11: float) -> tuple[float, float]:
+    """An ascent step: the Hessian's eigenvalues are shifted above 0 where the objective is not concave."""
+    least = (h00 + h11) / 2 - math.hypot((h00 - h11) / 2, h01)
+    shift = max(-2 * least, 0.0) + 1e-9 * (abs(h00) + abs(h11)) + 1e-100
+    h00, h11 = h00 + shift, h11 + shift
+    determinant = h00 * h11 - h01 * h01
+    step0, step1 = (h11 * g0 - h01 * g1) / determinant, (h00 * g1 - h01 * g0) / determinant
+    shrink = _LONGEST_STEP / max(abs(step0), abs(step1), _LONGEST_STEP)
+    return step0 * shrink, step1 * shrink
+
+
+@inline
+def _pressed(eta: float, direction: float) -> bool:
+    return abs(eta) == BOUND and eta * direction > 0
+
+
+@inline
+def _clip(eta: float) -> float:
+    return min(max(eta, -BOUND), BOUND)
+
+
+@kernel
+def fit_eta(table: Floats, j0: int, levels: int, trend: bool) -> tuple[float, float, bool]:
+    """η₀, η₁ (0 without a trend) and whether the search converged."""
+    eta0 = eta1 = 0.0
+    here = _objective(table, j0, levels, eta0, eta1)
+    for _ in range(_MOST_STEPS):
+        value, g0, g1, h00, h01, h11 = here
+        held0, held1 = _pressed(eta0, g0), _pressed(eta1, g1) or not trend
+        step0, step1 = _newton_step(g0, g1, h00, h01, h11)
+        if not (held0 or held1):
+            held0, held1 = _pressed(eta0, step0), _pressed(eta1, step1)
+        if held0 or held1:
+            step0 = 0.0 if held0 else _newton_step(g0, 0.0, h00, 0.0, 0.0)[0]
+            step1 = 0.0 if held1 else _newton_step(g1, 0.0, h11, 0.0, 0.0)[0]
+        while True:
+            if g0 * step0 + g1 * step1 < _TOLERANCE:
+                return eta0, eta1, True
+            trial0, trial1 = _clip(eta0 + step0), _clip(eta1 + step1)
+            here = _objective(table, j0, levels, trial0, trial1)
+            if here[0] > value:
+                break
+            if not np.isfinite(here[0]):
+                return eta0, eta1, False
+            step0, step1 = step0 / 2, step1 / 2
+        eta0, eta1 = trial0, trial1
+    return eta0, eta1, False

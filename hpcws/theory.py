@@ -1,0 +1,138 @@
+"""The paper's theory for given hyperparameters, on the kernels that the estimators use. All of `__all__` is public."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field
+
+from hpcws.core.arrays import Floats
+from hpcws.core.errors import InputError, match_name
+from hpcws.core.schema import Settings, validated
+from hpcws.methods.options import Quadrature
+from hpcws.methods.table import load_kernels, plain
+from hpcws.methods.ws import posterior as kernels
+from hpcws.methods.ws import prior
+from hpcws.methods.ws.quadrature import legendre_rule
+
+__all__ = ["Posterior", "Risk", "risk", "semicircle_density", "shrinkage", "wendland_density"]
+
+_NOISE_LAWS = ("gaussian", "laplace")
+_TAIL = 30  # standard deviations of the noise; a Laplace tail beyond them holds 4e-19
+
+
+class _Rule(Settings):
+    pi: float = Field(0.5, ge=0, le=1, description="a spike probability from 0 to 1")
+    omega: float = Field(0.5, ge=0, le=1, description="a Wendland weight from 0 to 1")
+    beta: float = Field(gt=0, description="a support above 0")
+    sigma: float = Field(1.0, gt=0, description="a noise scale above 0")
+    likelihood: Literal["gaussian", "laplace"] = Field("gaussian", description='"gaussian" or "laplace"')
+    quadrature: Quadrature = "auto"
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """Arrays shaped like d: the posterior mean, the components' probabilities, and the mean given each slab."""
+
+    mean: Floats
+    p_spike: Floats
+    p_wendland: Floats
+    p_semicircle: Floats
+    mean_wendland: Floats
+    mean_semicircle: Floats
+
+
+@dataclass(frozen=True)
+class Risk:
+    """Arrays shaped like θ."""
+
+    bias: Floats
+    variance: Floats
+    risk: Floats
+
+
+def wendland_density(theta: ArrayLike, beta: float = 1.0) -> Floats:
+    """The Wendland slab on [−β, β]; its variance is β²/14."""
+    return _density(prior.wendland, theta, beta)
+
+
+def semicircle_density(theta: ArrayLike, beta: float = 1.0) -> Floats:
+    """The semicircle slab on [−β, β]; its variance is β²/4."""
+    return _density(prior.semicircle, theta, beta)
+
+
+def shrinkage(
+    d: ArrayLike,
+    *,
+    pi: float,
+    omega: float,
+    beta: float,
+    sigma: float = 1.0,
+    likelihood: str = "gaussian",
+    quadrature: int | str = "auto",
+) -> Posterior:
+    """The posterior of θ given d. The Laplace likelihood has scale σ, as in WS-L."""
+    rule = _checked(pi=pi, omega=omega, beta=beta, sigma=sigma, likelihood=likelihood, quadrature=quadrature)
+    observed = _finite(d, "d")
+    load_kernels("WS-G")
+    table, mean = np.empty((kernels.ROWS, observed.size)), np.empty(observed.size)
+    laplace, nodes = rule.likelihood == "laplace", kernels.rule_for(rule.quadrature)
+    kernels.tabulate(observed.flatten(), rule.sigma, rule.beta, 1 - rule.pi, rule.omega, laplace, nodes, table, 0)
+    kernels.posterior_means(table, 0, rule.omega, mean)
+    weights = table[: kernels.MEAN_WENDLAND] * np.array([[1], [rule.omega], [1 - rule.omega]])
+    rows = (mean, *(weights / weights.sum(axis=0)), *table[kernels.MEAN_WENDLAND :])
+    return Posterior(*(row.reshape(observed.shape) for row in rows))
+
+
+def risk(
+    theta: ArrayLike,
+    *,
+    pi: float,
+    omega: float,
+    beta: float,
+    sigma: float = 1.0,
+    likelihood: str = "gaussian",
+    noise: str = "gaussian",
+) -> Risk:
+    """Pointwise bias, variance and squared-error risk of `shrinkage` when d is θ plus noise of variance σ²."""
+    rule = _checked(pi=pi, omega=omega, beta=beta, sigma=sigma, likelihood=likelihood)
+    truths = _finite(theta, "theta")
+    errors, weights = _noise_rule(match_name(noise, _NOISE_LAWS, "noise law"))
+    results = np.empty((3, truths.size))
+    for index, truth in enumerate(truths.flat):
+        miss = shrinkage(truth + rule.sigma * errors, **rule.model_dump()).mean - truth
+        bias = weights @ miss
+        results[:, index] = bias, weights @ (miss - bias) ** 2, weights @ miss**2
+    return Risk(*(row.reshape(truths.shape) for row in results))
+
+
+def _noise_rule(noise: str) -> tuple[Floats, Floats]:
+    """Nodes and weights for an expectation under unit-variance noise. Panels meet at the Laplace density's kink."""
+    width = 0.25
+    nodes, weights = legendre_rule(8) * width
+    starts = np.arange(-_TAIL, _TAIL, width)
+    errors = np.add.outer(starts, nodes).ravel()
+    if noise == "laplace":
+        density = np.exp(-math.sqrt(2) * np.abs(errors)) / math.sqrt(2)
+    else:
+        density = np.exp(-(errors**2) / 2) / math.sqrt(2 * math.pi)
+    return errors, density * np.tile(weights, starts.size)
+
+
+def _density(shape: Any, theta: ArrayLike, beta: float) -> Floats:
+    support = _checked(beta=beta).beta
+    from_edge = np.maximum(1 - np.abs(_finite(theta, "theta")) / support, 0)
+    return np.vectorize(shape, otypes=[float])(from_edge) / support
+
+
+def _checked(**hyperparameters: Any) -> _Rule:
+    return validated(_Rule, {key: plain(value) for key, value in hyperparameters.items()}, "hpcws.theory", "argument")
+
+
+def _finite(values: ArrayLike, name: str) -> Floats:
+    array = np.asarray(values)
+    if array.dtype.kind not in "iuf" or not np.isfinite(array).all():
+        raise InputError(f"hpcws.theory: {name} must hold finite real numbers.")
+    return array.astype(float)
