@@ -2,7 +2,8 @@
 
 import difflib
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 
 class InputError(ValueError):
@@ -11,6 +12,15 @@ class InputError(ValueError):
 
 class RunError(RuntimeError):
     """A foreseen failure that is not the input's fault. The command line prints it and exits with 1."""
+
+
+@contextmanager
+def located(where: str) -> Iterator[None]:
+    """Start the message of any InputError with the place that it is about."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from error
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

@@ -1,6 +1,10 @@
 """Sizes beyond which input is refused before memory is taken."""
 
+from hpcws.core.errors import InputError
+
 MAX_SAMPLES = 2**24
+MAX_FILE_BYTES = 2**30
+MAX_JOB_BYTES = 2**20
 MAX_CELLS = 100_000
 MAX_METHODS = 500
 MAX_REPLICATES = 10_000_000
@@ -10,3 +14,8 @@ MAX_TRUTH_SAMPLES = 2**26  # of all a job's true signals together
 # Squares of the samples must neither overflow nor vanish.
 MIN_MAGNITUDE = 1e-100
 MAX_MAGNITUDE = 1e100
+
+
+def check_sample_count(count: int) -> None:
+    if count > MAX_SAMPLES:
+        raise InputError(f"it claims {count:,} samples; the limit is {MAX_SAMPLES:,}. Check the file, or split it.")

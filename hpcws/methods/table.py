@@ -61,7 +61,6 @@ _WS = {
     "eta": (2,),
     "omega": "levels",
     "beta": "levels",
-    "pi": "levels",
 }
 
 
