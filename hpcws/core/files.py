@@ -2,9 +2,11 @@
 
 import os
 import secrets
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import IO
 
 PARTIAL_SUFFIX = ".partial"
 
@@ -29,3 +31,13 @@ def replacing(path: Path) -> Iterator[Path]:
     finally:
         if partial.exists():
             partial.unlink()
+
+
+@contextmanager
+def text_output(path: Path | None) -> Iterator[IO[str]]:
+    """A UTF-8 file that is written whole or not at all; standard output if `path` is None or "-"."""
+    if path is None or str(path) == "-":
+        yield sys.stdout
+    else:
+        with replacing(path) as partial, partial.open("w", encoding="utf-8", newline="") as stream:
+            yield stream

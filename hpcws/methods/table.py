@@ -24,7 +24,7 @@ Estimator = Callable[[Floats], Fit]
 class Method:
     """`function` is "module:name" below hpcws.methods, called as name(y, options). It must not change y.
 
-    `stored` names the diagnostics that a campaign keeps, each with its shape: (), (k,) or "levels".
+    `stored` names the diagnostics that a campaign keeps, each with its shape: [], [k] or "levels".
     """
 
     name: str
@@ -38,6 +38,11 @@ class Method:
         given = {key: plain(value) for key, value in options.items()}
         return validated(self.options, {**self.preset, **given}, where or self.name, "option")
 
+    def departures(self, options: Mapping[str, Any], where: str) -> dict[str, Any]:
+        """The options, validated, that differ from this method's own. Options added later leave them the same."""
+        defaults = self.configure({}).model_dump()
+        return {key: value for key, value in self.configure(options, where) if value != defaults[key]}
+
     def estimator(self, options: Options) -> Estimator:
         function = load_kernels(self.name)
         return lambda y: function(y, options)
@@ -50,15 +55,15 @@ class Method:
             )
 
 
-_THRESHOLD = {"threshold": ()}
-_NLP = {"log_marginal": (), "converged": (), "hyperparameters": (14,)}
+_THRESHOLD: dict[str, Any] = {"threshold": []}
+_NLP = {"log_marginal": [], "converged": [], "hyperparameters": [14]}
 _WS = {
-    "log_marginal": (),
-    "converged": (),
-    "bound_hit": (),
-    "fallbacks": (),
-    "share_lost": (),
-    "eta": (2,),
+    "log_marginal": [],
+    "converged": [],
+    "bound_hit": [],
+    "fallbacks": [],
+    "share_lost": [],
+    "eta": [2],
     "omega": "levels",
     "beta": "levels",
 }
@@ -84,7 +89,7 @@ METHODS = {
         _rule("FDR", "soft threshold by false discovery rate"),
         _rule("CV", "soft threshold by two-fold cross-validation", CvOptions),
         _rule("SURE", "soft threshold by Stein's unbiased risk estimate"),
-        Method("BAMS", "Bayesian adaptive multiresolution shrinker", "bams:fit", BamsOptions, stored={"tau": ()}),
+        Method("BAMS", "Bayesian adaptive multiresolution shrinker", "bams:fit", BamsOptions, stored={"tau": []}),
         Method("NLP", "mixture of nonlocal priors", "nlp.estimator:fit", NlpOptions, stored=_NLP),
         Method("Noisy", "the observation itself", "noisy:fit", Options),
     )

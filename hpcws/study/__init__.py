@@ -1,1 +1,1 @@
-"""From a job file to cells, methods, seeds and the metrics of one fit."""
+"""From a job file to the fits of one replicate."""

@@ -14,27 +14,28 @@ from hpcws.data.record import Record
 
 def read_record(path: Path | None, choice: Choice) -> Record:
     """One series from a file, or from standard input if `path` is None."""
-    with located(str(path or "standard input")):
-        record = _parse(read_bytes(path, MAX_FILE_BYTES), choice)
-        return replace(record, values=as_signal(record.values, "the series"))
-
-
-def _parse(content: bytes, choice: Choice) -> Record:
-    if content.startswith(npy.MAGIC):
-        return pick_series(npy.read_columns(content), choice)
-    text = decode(content)
-    if reader := accelerograms.reader_for(text):
-        return _pick_channel(reader(text.split("\n")), choice)
-    return pick_series(delimited.read_columns(text, choice), choice)
-
-
-def _pick_channel(channels: list[Record], choice: Choice) -> Record:
+    channels, number = read_channels(path, choice), choice.channel or 1
     listing = ", ".join(f"{number} ({channel.label})" for number, channel in enumerate(channels, 1))
-    if choice.column is not None:
-        raise InputError(f"an accelerogram has no columns. Choose a channel: {listing}.")
+    if number > len(channels):
+        raise InputError(f"{path or 'standard input'}: there is no channel {number}. Choose from: {listing}.")
     if choice.channel is None and len(channels) > 1:
         notify(f"using channel 1; the file has {listing}")
-    number = 1 if choice.channel is None else choice.channel
-    if not 1 <= number <= len(channels):
-        raise InputError(f"there is no channel {number}. Choose from: {listing}.")
     return channels[number - 1]
+
+
+def read_channels(path: Path | None, choice: Choice) -> list[Record]:
+    """Every channel of an accelerogram, or the chosen column of a table."""
+    with located(str(path or "standard input")):
+        channels = _parse(read_bytes(path, MAX_FILE_BYTES), choice)
+        return [replace(record, values=as_signal(record.values, "the series")) for record in channels]
+
+
+def _parse(content: bytes, choice: Choice) -> list[Record]:
+    if content.startswith(npy.MAGIC):
+        return [pick_series(npy.read_columns(content), choice)]
+    text = decode(content)
+    if not (reader := accelerograms.reader_for(text)):
+        return [pick_series(delimited.read_columns(text, choice), choice)]
+    if choice.column is not None:
+        raise InputError("an accelerogram has no columns. Choose a channel instead.")
+    return reader(text.split("\n"))

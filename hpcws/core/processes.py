@@ -1,0 +1,56 @@
+"""Starting this package in another process, and not outliving the process that started us."""
+
+import ctypes
+import os
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from subprocess import Popen
+
+from hpcws.core.lease import is_running
+
+_PR_SET_PDEATHSIG = 1
+
+
+def python_command(module: str) -> list[str]:
+    """Runs `module` with the working folder off the import path, where a user's files would shadow libraries."""
+    found_in_working_folder = Path(__file__).parents[2] == Path.cwd()
+    return [sys.executable, *([] if found_in_working_folder else ["-P"]), "-m", module]
+
+
+def end_with_parent() -> None:
+    """Kill this process once its parent is gone."""
+    parent = os.getppid()
+    if sys.platform == "linux":  # the kernel does it even while compiled code holds the interpreter
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+    else:
+        end_with(parent)
+
+
+def end_with(pid: int, clean_up: Callable[[], None] = lambda: None) -> None:
+    """Kill this process soon after process `pid` has ended."""
+
+    def watch() -> None:
+        while is_running(pid):
+            time.sleep(0.2)
+        clean_up()
+        os.kill(os.getpid(), signal.SIGKILL)
+
+    if pid > 1:  # in a container, the parent may be out of sight
+        threading.Thread(target=watch, daemon=True).start()
+
+
+def kill_group(leader: Popen[bytes]) -> None:
+    """End a process that was started in a session of its own, and what it started."""
+    if leader.returncode is None:
+        with suppress(ProcessLookupError, PermissionError):
+            os.killpg(leader.pid, signal.SIGKILL)
+        leader.wait()
+
+
+def describe_exit(code: int) -> str:
+    return f"exit code {code}" if code >= 0 else f"signal {-code} ({signal.strsignal(-code)})"

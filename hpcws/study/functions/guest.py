@@ -1,0 +1,127 @@
+"""The process that runs a user's function: it answers one request to load, and then requests to call."""
+
+import ctypes
+import faulthandler
+import hashlib
+import inspect
+import random
+import resource
+import signal
+import sys
+import time
+import traceback
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from multiprocessing.connection import Connection
+from typing import Any
+
+import numpy as np
+
+from hpcws.core.arrays import Floats
+from hpcws.core.errors import InputError, suggest
+from hpcws.core.processes import end_with_parent
+from hpcws.methods.fit import Fit
+from hpcws.study.attempt import Attempt, one_line
+from hpcws.study.functions.sources import import_function
+
+_LIBC = ctypes.CDLL(None)
+
+
+def main() -> None:
+    end_with_parent()
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1):  # Slurm signals every process; the rank decides
+        signal.signal(number, lambda *_: None)
+    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))  # a method that always crashes would fill the disk
+    faulthandler.enable()
+    connection = Connection(int(sys.argv[1]))
+
+    def answer(reply: Any) -> None:
+        for stream in (sys.stdout, sys.stderr):
+            with suppress(Exception):
+                stream.flush()
+        _LIBC.fflush(None)
+        connection.send(reply)
+
+    wanted, option_sets = connection.recv()
+    try:
+        function, loaded = import_function(wanted)
+        for options in option_sets:
+            _check_options(function, options, wanted.reference)
+    except InputError as error:
+        answer(str(error))
+        return
+    answer(loaded)
+    takes_rng = "rng" in _parameters(function)
+    with suppress(EOFError):
+        while True:
+            answer(_attempt(function, takes_rng, *connection.recv()))
+
+
+def _parameters(function: Callable[..., Any]) -> dict[str, inspect.Parameter]:
+    try:
+        return dict(inspect.signature(function).parameters)
+    except (TypeError, ValueError):  # compiled functions may not tell
+        return {}
+
+
+def _check_options(function: Callable[..., Any], options: dict[str, Any], reference: str) -> None:
+    if "rng" in options:
+        raise InputError("rng is not an option: a function that asks for it is given a seeded generator. Remove it.")
+    parameters = _parameters(function)
+    if not parameters:
+        return
+    known = [name for name in list(parameters)[1:] if name != "rng"]
+    takes_any = any(parameter.kind == parameter.VAR_KEYWORD for parameter in parameters.values())
+    for name in options:
+        if name not in known and not takes_any:
+            raise InputError(f"{reference} has no option '{name}'. {suggest(name, known)}")
+    try:
+        inspect.signature(function).bind(None, **options, **({"rng": None} if "rng" in parameters else {}))
+    except TypeError as error:
+        raise InputError(f"{reference} cannot be called: {error}. Give it in the job file.") from error
+
+
+def _attempt(function: Callable[..., Any], takes_rng: bool, y: Floats, options: dict[str, Any], key: bytes) -> Attempt:
+    words = np.frombuffer(hashlib.blake2b(key, digest_size=32).digest(), "<u4")
+    if takes_rng:
+        options["rng"] = np.random.default_rng(words)
+    # A function that uses the global generators must not depend on which fits came before it.
+    np.random.seed(words)
+    random.seed(key)
+    given = y.copy()
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        started = time.perf_counter()
+        try:
+            result = function(given, **options)
+            seconds = time.perf_counter() - started
+            fit = _as_fit(result, y.size)
+        except BaseException as error:
+            return Attempt(None, time.perf_counter() - started, one_line(error), _users_traceback(error))
+    notes = [f"{warning.category.__name__}: {warning.message}" for warning in caught or ()]
+    if not np.array_equal(given, y):
+        notes.append("The function wrote into its input, which was a copy.")
+    fit.warnings = tuple(dict.fromkeys((*fit.warnings, *notes)))
+    return Attempt(fit, seconds)
+
+
+def _as_fit(result: Any, n: int) -> Fit:
+    fit = result if isinstance(result, Fit) else Fit(result, np.nan)
+    estimate = np.asarray(fit.estimate)
+    if estimate.dtype.kind not in "biuf":
+        returned = "None" if result is None else f"{estimate.dtype} values"
+        raise TypeError(f"the function returned {returned}, not real numbers")
+    if estimate.shape != (n,):
+        raise ValueError(f"the function returned shape {estimate.shape}, not ({n},)")
+    estimate = np.ma.filled(np.ma.array(fit.estimate, dtype=float), np.nan)
+    return Fit(np.array(estimate), float(fit.sigma), tuple(map(str, fit.warnings)))
+
+
+def _users_traceback(error: BaseException) -> str:
+    report = traceback.TracebackException.from_exception(error)
+    report.stack[:] = [frame for frame in report.stack if frame.filename != __file__]
+    return "".join(report.format())
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,95 @@
+"""Finding a job file, reading it, and laying the command line's settings over it."""
+
+import tomllib
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from hpcws.core.errors import InputError, located, suggest
+from hpcws.core.limits import MAX_JOB_BYTES
+from hpcws.data.decoding import decode, read_bytes
+from hpcws.data.readers.columns import Choice
+
+PAPER_STUDIES = ("primary", "laplace", "components", "hyperparameters", "basis", "quadrature", "seismic")
+_PACKAGE = Path(__file__).parent.parent
+_LIST_KEYS = ("methods", "metrics", "grid")
+
+
+def bundled_jobs() -> dict[str, Path]:
+    folder = _PACKAGE / "jobs" if (_PACKAGE / "jobs").is_dir() else _PACKAGE.parent / "jobs"  # installed, or a checkout
+    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+
+
+def find_job(job: str) -> Path:
+    path, bundled = Path(job), bundled_jobs()
+    if path.exists() and not path.is_dir():
+        return path
+    if found := bundled.get(job.casefold().removesuffix(".toml")):
+        return found
+    if (path / "results.h5").exists():
+        raise InputError(f"{job} is a campaign, not a job file. To finish it: hpcws resume {job}")
+    if path.suffix or len(path.parts) > 1:
+        raise InputError(f"there is no job file {job}. Check the path; `hpcws list` shows the bundled jobs.")
+    raise InputError(f"'{job}' is neither a job file nor a bundled job. {suggest(job, bundled)}")
+
+
+def read_job(path: Path, settings: Sequence[str] = ()) -> dict[str, Any]:
+    """The file's tables, not yet validated, with each KEY=VALUE of `settings` applied."""
+    with located(str(path)):
+        try:
+            job = {"name": path.stem, **tomllib.loads(decode(read_bytes(path, MAX_JOB_BYTES)))}
+        except (tomllib.TOMLDecodeError, RecursionError) as error:
+            raise InputError(f"it is not valid TOML: {error}. Correct it; text needs straight quotes.") from error
+    for setting in settings:
+        with located(f"--set {setting}"):
+            _apply(job, setting)
+    return job
+
+
+def use_record(job: dict[str, Any], path: Path, choice: Choice) -> None:
+    """Make a file the true signal of every grid."""
+    parts = {key: value for key, value in asdict(choice).items() if value is not None}
+    name = " ".join([path.stem, *(f"{key} {parts[key]}" for key in ("channel", "column") if key in parts)])
+    job["signal"] = {name: {"file": str(path.absolute()), **parts}}
+    for grid in _tables(job, "grid"):
+        grid["signal"] = name
+
+
+def _apply(job: dict[str, Any], setting: str) -> None:
+    key, equals, text = (part.strip() for part in setting.partition("="))
+    if not key or not equals:
+        raise InputError("write KEY=VALUE, such as replicates=20 or grid.n=512.")
+    section, _, rest = key.partition(".")
+    value = parse_value(text, may_be_list=section in _LIST_KEYS)
+    if not rest:
+        job[key] = value
+        return
+    tables = _tables(job, section)
+    if section in ("method", "signal"):
+        name, _, rest = rest.rpartition(".")
+        if not name or not tables:
+            raise InputError(f"write {section}.NAME.KEY=VALUE.")
+        name = name.strip('"')
+        tables = _tables(tables[0], next((known for known in tables[0] if known.casefold() == name.casefold()), name))
+    if rest == "file" and isinstance(value, str):
+        value = str(Path(value).absolute())  # typed at the prompt, so not relative to the job file
+    if not tables:
+        raise InputError(f"'{section}' is not a table. Write {section}=VALUE.")
+    for table in tables:
+        table[rest] = value
+
+
+def _tables(parent: dict[str, Any], key: str) -> list[dict[str, Any]]:
+    found = parent.setdefault(key, {})
+    return [table for table in (found if isinstance(found, list) else [found]) if isinstance(table, dict)]
+
+
+def parse_value(text: str, may_be_list: bool = False) -> Any:
+    """A TOML value, but text needs no quotes, and a list of names or numbers no brackets."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        if may_be_list and ("," in text or text.startswith("[")):
+            return [parse_value(item.strip()) for item in text.strip("[]").split(",")]
+        return text
