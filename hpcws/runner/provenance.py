@@ -1,0 +1,30 @@
+"""What a campaign remembers of each run that computed some of its fits."""
+
+import os
+import platform
+from datetime import UTC, datetime
+from typing import Any
+
+import h5py
+import numba
+import numpy
+from llvmlite import binding
+
+import hpcws
+from hpcws.runner.world import World
+
+_MOST_HOSTS = 6
+
+
+def describe_run(world: World) -> dict[str, Any]:
+    more = len(world.hosts) - _MOST_HOSTS
+    versions = ", ".join(f"{module.__name__} {module.__version__}" for module in (hpcws, numpy, numba, h5py))
+    return {
+        "started": datetime.now(UTC).isoformat(timespec="seconds"),
+        "ranks": world.size,
+        "hosts": ", ".join(world.hosts[:_MOST_HOSTS]) + (f" and {more} more" if more > 0 else ""),
+        "processor": f"{platform.machine()} {binding.get_host_cpu_name()}",
+        "mpi": world.library,
+        "slurm_job": os.environ.get("SLURM_JOB_ID", ""),
+        "versions": f"{versions}, Python {platform.python_version()}",
+    }

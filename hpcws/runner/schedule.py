@@ -1,0 +1,117 @@
+"""Which replicates to hand out next, and how many. Plain logic: no MPI, no clock and no files.
+
+A cell's first task is one replicate, which measures its cost. Later tasks are sized from that to take about
+`task_seconds`, the dearest cells first, and shrink as the work runs out so that all ranks end together.
+"""
+
+import heapq
+import itertools
+from collections import Counter, deque
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+
+from hpcws.store.ledger import Span
+
+_TASK_SECONDS = 0.25
+_TASKS_PER_SECOND = 500  # for the whole world, which keeps rank 0 nearly idle
+_SMALLEST_SHARE = 0.02  # of a full task, at the very end
+_GROWTH = 16  # of a task over the replicates measured so far; a single measurement can be far off
+_MOST_RECORDS = 50_000  # in a task, which bounds a worker's memory
+
+
+@dataclass(eq=False)
+class _Lane:
+    """The spans of one cell with one set of methods: its replicates all cost about the same."""
+
+    spans: deque[Span] = field(default_factory=deque)
+    waiting: int = 0
+    measured: int = 0
+    seconds: float = 0.0
+
+    @property
+    def cost(self) -> float:
+        return self.seconds / self.measured if self.measured else 0.0
+
+
+class Schedule:
+    def __init__(self, ranks: int) -> None:
+        self._ranks = ranks
+        self.task_seconds = max(_TASK_SECONDS, ranks / _TASKS_PER_SECOND)
+        self._lanes: dict[tuple[int, tuple[int, ...]], _Lane] = {}
+        self._untried: deque[_Lane] = deque()
+        self._on_trial: deque[_Lane] = deque()
+        self._by_cost: list[tuple[float, int, _Lane]] = []
+        self._tie_breaker = itertools.count()
+        self._open: Counter[int] = Counter()
+        self._seconds_left = 0.0
+
+    @property
+    def seconds_left(self) -> float | None:
+        """The wall time that the tasks not yet handed out will take; None until each cell has been tried."""
+        return None if self._untried else max(self._seconds_left, 0.0) / self._ranks
+
+    def is_open(self, cell: int) -> bool:
+        """Whether any replicates of the cell are waiting or being computed."""
+        return self._open[cell] > 0
+
+    def add(self, spans: Iterable[Span]) -> None:
+        for span in spans:
+            lane = self._lanes.setdefault((span.cell, span.methods), _Lane())
+            if not lane.spans:
+                self._queue(lane)
+            count = span.stop - span.start
+            lane.spans.append(span)
+            lane.waiting += count
+            self._open[span.cell] += count
+            self._seconds_left += count * lane.cost
+
+    def next_task(self) -> Span | None:
+        if self._untried:
+            self._on_trial.append(self._untried.popleft())
+            return self._cut(self._on_trial[-1], 1)
+        while self._by_cost:
+            lane = self._by_cost[0][2]
+            if lane.spans:
+                return self._cut(lane, self._size(lane))
+            heapq.heappop(self._by_cost)
+        while self._on_trial:  # no rank waits for a measurement
+            lane = self._on_trial.popleft()
+            if lane.spans:
+                self._on_trial.append(lane)
+                return self._cut(lane, 1)
+        return None
+
+    def finish(self, task: Span, replicates: int, seconds: float) -> None:
+        """A rank did the first `replicates` of a task in `seconds`. The rest is handed out again."""
+        lane = self._lanes[task.cell, task.methods]
+        self._open[task.cell] -= task.stop - task.start
+        if replicates:
+            was_measured, old_cost = lane.measured, lane.cost
+            lane.measured += replicates
+            lane.seconds += seconds
+            self._seconds_left += lane.waiting * (lane.cost - old_cost)
+            if lane.spans and not was_measured:
+                self._queue(lane)
+        if task.start + replicates < task.stop:
+            self.add([replace(task, start=task.start + replicates)])
+
+    def _queue(self, lane: _Lane) -> None:
+        if lane.measured:
+            heapq.heappush(self._by_cost, (-lane.cost, next(self._tie_breaker), lane))
+        else:
+            self._untried.append(lane)
+
+    def _size(self, lane: _Lane) -> int:
+        fair_half = self._seconds_left / (2 * self._ranks)
+        seconds = min(self.task_seconds, max(fair_half, _SMALLEST_SHARE * self.task_seconds))
+        most = min(_GROWTH * lane.measured, _MOST_RECORDS // len(lane.spans[0].methods))
+        return max(1, int(min(seconds / max(lane.cost, 1e-9), most)))
+
+    def _cut(self, lane: _Lane, count: int) -> Span:
+        span = lane.spans.popleft()
+        stop = min(span.start + count, span.stop)
+        if stop < span.stop:
+            lane.spans.appendleft(Span(span.cell, stop, span.stop, span.methods))
+        lane.waiting -= stop - span.start
+        self._seconds_left -= (stop - span.start) * lane.cost
+        return Span(span.cell, span.start, stop, span.methods)
