@@ -55,7 +55,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 0
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
-        cause = os.strerror(error.errno) if error.errno else error
+        cause = os.strerror(error.errno) if error.errno else error.strerror or error
         notify(f"error: {place}{cause}. {_REMEDIES.get(error.errno or 0, 'Check the path.')}")
         return 2
     except KeyboardInterrupt:

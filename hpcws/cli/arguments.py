@@ -1,0 +1,125 @@
+"""Arguments that several commands share."""
+
+import re
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from hpcws.core.errors import InputError
+
+if TYPE_CHECKING:
+    from hpcws.core.arrays import Floats
+    from hpcws.data.readers.columns import Choice
+    from hpcws.study.plan import Plan
+
+_CELL_KEYS = ("signal", "n", "snr", "noise")
+_SECONDS = {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86400}
+
+
+def duration(text: str) -> float:
+    """90s, 20m, 1.5h, 2d, 10:00, 1:30:00 or Slurm's 1-12:00:00, in seconds."""
+    seconds = 0.0
+    if found := re.fullmatch(r"(\d{1,9}\.?\d*|\.\d+) ?([smhd]?)", text):
+        seconds = float(found[1]) * _SECONDS[found[2]]
+    elif found := re.fullmatch(r"(?:(?:(\d{1,4})-)?(\d{1,6}):)?(\d{1,6}):(\d\d)", text):
+        seconds = sum(int(part or 0) * _SECONDS[unit] for part, unit in zip(found.groups(), "dhms", strict=True))
+    if seconds <= 0:
+        raise ArgumentTypeError(f"'{text}' is not a length of time. Write it like 90s, 20m or 1:30:00.")
+    return seconds
+
+
+def count(text: str) -> int:
+    if not re.fullmatch(r"[0-9]{1,9}", text) or int(text) < 1:
+        raise ArgumentTypeError(f"'{text}' is not allowed. Give a whole number from 1 on.")
+    return int(text)
+
+
+def shard(text: str) -> list[int]:
+    found = re.fullmatch(r"([0-9]{1,9})/([0-9]{1,9})", text)
+    if not found or not 1 <= int(found[1]) <= int(found[2]):
+        raise ArgumentTypeError(f"'{text}' is not a shard. Write I/K with I from 1 to K, such as 2/8.")
+    return [int(found[1]), int(found[2])]
+
+
+def add_campaign(parser: ArgumentParser) -> None:
+    parser.add_argument("campaign", type=Path, metavar="DIR", help="the campaign's folder")
+
+
+def add_computing(parser: ArgumentParser) -> None:
+    parser.add_argument("-n", "--ranks", type=count, help="local ranks to start (default: one for each core)")
+    parser.add_argument("--max-time", type=duration, metavar="T", help="stop after this time: 90s, 20m or 1:30:00")
+
+
+def add_redoing(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--redo", action="append", default=[], metavar="NAME", help="discard and recompute a method or a signal"
+    )
+    parser.add_argument("--redo-failed", action="store_true", help="recompute the fits that failed")
+
+
+def add_job(parser: ArgumentParser) -> None:
+    parser.add_argument("job", metavar="JOB", help="a job file, or the name of a bundled job")
+    parser.add_argument(
+        "-o", "--output", type=Path, metavar="DIR", help="the campaign's folder (default: results/NAME)"
+    )
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="override a key of the job: replicates=20, grid.n=512, methods=WS-G,CV or method.NAME.gamma=3",
+    )
+    parser.add_argument("--record", type=Path, metavar="FILE", help="use this file as the true signal of every grid")
+    add_file_choice(parser)
+
+
+def add_cell_filter(parser: ArgumentParser) -> None:
+    group = parser.add_argument_group("choosing cells and methods (values may be lists with commas)")
+    for key in _CELL_KEYS:
+        group.add_argument(f"--{key}", help=f"only cells with this {key}")
+    group.add_argument(
+        "--method", action="append", default=[], metavar="NAME", help="only this method; may be repeated"
+    )
+
+
+def cell_conditions(arguments: Namespace) -> list[str]:
+    return [f"{key}={getattr(arguments, key)}" for key in _CELL_KEYS if getattr(arguments, key) is not None]
+
+
+def add_file_choice(parser: ArgumentParser) -> None:
+    group = parser.add_argument_group("reading the file")
+    group.add_argument("--channel", type=count, metavar="K", help="an accelerogram's channel by position (default 1)")
+    group.add_argument("--column", metavar="C", help="a table's column, by name or by number from 1")
+    group.add_argument("--time-column", metavar="C", help="the column of times, or none (default: told from the table)")
+    group.add_argument(
+        "--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, . or , if it is unclear"
+    )
+
+
+def file_choice(arguments: Namespace) -> "Choice":
+    from hpcws.data.readers.columns import Choice
+
+    return Choice(arguments.channel, arguments.column, arguments.time_column, arguments.decimal)
+
+
+def load_job(arguments: Namespace, part: list[int] | None = None) -> tuple["Plan", list["Floats"]]:
+    """The job of `add_job`, with its settings applied."""
+    from hpcws.study.jobfile import find_job, read_job, use_record
+    from hpcws.study.resolve import resolve
+
+    path, choice = find_job(arguments.job), file_choice(arguments)
+    tables = read_job(path, arguments.set)
+    if arguments.record:
+        use_record(tables, arguments.record, choice)
+    elif any(vars(choice).values()):
+        raise InputError("--channel, --column, --time-column and --decimal are about a file. Name it with --record.")
+    return resolve(tables, path, part)
+
+
+def default_folder(name: str) -> Path:
+    return Path("results", re.sub(r"[^\w.+-]+", "-", name).strip(".-") or "campaign")
+
+
+def refuse_overwriting(output: Path | None, source: Path) -> None:
+    if output and output.exists() and source.exists() and output.samefile(source):
+        raise InputError(f"{output} is the input, and would be overwritten. Choose another name.")

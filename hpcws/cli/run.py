@@ -1,0 +1,28 @@
+from argparse import ArgumentParser, Namespace
+
+from hpcws.cli.arguments import add_computing, add_job, add_redoing, default_folder, load_job, shard
+from hpcws.runner.stop import Stop
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add_job(parser)
+    add_computing(parser)
+    parser.add_argument("--shard", type=shard, metavar="I/K", help="compute part I of K, for `hpcws merge`")
+    add_redoing(parser)
+
+
+def run(arguments: Namespace) -> int:
+    stop = Stop(arguments.max_time)
+    stop.listen()  # before the slow imports, during which a signal would kill the process
+    from hpcws.cli.outcome import conclude
+    from hpcws.runner.crew import assembled, complete
+    from hpcws.store.campaign import claimed, prepare
+
+    with assembled(arguments.ranks, stop) as crew:
+        plan, truths = load_job(arguments, arguments.shard)
+        part = "shard-{}-of-{}".format(*plan.shard) if plan.shard else ""
+        folder = arguments.output or default_folder(plan.name) / part
+        with claimed(folder):
+            prepare(folder, plan, truths, arguments.redo, arguments.redo_failed)
+            counts = complete(folder, crew)
+    return conclude(folder, counts, stop)

@@ -1,0 +1,96 @@
+import math
+import shlex
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from pathlib import Path
+
+from hpcws.cli.arguments import add_job, count, default_folder, duration, load_job
+from hpcws.core.errors import InputError
+from hpcws.core.files import text_output
+from hpcws.core.processes import python_command
+from hpcws.runner.slurm import Allocation, Script, require_sbatch, submit
+from hpcws.store.campaign import check_extension
+from hpcws.study.jobfile import find_job
+
+_LAUNCHERS = {"srun": Script.launcher, "mpirun": 'mpirun -n "$SLURM_NTASKS"', "mpiexec": 'mpiexec -n "$SLURM_NTASKS"'}
+
+
+def _time_limit(text: str) -> int:
+    if text.isdecimal():  # seconds here and minutes to Slurm
+        raise ArgumentTypeError(f"'{text}' needs a unit. Write it like {text}m or 1:30:00.")
+    return math.ceil(duration(text))
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add_job(parser)
+    size = Allocation()
+    slurm = parser.add_argument_group("Slurm")
+    slurm.add_argument("--nodes", type=count, default=size.nodes, help="default %(default)s")
+    slurm.add_argument("--tasks", type=count, default=size.tasks, help="ranks on each node (default %(default)s)")
+    slurm.add_argument(
+        "--time", type=_time_limit, default=size.seconds, help="of each start: 20m, 1:30:00 (default 1h)"
+    )
+    slurm.add_argument("--partition")
+    slurm.add_argument("--account")
+    slurm.add_argument("--array", type=count, metavar="K", help="K shards of that size, then a merge")
+    slurm.add_argument("--launcher", default="srun", help="srun (default), mpirun, mpiexec or a whole command")
+    slurm.add_argument(
+        "--setup", action="append", default=[], metavar="LINE", help="a shell line, such as a module load"
+    )
+    slurm.add_argument("--sbatch", action="append", default=[], metavar="FLAG", help="any other: --sbatch=--mem=8G")
+    slurm.add_argument("--max-requeues", type=int, default=Script.max_requeues, metavar="N", help="default %(default)s")
+    slurm.add_argument("--dry-run", action="store_true", help="print the script; write and submit nothing")
+
+
+def run(arguments: Namespace) -> int:
+    plan, truths = load_job(arguments)
+    folder = (arguments.output or default_folder(plan.name)).absolute()
+    if "\\" in str(folder) or not str(folder).isprintable():
+        raise InputError(f"Slurm cannot write its log to {str(folder)!r}. Choose a path without \\ or line breaks.")
+    check_extension(folder, plan, truths)
+    scripts = _scripts(arguments, plan.name, folder)
+    if arguments.dry_run:
+        print(*scripts.values(), sep="\n", end="")
+        return 0
+    require_sbatch()
+    folder.mkdir(parents=True, exist_ok=True)
+    number = None
+    for name, script in scripts.items():
+        with text_output(folder / name) as stream:
+            stream.write(script)
+        number = submit(folder / name, after=number)
+        print(f"Submitted batch job {number}: {folder / name}")
+    print(f"To follow it: hpcws status {shlex.quote(str(folder))}")
+    return 0
+
+
+def _scripts(arguments: Namespace, name: str, folder: Path) -> dict[str, str]:
+    log = shlex.quote(str(folder).replace("%", "%%") + "/slurm-%j.out")
+    size = (arguments.nodes, arguments.tasks, arguments.time, arguments.partition, arguments.account)
+    array, out = arguments.array, f"out={shlex.quote(str(folder))}"
+    script = Script(
+        name=name,
+        about=["Written by hpcws submit. Submit it again to resume."],
+        variables=[
+            f"cd {shlex.quote(str(Path.cwd()))} || exit 2",
+            out + (f"/shard-$SLURM_ARRAY_TASK_ID-of-{array}" if array else ""),
+        ],
+        command=shlex.join(_run_words(arguments)) + (f' --shard "$SLURM_ARRAY_TASK_ID/{array}"' if array else ""),
+        allocation=Allocation(*size, extra=[f"--output={log}", *arguments.sbatch]),
+        hpcws=shlex.join(python_command("hpcws")),
+        setup=arguments.setup,
+        launcher=_LAUNCHERS.get(arguments.launcher, arguments.launcher),
+        max_requeues=arguments.max_requeues,
+        array=array,
+        shards=str(array),
+        report=not array,
+    )
+    scripts = {"run.sbatch": script.render()}
+    if array:
+        scripts["merge.sbatch"] = script.merger(["Written by hpcws submit, to follow the array."], [out]).render()
+    return scripts
+
+
+def _run_words(arguments: Namespace) -> list[str]:
+    given = {key: getattr(arguments, key) for key in ("record", "channel", "column", "time_column", "decimal")}
+    flags = [f"--{key.replace('_', '-')}={value}" for key, value in given.items() if value is not None]
+    return ["run", str(find_job(arguments.job).absolute()), *(f"--set={each}" for each in arguments.set), *flags]

@@ -1,0 +1,165 @@
+"""The sections of the page, and what they say about each difference from the paper."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+from hpcws.analysis import comparison
+from hpcws.analysis.frame import load
+from hpcws.analysis.results import Results, analyse
+from hpcws.analysis.selection import Selection, cells_where
+from hpcws.data.record import Record
+from hpcws.report.campaign import write_report
+from hpcws.report.figures import Figures
+from hpcws.report.page import Item, Page, Section, write_page
+from hpcws.report.paper import figures, tables
+from hpcws.report.paper.seismic import seismic_items
+from hpcws.report.paper.tables import compared
+from hpcws.store.reader import Store
+from hpcws.study.jobfile import PAPER_STUDIES
+
+_LEAD = (
+    "Every study of Nilotpal Sanyal's Resolution-Adaptive Compact-Support Priors for Bayesian Wavelet Denoising, run "
+    "again with new noise. Columns headed Paper are from its tables. Its seeds are unknown, so agreement is "
+    "statistical. Brackets hold our Monte Carlo standard errors."
+)
+_DIFFERENCES = [
+    "BAMS. The paper gives no hyperparameters for its variant. hpcws has the rule as Vidakovic and Ruggeri "
+    "published it, which is more accurate than the paper's column and so takes some cells from WS-G.",
+    "The quantile type. The paper's text defines β by the type 7 quantile, but its tables agree with type 8, which is "
+    "the default here.",
+    "Nearly identical fits. WS-G, WS-G constant and Semicircle-only differ in the fourth digit of the NMSE. Which of "
+    "them wins a replicate or a cell depends on where the search for ω stops on a flat objective, so those counts and "
+    "win rates do not carry over from one program to another.",
+    "NLP. Its marginal likelihood has several maxima. hpcws climbs from two starts with exact gradients, and the "
+    "paper's package searches one coordinate at a time, so some cells differ by more than noise.",
+    "Quadrature. Outside the quadrature and seismic studies the integrals here are accurate, not those of q = 128.",
+]
+_ONE_SAMPLE = (
+    "WS-G minus the competitor at n = 1024 and SNR 0.2. As in the paper, the four signals are pooled as one sample, "
+    "which counts their differences as noise; each study's own report treats them as strata."
+)
+
+
+def write_paper(folder: Path, channels: Sequence[Record]) -> tuple[Path, list[str]]:
+    """The page and each study's report, from the finished campaigns in `folder`. Also gives the page's summary."""
+    results, fits = {}, {}
+    for study in PAPER_STUDIES:
+        with Store(folder / study) as store:
+            selection = Selection.of_job(store.plan)
+            write_report(store, selection, folder / study / "report")
+            results[study], fits[study] = analyse(store, selection), load(folder / study)
+            if study == "primary":
+                low_snr = replace(selection, cells=cells_where(store.plan, ["n=1024", "snr=0.2"]))
+                low_snr_results = analyse(store, low_snr)
+            elif study == "seismic":
+                truth = store.truth(store.plan.signal_of(0))
+    summary = {study: each.summary for study, each in results.items()}
+    cellwise = {
+        "Gaussian errors": comparison.cellwise(summary["primary"], "gaussian_mse", "mse"),
+        "Extra SNRs": comparison.cellwise(summary["primary"], "extended_snr_nmse", "nmse"),
+        "Laplace errors": comparison.cellwise(summary["laplace"], "laplace_mse", "mse"),
+    }
+    ablation = comparison.ablation(summary["components"], fits["components"])
+    claims, verdict = tables.claims(summary["primary"], ablation), _verdict(cellwise)
+    sections = [
+        Section("Summary", [verdict, claims, figures.z_scores(cellwise), tables.agreement(cellwise)]),
+        Section("What differs, and why", _DIFFERENCES),
+        _gaussian(results["primary"], low_snr_results, fits["primary"], cellwise),
+        _laplace(results["laplace"], fits["laplace"], cellwise["Laplace errors"]),
+        _components(results["components"], ablation),
+        _sensitivity(summary["hyperparameters"], summary["basis"]),
+        _quadrature(fits["quadrature"]),
+        Section("Theory", [figures.slab_densities(), figures.shrinkage_curves(), tables.endpoint_checks()]),
+        Section("Seismic record", seismic_items(results["seismic"], truth, channels), _links("seismic")),
+        Section("Quality control", [compared(comparison.fit_counts(fits), "fit_counts", "Outcomes of the fits")]),
+    ]
+    replicates = int(summary["primary"]["replicates"].max())
+    alerts = [] if replicates == comparison.PAPER_REPLICATES else [f"Replicates: {replicates}; the paper has 100."]
+    return write_page(Page("The paper, reproduced", _LEAD, sections, alerts), folder), [claims.text(), verdict]
+
+
+def _verdict(cellwise: dict[str, pd.DataFrame]) -> str:
+    rows = pd.concat(cellwise.values())
+    close = rows.loc[rows["method"] != "BAMS", "z"].abs() <= comparison.Z_LIMIT
+    return (
+        f"BAMS aside, {close.sum()} of {close.size} cell means ({100 * close.mean():.1f} %) lie within "
+        f"{comparison.Z_LIMIT} standard errors of the paper's."
+    )
+
+
+def _links(*studies: str) -> dict[str, str]:
+    return {f"Full report of the {study} study": f"{study}/report/index.html" for study in studies}
+
+
+def _gaussian(results: Results, low_snr: Results, fits: pd.DataFrame, cellwise: dict[str, pd.DataFrame]) -> Section:
+    drawn, paired = Figures(results), Figures(low_snr).paired_differences()
+    items: list[Item] = [
+        compared(
+            comparison.overall(results.summary, "gaussian_overall"), "gaussian_overall", "Averages over the 36 cells"
+        ),
+        drawn.error_by_snr(),
+        compared(cellwise["Gaussian errors"], "gaussian_mse", "Mean MSE by cell", folded=True),
+        compared(cellwise["Extra SNRs"], "extended_snr", "Mean NMSE at the extra SNRs", folded=True),
+        compared(
+            comparison.paired(fits, "gaussian_paired"), "gaussian_paired", "Paired differences", _ONE_SAMPLE, True
+        ),
+        paired and replace(paired, title=f"{paired.title} at n = 1024 and SNR 0.2"),
+        drawn.boxes(),
+        drawn.sigma_estimates(),
+    ]
+    return Section("Gaussian errors", items, _links("primary"))
+
+
+def _laplace(results: Results, fits: pd.DataFrame, cellwise: pd.DataFrame) -> Section:
+    items: list[Item] = [
+        compared(
+            comparison.overall(results.summary, "laplace_overall"), "laplace_overall", "Averages over the 36 cells"
+        ),
+        Figures(results).error_by_snr("laplace_error"),
+        compared(cellwise, "laplace_mse", "Mean MSE by cell", folded=True),
+        compared(comparison.paired(fits, "laplace_paired"), "laplace_paired", "Paired differences", _ONE_SAMPLE, True),
+    ]
+    return Section("Laplace errors", items, _links("laplace"))
+
+
+def _components(results: Results, ablation: pd.DataFrame) -> Section:
+    by_cell = comparison.beside(results.summary, "component_nmse", ["signal", "n", "snr", "method"], ["nmse"])
+    caption = "Over the 36 cells. Differences are WS-G minus the method, pooled as one sample as in the paper."
+    items: list[Item] = [
+        compared(ablation, "ablation", "Ablation", caption),
+        compared(by_cell, "component_nmse", "Mean NMSE by cell", folded=True),
+        Figures(results).omega_by_level(),
+    ]
+    return Section("Components", items, _links("components"))
+
+
+def _sensitivity(hyperparameters: pd.DataFrame, basis: pd.DataFrame) -> Section:
+    changes, support = comparison.hyperparameters(hyperparameters), comparison.support(hyperparameters)
+    caption = "WS-G over the 12 cells at n = 1024; the change is from its defaults."
+    items: list[Item] = [
+        compared(changes, "hyperparameters", "Hyperparameters", caption),
+        figures.sensitivity(changes),
+        compared(
+            comparison.basis(basis), "basis", "Wavelet and coarsest level", f"{caption} Least-asymmetric is sym10."
+        ),
+        compared(
+            support, "support", "Support exceedance", "The paper prints no standard errors; z takes ours for both."
+        ),
+        figures.support(support),
+    ]
+    return Section("Sensitivity", items, _links("hyperparameters", "basis"))
+
+
+def _quadrature(fits: pd.DataFrame) -> Section:
+    rows = comparison.quadrature(fits)
+    limits = comparison.TOLERANCES.values()
+    text = (
+        "The paper selects q = 128 by tolerances that it does not state. Ours are {:g} for the relative change of the "
+        "MSE, {:g} for the reconstruction's RMSE over the signal's SD, and {:g} for the component means' RMSE over σ. "
+        "They hold from q = {} on. The paper does not say how it scales its NRMSE, so compare orders of magnitude."
+    ).format(*limits, comparison.least_stable_order(rows))
+    table = compared(rows, "quadrature", "Distance from q = 128", "95th percentiles over all fits.")
+    return Section("Quadrature", [text, table, figures.quadrature(rows)], _links("quadrature"))

@@ -1,0 +1,58 @@
+"""The seismic part of the page. Only the paper's own record is compared with the paper's numbers."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from hpcws.analysis.comparison import beside
+from hpcws.analysis.results import Results
+from hpcws.data.record import Record
+from hpcws.methods.table import denoise
+from hpcws.report.figures import Figures
+from hpcws.report.page import Item
+from hpcws.report.paper.tables import compared
+from hpcws.report.record_figures import record_figure
+from hpcws.report.record_table import diagnostics_table
+from hpcws.report.style import Picture
+from hpcws.report.tables import by_method_and_snr
+
+_WS = ("WS-G", "WS-L", "Wendland-only", "Semicircle-only")
+_RULES = ("Univ", "FDR", "CV", "SURE")
+_MEASURES = ["mse", "nmse", "peak_error", "timing_error"]
+_DIAGNOSTICS = ["sigma", "residual_sd", "residual_roughness", "retained_energy", "peak", "peak_time"]
+_CHINO_HILLS = (15_400, -44.27435, 36.89636)  # the length and range of channel 1, as the paper gives them
+
+
+def is_papers_record(values: np.ndarray) -> bool:
+    return bool(np.allclose((values.size, values.min(), values.max()), _CHINO_HILLS, rtol=0, atol=1e-3))
+
+
+def seismic_items(results: Results, truth: np.ndarray, channels: Sequence[Record]) -> list[Item]:
+    """truth: the true signal of the semi-synthetic study. channels: all of the record that it came from."""
+    signal = results.plan.signals[results.plan.signal_of(0)]
+    items: list[Item] = [f"The true signal is {signal.name}: {signal.origin}."]
+    if is_papers_record(truth):
+        rows = beside(results.summary, "semisynthetic", ["snr", "method"], _MEASURES)
+        items.append(compared(rows, "semisynthetic", "Semi-synthetic recovery"))
+    else:
+        items.append(
+            "It is not the paper's record, so nothing here is compared with the paper. "
+            "With that record, run `hpcws paper --record CE24763.V2`."
+        )
+        items.append(by_method_and_snr(results, _MEASURES, "semisynthetic", "Semi-synthetic recovery"))
+    items.append(Figures(results).error_by_snr("seismic_error"))
+
+    found = []
+    for number, record in enumerate(channels, 1):
+        fits = {name: denoise(record.values, name, quadrature=48) for name in _WS}
+        fits |= {name: denoise(record.values, name) for name in _RULES}
+        table = diagnostics_table(record, fits, f"record_{number}", f"Denoised as it is: channel {number}")
+        figure = record_figure(record, {name: fit.estimate for name, fit in fits.items()})
+        caption = " ".join(f"WS-G: {warning}" for warning in fits["WS-G"].warnings)
+        items += [table, Picture(f"record_{number}", f"Channel {number} and its estimates", caption, figure)]
+        found.append(pd.DataFrame(table.data).assign(channel=number))
+    if is_papers_record(channels[0].values):
+        rows = beside(pd.concat(found), "seismic_diagnostics", ["channel", "method"], _DIAGNOSTICS)
+        items.append(compared(rows, "seismic_diagnostics", "Diagnostics of the record, beside the paper's"))
+    return items
