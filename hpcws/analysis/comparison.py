@@ -25,19 +25,24 @@ ABLATION = ["WS-G", "WS-G constant", "Wendland-only", "Semicircle-only"]
 TOLERANCES = {"relative_mse_change": 1e-4, "reconstruction_nrmse": 1e-3, "component_rmse_over_sigma": 1e-2}
 
 
-def paper_table(name: str) -> pd.DataFrame:
-    return pd.read_csv(Path(__file__).with_name("paper_tables") / f"{name}.csv").replace(_RENAMED)
+def paper_table(name: str, dtype: type | None = None) -> pd.DataFrame:
+    return pd.read_csv(Path(__file__).with_name("paper_tables") / f"{name}.csv", dtype=dtype).replace(_RENAMED)
 
 
 def beside(ours: pd.DataFrame, name: str, keys: Sequence[str], quantities: Sequence[str]) -> pd.DataFrame:
     """In the order of the paper's table. `difference` is relative to the paper's value."""
-    both = paper_table(name).merge(ours, on=list(keys), suffixes=("_paper", ""))
+    both = (
+        paper_table(name)
+        .join(paper_table(name, str).add_suffix("_printed"))
+        .merge(ours, on=list(keys), suffixes=("_paper", ""))
+    )
     pieces = [
         both[list(keys)].assign(
             quantity=quantity,
             ours=both[quantity].astype(float),
             mcse=both.get(f"{quantity}_mcse", np.nan),
             paper=both[f"{quantity}_paper"].astype(float),
+            printed=both[f"{quantity}_printed"],
         )
         for quantity in quantities
     ]
@@ -99,7 +104,8 @@ def paired(fits: pd.DataFrame, name: str) -> pd.DataFrame:
 
 def ablation(summary: pd.DataFrame, fits: pd.DataFrame) -> pd.DataFrame:
     summary = summary[summary["method"].isin(ABLATION)]
-    ours = pooled_summary(summary).merge(_paired_as_one_sample(fits[fits["method"].isin(ABLATION)]), how="left")
+    pairs = _paired_as_one_sample(fits[fits["method"].isin(ABLATION)])
+    ours = pooled_summary(summary).merge(pairs, how="left", on="method", suffixes=("", "_paired"))
     ours = ours.assign(
         lowest_nmse_cells=ours["method"].map(lowest_counts(summary)), adaptive_win_rate_pct=ours["win_rate_pct"]
     )

@@ -75,6 +75,10 @@ class _Folder:
         self.write(_MANIFEST, "\n".join(self._written).encode())
 
 
+def _prose(text: str) -> Markup:
+    return Markup(re.sub(r"`(hpcws [^`]*)`", r"<code>\1</code>", str(escape(text))))
+
+
 def write_page(page: Page, root: Path) -> Path:
     folder, images = _Folder(root), {}
     for name, columns in page.data.items():
@@ -96,7 +100,7 @@ def write_page(page: Page, root: Path) -> Path:
         "picture": lambda item: isinstance(item, Picture),
         "best": lambda entry: isinstance(entry, Best),
     }
-    environment.filters["prose"] = lambda text: Markup(re.sub(r"`(hpcws [^`]*)`", r"<code>\1</code>", escape(text)))
+    environment.filters["prose"] = _prose
     html = environment.get_template("page.j2").render(page=page, images=images, most=_MOST_ROWS, version=__version__)
     folder.write("index.html", html.encode())
     folder.tidy()

@@ -52,19 +52,20 @@ class Picture:
 
 
 def looks(names: Sequence[str]) -> dict[str, Look]:
-    """A built-in method has its colour everywhere. Others take those left over, and then dashes as well."""
-    slots = list(_COLOURS)
-    free = (slot for slot in itertools.count() if slot >= len(slots) or slots[slot] not in names)
-    chosen = {name: slots.index(name) if name in slots else next(free) for name in names}
+    """A built-in method looks the same everywhere. Others take the colours left over, with dashes and other marks."""
+    known, colours = list(_COLOURS), list(_COLOURS.values())
+    count = len(known)
+    free = (slot for slot in itertools.count(count) if slot >= 2 * count or known[slot - count] not in names)
+    slots = {name: known.index(name) if name in known else next(free) for name in names}
     return {
         name: {
-            "color": _COLOURS[slots[slot % len(slots)]],
-            "marker": _MARKERS[(slot + 5 * (slot // len(slots))) % len(_MARKERS)],
-            "linestyle": _DASHES[slot // len(slots) % len(_DASHES)],
+            "color": colours[slot % count],
+            "marker": _MARKERS[(slot + 5 * (slot // count)) % len(_MARKERS)],
+            "linestyle": _DASHES[slot // count % len(_DASHES)],
             "markersize": 5,
             "linewidth": 1.3,
         }
-        for name, slot in chosen.items()
+        for name, slot in slots.items()
     }
 
 

@@ -159,7 +159,9 @@ def _quadrature(fits: pd.DataFrame) -> Section:
     text = (
         "The paper selects q = 128 by tolerances that it does not state. Ours are {:g} for the relative change of the "
         "MSE, {:g} for the reconstruction's RMSE over the signal's SD, and {:g} for the component means' RMSE over σ. "
-        "They hold from q = {} on. The paper does not say how it scales its NRMSE, so compare orders of magnitude."
+        "They hold from q = {} on. The paper does not say how it scales its NRMSE, so compare orders of magnitude. "
+        "Under the Laplace likelihood our rule is split at the likelihood's kink and converges at once. The paper's "
+        "errors fall about as the square of q, as those of a rule without that split do."
     ).format(*limits, comparison.least_stable_order(rows))
     table = compared(rows, "quadrature", "Distance from q = 128", "95th percentiles over all fits.")
     return Section("Quadrature", [text, table, figures.quadrature(rows)], _links("quadrature"))

@@ -26,6 +26,7 @@ _QUANTITIES = {
     "q": "q",
 }
 _LOW_SNR_CLAIM = 11  # from the paper's text; no table has it
+_NO_RATIO = ("change_pct", "lowest_nmse_cells")
 _ENDS = {"_lo": "lower end", "_hi": "upper end"}
 
 
@@ -49,10 +50,8 @@ def compared(rows: pd.DataFrame, name: str, title: str, caption: str = "", folde
     entries = [
         [
             _ours(row["ours"], row["mcse"]),
-            f"{row['paper']:,g}",
-            _signed(
-                row["z"] if "z" in row else 100 * row["difference"], is_shown=not row["quantity"].startswith("change")
-            ),
+            row["printed"],
+            _signed(row["z"] if "z" in row else 100 * row["difference"], is_shown=row["quantity"] not in _NO_RATIO),
         ]
         for row in rows.to_dict("records")
     ]
@@ -74,7 +73,16 @@ def compared(rows: pd.DataFrame, name: str, title: str, caption: str = "", folde
     for key, entry in zip(rows[keys].to_numpy(object), entries, strict=True):
         by_key.setdefault(tuple(map(level, key)), []).extend(entry)
     header = [*map(_heading, keys), *(word for each in quantities for word in (_heading(each), "Paper", gap))]
-    return Table(name, title, caption, header, [[*key, *line] for key, line in by_key.items()], rows, len(keys), folded)
+    return Table(
+        name,
+        title,
+        caption,
+        header,
+        [[*key, *line] for key, line in by_key.items()],
+        rows.drop(columns="printed"),
+        len(keys),
+        folded,
+    )
 
 
 def _signed(value: float, is_shown: bool) -> str:
