@@ -67,6 +67,10 @@ class BamsOptions(LevelOptions):
         return max(super().shortest, 5)  # the finest level needs quartiles
 
 
+class TiEbOptions(Options):
+    sigma: Sigma = None
+
+
 NLP_SIGNED = (0, 3)  # C1 and C4
 
 

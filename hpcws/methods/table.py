@@ -15,7 +15,7 @@ from hpcws.core.cache import compile_once
 from hpcws.core.errors import InputError, match_name
 from hpcws.core.schema import validated
 from hpcws.methods.fit import Fit
-from hpcws.methods.options import BamsOptions, CvOptions, LevelOptions, NlpOptions, Options, WsOptions
+from hpcws.methods.options import BamsOptions, CvOptions, LevelOptions, NlpOptions, Options, TiEbOptions, WsOptions
 
 Estimator = Callable[[Floats], Fit]
 
@@ -91,6 +91,7 @@ METHODS = {
         _rule("SURE", "soft threshold by Stein's unbiased risk estimate"),
         Method("BAMS", "Bayesian adaptive multiresolution shrinker", "bams:fit", BamsOptions, stored={"tau": []}),
         Method("NLP", "mixture of nonlocal priors", "nlp.estimator:fit", NlpOptions, stored=_NLP),
+        Method("TI-EB", "translation-invariant empirical Bayes; not from the paper", "tieb.estimator:fit", TiEbOptions),
         Method("Noisy", "the observation itself", "noisy:fit", Options),
     )
 }
@@ -128,7 +129,7 @@ def load_kernels(name: str) -> Callable[[Floats, Any], Fit]:
     family = method.function.split(":")[0]
 
     def exercise() -> None:
-        probe = np.sin(np.arange(64.0) ** 2)
+        probe = np.sin(np.arange(256.0) ** 2)
         for sibling in METHODS.values():
             if sibling.function.startswith(f"{family}:"):
                 _function_of(sibling)(probe, sibling.configure({}))
