@@ -21,7 +21,7 @@ from hpcws.runner.stop import Stop
 STOP_FILE = "stop"
 OUTCOME_FILE = "outcome"
 _STOP_SECONDS = 15
-_OPEN_MPI_SETTINGS = {
+OPEN_MPI_SETTINGS = {
     "OMPI_ALLOW_RUN_AS_ROOT": "1",
     "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
     "OMPI_MCA_oob_tcp_if_include": "lo" if sys.platform == "linux" else "lo0",
@@ -73,7 +73,7 @@ def launch(command: Sequence[str], words: Sequence[str], stop: Stop) -> object:
                 [*command, *python_command("hpcws.runner.rank"), str(os.getpid()), name, *words],
                 stdin=subprocess.DEVNULL,
                 stdout=output,
-                env=_OPEN_MPI_SETTINGS | environment,
+                env=OPEN_MPI_SETTINGS | environment,
                 start_new_session=True,  # Ctrl-C comes to this process alone, which then stops the ranks in good order
             )
         try:

@@ -91,6 +91,7 @@ def _attempt(function: Callable[..., Any], takes_rng: bool, y: Floats, options: 
     random.seed(key)
     given = y.copy()
     with warnings.catch_warnings(record=True, action="always") as caught:
+        warnings.simplefilter("ignore", ResourceWarning)  # it comes when garbage is collected, in any fit
         started = time.perf_counter()
         try:
             result = function(given, **options)

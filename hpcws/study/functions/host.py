@@ -84,7 +84,7 @@ class Host:
 
     def _start(self) -> None:
         self._connection, theirs = Pipe()
-        self._output = tempfile.TemporaryFile("a+b", buffering=0)  # noqa: SIM115
+        self._output = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
         with theirs:
             self._process = subprocess.Popen(
                 [*python_command("hpcws.study.functions.guest"), str(theirs.fileno())],
@@ -117,7 +117,8 @@ class Host:
     def _take_output(self) -> str:
         printed = os.pread(self._output.fileno(), _KEPT_OUTPUT, 0)
         if printed:
-            self._output.truncate(0)
+            self._output.seek(0)  # the process shares this position
+            self._output.truncate()
         return printed.decode(errors="replace")
 
 

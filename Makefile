@@ -1,0 +1,28 @@
+# Each target sets up .venv by itself, with an MPI from the mpich wheel.
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: run paper test lint
+
+run: .venv/for-running
+	$(BIN)/hpcws run primary
+
+paper: .venv/for-running
+	$(BIN)/hpcws paper
+
+test: .venv/for-testing
+	$(BIN)/pytest
+
+lint: .venv/for-testing
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+.venv/for-running: setup.cfg setup.py
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --editable '.[mpich]'
+	touch $@
+
+.venv/for-testing: .venv/for-running
+	$(BIN)/pip install --quiet --editable '.[test,dev]'
+	touch $@

@@ -1,0 +1,147 @@
+"""Running the real command in real processes, each with a time limit."""
+
+import io
+import json
+import shlex
+import subprocess
+import sys
+import time
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import pandas as pd
+import psutil
+
+from hpcws.runner.launcher import OPEN_MPI_SETTINGS, launcher_command
+
+HPCWS = [sys.executable, "-m", "hpcws"]
+TIME_LIMIT = 240
+SMALL = """
+seed = 7
+replicates = 12
+methods = ["WS-G", "WS-L", "FDR", "CV"]
+
+[[grid]]
+signal = ["Bumps", "Doppler"]
+n = [64, 200]
+snr = [0.2, 3]
+noise = ["gaussian", "laplace"]
+"""
+# Sleeping makes a campaign last on any machine, and leaves the cores free.
+SLOW_METHOD = """
+import time
+
+def slow(y, seconds=0.01):
+    time.sleep(seconds)
+    return y / 2
+"""
+SLOW = """
+replicates = {replicates}
+methods = ["CV", "slow"]
+grid = [{{ signal = "Blocks", n = 64, snr = [1, 2] }}]
+method.slow.function = "slow.py:slow"
+"""
+
+
+def slow_job(folder, replicates):
+    (folder / "slow.py").write_text(SLOW_METHOD)
+    return write_job(folder, SLOW.format(replicates=replicates))
+
+
+def write_job(folder, text, name="job.toml"):
+    (folder / name).write_text(text)
+    return folder / name
+
+
+def mpiexec(ranks):
+    """The launcher of whichever MPI library is in use, on loopback."""
+    return ["env", *(f"{key}={value}" for key, value in OPEN_MPI_SETTINGS.items()), *launcher_command(ranks)]
+
+
+def family(pid):
+    with suppress(psutil.NoSuchProcess):
+        return [psutil.Process(pid), *psutil.Process(pid).children(recursive=True)]
+    return []
+
+
+def kill(processes):
+    for process in processes:
+        with suppress(psutil.NoSuchProcess):
+            process.kill()
+
+
+@contextmanager
+def started(*words, via=(), **options):
+    """The command in the background. It and all that it started are gone afterwards."""
+    streams = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen([*via, *HPCWS, *map(str, words)], **streams | options) as process:
+        try:
+            yield process
+        finally:
+            if process.poll() is None:
+                kill(family(process.pid))
+
+
+def finish(process, code=0, seconds=TIME_LIMIT):
+    out, err = process.communicate(timeout=seconds)
+    assert code is None or process.returncode == code, f"{shlex.join(process.args)}\n{out}\n{err}"
+    assert "Traceback" not in (err or ""), err
+    return subprocess.CompletedProcess(process.args, process.returncode, out, err)
+
+
+def hpcws(*words, code=0, **options):
+    with started(*words, **options) as process:
+        return finish(process, code)
+
+
+def status(folder):
+    return json.loads(hpcws("status", folder, "--json").stdout)
+
+
+def export(folder):
+    return pd.read_csv(io.StringIO(hpcws("export", folder).stdout), float_precision="round_trip")
+
+
+def records(folder, timings=False):
+    """The bytes of every finished record, by cell and method."""
+    from hpcws.store.reader import Store
+
+    found = {}
+    with Store(Path(folder)) as store:
+        for method, spec in enumerate(store.plan.methods):
+            names = [
+                name for name in store.dtypes[method].names if timings or name not in ("seconds", "tries", "checksum")
+            ]
+            for index, cell in enumerate(store.plan.cells):
+                for record in store.finished(method, index, names):
+                    found[cell.key, spec.key, int(record["replicate"])] = record.tobytes()
+    return found
+
+
+def fits_done(folder):
+    from hpcws.store.ledger import Ledger
+    from hpcws.store.reader import Store
+
+    if not (folder / "results.h5").exists():
+        return 0
+    with Store(folder) as store:
+        return Ledger(store).counts().done
+
+
+def wait_until(condition, seconds=TIME_LIMIT):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.02)
+    return result
+
+
+def ranks_of(process):
+    """The MPI ranks below a process, by their number."""
+    ranks = {}
+    for member in family(process.pid):
+        with suppress(psutil.Error):
+            environment = member.environ()
+            if (rank := environment.get("OMPI_COMM_WORLD_RANK") or environment.get("PMI_RANK")) is not None:
+                ranks[int(rank)] = member
+    return ranks

@@ -1,0 +1,45 @@
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from hpcws.core import lease
+from hpcws.core.lease import Busy, Lease
+
+
+def test_holders_never_overlap(tmp_path):
+    inside, most = [], []
+
+    def hold(_):
+        with Lease(tmp_path, patience=100):
+            inside.append(1)
+            time.sleep(0.01)
+            most.append(len(inside))
+            inside.pop()
+
+    with ThreadPoolExecutor(8) as pool:
+        list(pool.map(hold, range(24)))
+    assert most == [1] * 24
+
+
+def test_the_claim_of_a_dead_process_is_cleared(tmp_path):
+    script = f"import os, pathlib; from hpcws.core.lease import Lease; Lease(pathlib.Path({str(tmp_path)!r}), 0).__enter__(); os._exit(0)"
+    subprocess.run([sys.executable, "-c", script], check=True, timeout=60)
+    (stale,) = tmp_path.iterdir()
+    with Lease(tmp_path, patience=0):
+        assert not stale.exists()
+
+
+def test_another_machine_holds_only_while_its_heart_beats(tmp_path, monkeypatch):
+    monkeypatch.setattr(lease, "HEARTBEAT", 0.05)
+    monkeypatch.setattr(lease, "SILENCE", 1.0)
+    with Lease(tmp_path, patience=0):
+        (claim,) = tmp_path.iterdir()
+        monkeypatch.setattr(lease, "_process_space", lambda: "elsewhere")
+        with pytest.raises(Busy), Lease(tmp_path, patience=0):
+            pass
+    claim.write_text('{"beat": 3}')
+    with Lease(tmp_path, patience=0):
+        assert not claim.exists()

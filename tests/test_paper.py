@@ -1,0 +1,86 @@
+"""The whole paper, killed on the way and resumed, against its printed tables."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from campaigns import finish, fits_done, started, status, wait_until
+from test_report import Page, compile_latex, needs_latex
+
+import hpcws
+from hpcws.analysis import comparison
+from hpcws.data.record import Record
+from hpcws.report.paper import seismic
+
+pytestmark = pytest.mark.timeout(1800)
+
+
+@pytest.fixture(scope="module")
+def paper(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("paper")
+    with started("paper", "-o", folder):
+        wait_until(lambda: fits_done(folder / "laplace") > 10_000, 900)
+    assert not status(folder)["complete"]
+    with started("paper", "-o", folder) as process:
+        finish(process, seconds=900)
+    return folder
+
+
+def table(paper, name):
+    return pd.read_csv(paper / "tables" / f"{name}.csv")
+
+
+def test_every_fit_is_done_and_every_link_leads_somewhere(paper):
+    assert {key: status(paper)[key] for key in ("done", "failed")} == {"done": 141_600, "failed": 0}
+    page = Page(paper / "index.html")
+    assert all((paper / attributes["href"].partition("#")[0]).exists() for tag, attributes in page.tags if tag == "a")
+    assert "not the paper's record" in page.text
+
+
+@pytest.mark.parametrize("method", ["WS-G", "WS-L", "Univ", "FDR", "CV", "SURE", "NLP"])
+def test_the_gaussian_cells_agree(paper, method):
+    """z is worked out here from the fits, apart from the page's own."""
+    mse = hpcws.load(paper / "primary").query("method == @method").groupby(["signal", "n", "snr"])["mse"]
+    printed = comparison.paper_table("gaussian_mse").query("method == @method").set_index(["signal", "n", "snr"])
+    ours = mse.agg(["mean", "sem", "std"]).loc[printed.index]
+    z = (ours["mean"] - printed["mse"]) / np.sqrt(
+        ours["sem"] ** 2 + np.maximum(printed["mcse"], ours["std"] / 10) ** 2 + 1e-6 / 12
+    )
+    assert len(z) == 36
+    assert np.sqrt(np.mean(z**2)) <= (2 if method == "NLP" else 1.6)
+    assert z.abs().max() <= 4.5
+    assert table(paper, "gaussian_mse").query("method == @method")["z"].tolist() == pytest.approx(z.tolist())
+
+
+def test_the_other_tables_agree(paper):
+    cells = pd.concat(table(paper, name) for name in ("gaussian_mse", "laplace_mse", "extended_snr"))
+    assert (cells.query("method != 'BAMS'")["z"].abs() <= 3.5).mean() >= 0.98
+    for name in ("hyperparameters", "basis"):
+        assert table(paper, name).query("quantity == 'nmse'")["difference"].abs().max() <= 0.03
+    assert table(paper, "support")["z"].abs().max() <= 3.5
+    nmse = table(paper, "gaussian_overall").query("quantity == 'nmse'").set_index("method")["ours"]
+    assert [nmse["NLP"], nmse["BAMS"]] == pytest.approx([0.287, 0.360], rel=0.03)
+    assert table(paper, "ablation")["ours"].notna().all()
+
+
+def test_ws_never_warns_of_saturation_on_the_papers_cells(paper):
+    for study in ("primary", "laplace", "components"):
+        assert not hpcws.load(paper / study)["message"].str.contains("support").any()
+
+
+def test_the_papers_own_record_is_compared_with_its_tables(paper):
+    """A stand-in with that record's length and range."""
+    from hpcws.analysis.results import analyse
+    from hpcws.analysis.selection import select
+    from hpcws.store.reader import Store
+
+    with Store(paper / "seismic") as store:
+        results, values = analyse(store, select(store.plan)), np.clip(2 * store.truth(0), -44.27435, 36.89636)
+    items = seismic.seismic_items(results, values, [Record(values, 0.005)] * 3)
+    sizes = {item.name: len(item.data) for item in items if hasattr(item, "rows")}
+    assert (sizes["semisynthetic"], sizes["seismic_diagnostics"]) == (48 * 4, 24 * 6)
+
+
+@needs_latex
+def test_the_latex_tables_compile(paper, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    compile_latex(paper.glob("tables/*.tex"))

@@ -1,0 +1,50 @@
+import heapq
+import random
+from collections import Counter
+
+from hypothesis import given
+from hypothesis import strategies as st
+
+from hpcws.runner.schedule import Schedule
+from hpcws.store.ledger import Span
+
+
+def play(schedule, ranks, costs, gives_back=lambda count: count):
+    """Run the schedule on a simulated clock. Gives the replicates done, the tasks and the wall time."""
+    done, running, clock, tasks = Counter(), [], 0.0, 0
+    while True:
+        while len(running) < ranks and (task := schedule.next_task()):
+            count, tasks = gives_back(task.stop - task.start), tasks + 1
+            heapq.heappush(running, (clock + count * costs[task.cell], tasks, task, count))
+        if not running:
+            return done, tasks, clock
+        clock, _, task, count = heapq.heappop(running)
+        done.update((task.cell, task.methods, replicate) for replicate in range(task.start, task.start + count))
+        schedule.finish(task, count, count * costs[task.cell])
+
+
+@given(
+    cells=st.lists(st.tuples(st.floats(0, 3), st.lists(st.integers(1, 60), max_size=4)), max_size=6),
+    ranks=st.integers(1, 40),
+    rng=st.randoms(),
+)
+def test_every_replicate_is_done_exactly_once(cells, ranks, rng):
+    spans = [
+        Span(cell, 100 * place, 100 * place + length, (0, 1)[: 1 + place % 2])
+        for cell, (_, lengths) in enumerate(cells)
+        for place, length in enumerate(lengths)
+    ]
+    schedule, own = Schedule(ranks), random.Random(rng.random())
+    schedule.add(spans)
+    done, _, _ = play(schedule, ranks, [cost for cost, _ in cells], lambda count: own.randint(1, count))
+    assert done == Counter((span.cell, span.methods, each) for span in spans for each in range(span.start, span.stop))
+    assert not any(map(schedule.is_open, range(len(cells))))
+
+
+def test_one_slow_cell_leaves_no_rank_idle_and_cheap_cells_take_few_tasks():
+    costs, ranks = [1e-4] * 20 + [0.5], 16
+    schedule = Schedule(ranks)
+    schedule.add(Span(cell, 0, 5000 if cost < 0.1 else 640, (0,)) for cell, cost in enumerate(costs))
+    _, tasks, seconds = play(schedule, ranks, costs)
+    assert (20 * 5000 * 1e-4 + 640 * 0.5) / (ranks * seconds) > 0.97
+    assert tasks < 640 + 20 * 5000 / 100
