@@ -5,6 +5,7 @@ import hashlib
 import math
 import os
 import shutil
+import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
@@ -12,8 +13,9 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
-from hpcws.core.errors import notify
+from hpcws.core.errors import RunError, notify
 from hpcws.core.lease import Lease
+from hpcws.core.processes import describe_exit, python_command
 
 _PACKAGE = Path(__file__).parent.parent
 _SHARED_KERNELS = ("core/jit.py", "core/vecmath.py", "wavelets/transform.py", "wavelets/scale.py")
@@ -21,15 +23,15 @@ _SHARED_KERNELS = ("core/jit.py", "core/vecmath.py", "wavelets/transform.py", "w
 
 def _candidates() -> Iterator[Path]:
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
-        yield Path(chosen) / "hpcws"
-    yield Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "hpcws"
+        yield Path(chosen).absolute()
+    yield Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
     yield Path(tempfile.gettempdir()) / f"hpcws-{os.getuid()}"
 
 
 @cache
 def cache_root() -> Path:
     """The first writable candidate that is ours. Never the installation, which may be read-only."""
-    for folder in _candidates():
+    for folder in (candidate / "hpcws" for candidate in _candidates()):
         with suppress(OSError):
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
             if folder.stat().st_uid == os.getuid():
@@ -37,7 +39,8 @@ def cache_root() -> Path:
                 return folder
     throwaway = tempfile.mkdtemp(prefix="hpcws-")
     atexit.register(shutil.rmtree, throwaway, ignore_errors=True)
-    return Path(throwaway)
+    Path(throwaway, "hpcws").mkdir()
+    return Path(throwaway, "hpcws")
 
 
 @cache
@@ -64,8 +67,8 @@ def compiled_marker(source: Path) -> Path:
     return kernel_folder(source) / f"compiled-{processor}"
 
 
-def compile_once(source: Path, label: str, exercise: Callable[[], object]) -> None:
-    """Unless they are cached, compile the kernels that `exercise` calls; other processes wait for the result."""
+def compile_once(source: Path, label: str, exercise: Callable[..., object], *words: str) -> None:
+    """Unless they are cached, compile the kernels that exercise(*words) calls; other processes wait for the result."""
     marker = compiled_marker(source)
     if marker.exists():
         return
@@ -73,7 +76,14 @@ def compile_once(source: Path, label: str, exercise: Callable[[], object]) -> No
     with Lease(marker.parent, patience=math.inf):
         if not marker.exists():
             notify(f"compiling the {label} kernels for this processor (done once)")
-            exercise()
+            command = [*python_command("hpcws.core.compiler"), exercise.__module__, exercise.__name__, *words]
+            settings = os.environ | {"NUMBA_CACHE_DIR": str(cache_root().parent)}
+            result = subprocess.run(command, env=settings, stdin=subprocess.DEVNULL, capture_output=True, text=True)
+            if result.returncode:
+                raise RunError(
+                    f"compiling ended with {describe_exit(result.returncode)}: {result.stderr[-500:]}\n"
+                    f"Check the room in {cache_root()}, or name another folder in NUMBA_CACHE_DIR."
+                )
             marker.touch()
 
 

@@ -22,8 +22,10 @@ def python_command(module: str) -> list[str]:
     return [sys.executable, *([] if found_in_working_folder else ["-P"]), "-m", module]
 
 
-def end_with_parent() -> None:
-    """Kill this process once its parent is gone."""
+def serve_parent() -> None:
+    """End when the parent does, and not before: Slurm and terminals signal every process, and the parent decides."""
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1):
+        signal.signal(number, lambda *_: None)
     parent = os.getppid()
     if sys.platform == "linux":  # the kernel does it even while compiled code holds the interpreter
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)

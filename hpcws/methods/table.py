@@ -127,16 +127,15 @@ def load_kernels(name: str) -> Callable[[Floats, Any], Fit]:
     """The method's function, its kernels compiled and cached."""
     method = METHODS[name]
     family = method.function.split(":")[0]
-
-    def exercise() -> None:
-        probe = np.sin(np.arange(256.0) ** 2)
-        for sibling in METHODS.values():
-            if sibling.function.startswith(f"{family}:"):
-                _function_of(sibling)(probe, sibling.configure({}))
-
     if method.options is not Options:  # Noisy has no kernels
-        compile_once(source_of(method), family.split(".")[0], exercise)
+        compile_once(source_of(method), family.split(".")[0], _exercise, family)
     return _function_of(method)
+
+
+def _exercise(family: str) -> None:
+    for method in METHODS.values():
+        if method.function.startswith(f"{family}:"):
+            _function_of(method)(np.sin(np.arange(256.0) ** 2), method.configure({}))
 
 
 def plain(value: Any) -> Any:

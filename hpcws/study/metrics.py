@@ -14,7 +14,11 @@ from hpcws.wavelets.scale import peak
 
 
 def load_kernels() -> None:
-    compile_once(Path(__file__), "metric", lambda: errors(np.ones(2), np.zeros(2), 1.0))
+    compile_once(Path(__file__), "metric", _exercise)
+
+
+def _exercise() -> None:
+    errors(np.ones(2), np.zeros(2), 1.0)
 
 
 @kernel

@@ -6,7 +6,6 @@ import hashlib
 import inspect
 import random
 import resource
-import signal
 import sys
 import time
 import traceback
@@ -20,7 +19,7 @@ import numpy as np
 
 from hpcws.core.arrays import Floats
 from hpcws.core.errors import InputError, suggest
-from hpcws.core.processes import end_with_parent
+from hpcws.core.processes import serve_parent
 from hpcws.methods.fit import Fit
 from hpcws.study.attempt import Attempt, one_line
 from hpcws.study.functions.sources import import_function
@@ -29,9 +28,7 @@ _LIBC = ctypes.CDLL(None)
 
 
 def main() -> None:
-    end_with_parent()
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1):  # Slurm signals every process; the rank decides
-        signal.signal(number, lambda *_: None)
+    serve_parent()
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))  # a method that always crashes would fill the disk
     faulthandler.enable()
     connection = Connection(int(sys.argv[1]))
