@@ -43,9 +43,9 @@ def counts(cli, folder):
 
 def test_the_export_holds_what_a_direct_fit_gives(cli, out):
     fits = pd.read_csv(io.StringIO(cli("export", out).out), float_precision="round_trip")
-    assert list(fits)[
-        :13
-    ] == "signal,n,snr,noise,replicate,method,status,mse,nmse,mae,max_error,output_snr,seconds".split(",")
+    assert ",".join(fits).startswith(
+        "signal,n,snr,noise,replicate,method,status,mse,nmse,mae,max_error,output_snr,seconds"
+    )
     assert fits["mse"].equals(package.load(out)["mse"])
     truth = bumps(grid(200))
     y = truth + Streams().noise(7, Cell("Bumps", 200, 3.0, "laplace"), 4, truth.std(ddof=1) / 3)

@@ -89,7 +89,8 @@ def test_a_job_saved_on_windows_is_the_same_job(tmp_path, encoding):
 
 
 def test_grids_are_a_union_and_sweeps_a_product(tmp_path):
-    extra = '[[grid]]\nsignal = "bumps"\nn = 64\nsnr = [3.0, 5]\n[method.WS-L]\nj0 = 1\nsweep = { gamma = [2, 3], omega = [0, 1] }'
+    extra = '[[grid]]\nsignal = "bumps"\nn = 64\nsnr = [3.0, 5]\n'
+    extra += "[method.WS-L]\nj0 = 1\nsweep = { gamma = [2, 3], omega = [0, 1] }"
     plan = plan_of(write_job(tmp_path, SMALL + extra))
     assert len(plan.cells) == 17
     assert {spec.name: spec.options for spec in plan.methods[1:5]} == {

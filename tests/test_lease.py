@@ -25,8 +25,8 @@ def test_holders_never_overlap(tmp_path):
 
 
 def test_the_claim_of_a_dead_process_is_cleared(tmp_path):
-    script = f"import os, pathlib; from hpcws.core.lease import Lease; Lease(pathlib.Path({str(tmp_path)!r}), 0).__enter__(); os._exit(0)"
-    subprocess.run([sys.executable, "-c", script], check=True, timeout=60)
+    script = "from hpcws.core.lease import *; Lease(Path(), 0).__enter__(); os._exit(0)"
+    subprocess.run([sys.executable, "-c", script], check=True, timeout=60, cwd=tmp_path)
     (stale,) = tmp_path.iterdir()
     with Lease(tmp_path, patience=0):
         assert not stale.exists()

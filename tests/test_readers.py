@@ -170,7 +170,7 @@ def test_rounded_times_are_even_enough(read):
         ("1\n#N/A\n3\n4\n", "line 2.*missing"),
         ("1\n2\n3\n4\ntotal\n", "line 5"),
         ("1\n1_000\n3\n4\n", "line 2"),
-        ("t,a\n0,1.0\n1,2.0\n2,3.5\n3", "line 5.*1 of the table's 2"),
+        ("t,a\n0,1.0\n1,2.0\n2,3.5\n3", "line 5.*1 fields and the table has 2"),
         ("t,a\n0,1.0\n1,2.0\n3,5.0\n4,1.0\n", "line 4: uneven"),
         ("t,a\n0,1.0\n1,2.0\n1,2.0\n2,1.0\n3,1.0\n", "line 4: uneven"),
         ("2026-01-01,1\n2026-01-02,2\n2026-01-04,2\n2026-01-05,2\n", "line 3: uneven"),

@@ -8,6 +8,6 @@ from numpy.random import Generator
 from hpcws.core.arrays import Floats
 
 NOISE_LAWS: dict[str, Callable[[Generator, float, int], Floats]] = {
-    "gaussian": lambda rng, sigma, n: rng.normal(0.0, sigma, n),
+    "gaussian": lambda rng, sigma, n: sigma * rng.standard_normal(n),
     "laplace": lambda rng, sigma, n: rng.laplace(0.0, sigma / math.sqrt(2), n),
 }

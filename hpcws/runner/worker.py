@@ -16,7 +16,7 @@ from hpcws.store.reader import Store
 from hpcws.store.writer import Batch, Sink
 from hpcws.study.replicate import Experiment
 
-_LOOK_UP_SECONDS = 0.001
+_LOOK_UP_SECONDS = 0.003
 _FLUSH_SECONDS = 0.5  # the most finished work that a kill can cost a rank
 _SYNC_SECONDS = 30.0
 _GRACE_SECONDS = 5.0  # for a user's fit that is under way when the run stops
@@ -49,7 +49,7 @@ class _Halt(Exception):
 
 
 class Worker:
-    """`must_halt` is called about every millisecond, between fits and while a user's function runs."""
+    """`must_halt` is called every few milliseconds, between fits and while a user's function runs."""
 
     def __init__(self, open_sink: Callable[[Path], Sink], must_halt: Callable[[], bool]) -> None:
         self._open_sink = open_sink

@@ -32,7 +32,8 @@ def kind_of(field: str) -> Kind:
 
 def to_numbers(fields: Sequence[str], decimal: str | None, place: Callable[[int], str]) -> Floats:
     """The fields' values. `decimal` is the decimal mark, or None to tell it from them; `place` names a row."""
-    text = "\n".join(fields).translate(_TO_PYTHON)
+    original = "\n".join(fields)
+    text = original.translate(_TO_PYTHON)
     if decimal is None and "," in text:
         if all(map(_MAY_BE_THOUSANDS.fullmatch, fields)):
             row = next(row for row, field in enumerate(fields) if "," in field)
@@ -43,7 +44,11 @@ def to_numbers(fields: Sequence[str], decimal: str | None, place: Callable[[int]
         decimal = "," if text.count(",") > text.count(".") else "."
     if decimal == ",":
         text = text.replace(".", "?").replace(",", ".")
-    values = np.fromiter(map(_float_or_nan, text.split("\n")), float, len(fields))
+    spelt = fields if text == original else text.split("\n")
+    try:
+        values = np.array(spelt, float)
+    except ValueError:
+        values = np.array([_float_or_nan(field) for field in spelt])
     if not np.isfinite(values).all():
         row = int(np.argmin(np.isfinite(values)))
         raise InputError(f"{place(row)}: {_fault(fields[row])}")

@@ -11,7 +11,7 @@ import numpy as np
 
 from hpcws.core.arrays import Floats
 from hpcws.core.jit import kernel
-from hpcws.methods.tieb.frames import Candidate, octaves_of
+from hpcws.methods.tieb.frames import Candidate, Spectrum, octaves_of
 
 
 class Rule(NamedTuple):
@@ -50,10 +50,18 @@ def _by_octave(residuals: Floats, gains: Floats, overall: Floats, rule: Rule) ->
     kept = gains * _octave_sums(np.ones((1, n + 1)), places, octaves.size)
     costs = kept + rule.octave_residual * _octave_sums(spectra.real**2 + spectra.imag**2, places, octaves.size)
     weights = _weights(overall + rule.octave * costs / (kept.mean(axis=0) + 1) ** 0.25)
-    mixed = sum(
-        np.interp(places, octaves, weight) * spectrum for weight, spectrum in zip(weights, spectra, strict=True)
-    )
-    return np.fft.irfft(mixed, norm="ortho")[:n]
+    return np.fft.irfft(_mixed(spectra, weights, places), norm="ortho")[:n]
+
+
+@kernel
+def _mixed(spectra: Spectrum, weights: Floats, places: Floats) -> Spectrum:
+    mixed = np.zeros(places.size, np.complex128)
+    for i in range(places.size):
+        below = int(places[i])
+        above, share = min(below + 1, weights.shape[1] - 1), places[i] - below
+        for row in range(weights.shape[0]):
+            mixed[i] += ((1 - share) * weights[row, below] + share * weights[row, above]) * spectra[row, i]
+    return mixed
 
 
 @kernel
@@ -73,14 +81,15 @@ def _local_sums(values: Floats, reach: float) -> Floats:
     """`reach` times each row's running mean, with weights that fall by e over about that many samples each way."""
     rows, n = values.shape
     sums, memory, lead = np.empty((rows, n)), reach / (1 + reach), min(n, reach + 1)
-    for row in range(rows):
-        level = 0.0
-        for i in range(n):
-            level += values[row, i] * min(max(lead - i, 0.0), 1.0) / lead
-        for i in range(n):
-            level = memory * level + (1 - memory) * values[row, i]
-            sums[row, i] = level
-        for i in range(n - 1, -1, -1):
-            level = memory * level + (1 - memory) * sums[row, i]
-            sums[row, i] = reach * level
+    levels = np.zeros(rows)  # the rows advance together, so that no step waits for the one before it
+    for i in range(min(n, int(lead) + 1)):
+        for row in range(rows):
+            levels[row] += values[row, i] * min(lead - i, 1.0) / lead
+    for i in range(n):
+        for row in range(rows):
+            sums[row, i] = levels[row] = memory * levels[row] + (1 - memory) * values[row, i]
+    for i in range(n - 1, -1, -1):
+        for row in range(rows):
+            levels[row] = memory * levels[row] + (1 - memory) * sums[row, i]
+            sums[row, i] = reach * levels[row]
     return sums

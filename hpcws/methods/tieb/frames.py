@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pywt
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from hpcws.core.arrays import Floats
@@ -56,15 +55,15 @@ class Undecimated(Frame):
 
     def __init__(self, wavelet: str, n: int, mirrored: bool) -> None:
         super().__init__("haar" if wavelet == "haar" else "wavelet", n, mirrored)
-        self._low, self._high = _centred_filters(wavelet)
+        self._filters = _centred_filters(wavelet)
+        self._scratch = np.empty(2 * n * (1 + mirrored))
 
     def details(self, y: Floats) -> Iterator[Floats]:
         smooth = self._extended(y).copy()
         for octave in range(octaves_of(self._n)):
             detail = np.empty(smooth.size)
-            _filter(smooth, *self._high, 1 << octave, detail)
+            _split(smooth, detail, *self._filters, 1 << octave, self._scratch)
             yield detail
-            _filter(smooth, *self._low, 1 << octave, smooth)
 
     def energies(self, y: Floats, context: float = 0.0) -> Iterator[Floats]:
         return (np.square(detail, out=detail) for detail in self.details(y))
@@ -78,35 +77,70 @@ class Undecimated(Frame):
             removed.append(detail)
         total = np.zeros(by_sample.size)
         for octave in reversed(range(len(removed))):
-            detail = removed.pop()
-            _filter(total, *self._low, -(1 << octave), total)
-            _filter(detail, *self._high, -(1 << octave), detail)
-            total += detail
+            _join(total, removed.pop(), *self._filters, 1 << octave, self._scratch)
         return Candidate(y - self._folded(total), self._folded(by_sample), np.array(by_octave))
 
 
 @cache
-def _centred_filters(name: str) -> tuple[tuple[Floats, int], tuple[Floats, int]]:
+def _centred_filters(name: str) -> tuple[Floats, int, Floats, int]:
     """Each filter with the tap at its centre, so that a coefficient lies where the samples that it sees do."""
     wavelet = pywt.Wavelet(name)
     low, high = np.array(wavelet.rec_lo), np.array(wavelet.rec_hi)
     taps = np.arange(low.size)
-    return (low, int(taps @ low / low.sum() + 0.499)), (high, int(taps @ high**2 + 0.499))
+    return low, int(taps @ low / low.sum() + 0.499), high, int(taps @ high**2 + 0.499)
 
 
 @kernel
-def _filter(x: Floats, taps: Floats, centre: int, stride: int, out: Floats) -> None:
-    """out[i] = Σ taps[m]·x[(i + (m − centre)·stride) mod N]; a negative stride gives the transpose. out may be x."""
-    n = x.size
-    twice = np.empty(2 * n)
-    again = twice[n:]
-    for i in range(n):
+def _split(
+    smooth: Floats,
+    detail: Floats,
+    low: Floats,
+    low_centre: int,
+    high: Floats,
+    high_centre: int,
+    stride: int,
+    twice: Floats,
+) -> None:
+    """One step: `smooth` becomes the next smooth, and `detail` is filled in."""
+    _repeat(smooth, twice)
+    smooth[:], detail[:] = 0.0, 0.0
+    _add_filtered(twice, low, low_centre, stride, smooth)
+    _add_filtered(twice, high, high_centre, stride, detail)
+
+
+@kernel
+def _join(
+    smooth: Floats,
+    detail: Floats,
+    low: Floats,
+    low_centre: int,
+    high: Floats,
+    high_centre: int,
+    stride: int,
+    twice: Floats,
+) -> None:
+    """The transpose of `_split`, into `smooth`."""
+    _repeat(smooth, twice)
+    smooth[:] = 0.0
+    _add_filtered(twice, low, low_centre, -stride, smooth)
+    _repeat(detail, twice)
+    _add_filtered(twice, high, high_centre, -stride, smooth)
+
+
+@kernel
+def _repeat(x: Floats, twice: Floats) -> None:
+    again = twice[x.size :]
+    for i in range(x.size):
         twice[i] = again[i] = x[i]
-    out[:] = 0.0
+
+
+@kernel
+def _add_filtered(twice: Floats, taps: Floats, centre: int, stride: int, out: Floats) -> None:
+    """out[i] += Σ taps[m]·x[(i + (m − centre)·stride) mod N], where `twice` is x and x again."""
     for m in range(0, taps.size, 2):  # two taps a pass halve the stores, which set the pace
-        first, second = twice[(m - centre) * stride % n :], twice[(m + 1 - centre) * stride % n :]
+        first, second = twice[(m - centre) * stride % out.size :], twice[(m + 1 - centre) * stride % out.size :]
         a, b = taps[m], taps[m + 1]
-        for i in range(n):
+        for i in range(out.size):
             out[i] += a * first[i] + b * second[i]
 
 
@@ -169,18 +203,25 @@ def _with_neighbours(energy: Floats, weight: float) -> Floats:
     return mixed
 
 
+@cache
+def _hann(width: int) -> Floats:
+    return np.sin(np.pi * (np.arange(width) + 0.5) / width) ** 2 / math.sqrt(3 * width / 8)
+
+
 class Windowed(_Fourier):
     """The short-time Fourier transform with a Hann window, whose squares add to a constant at this overlap."""
 
     def __init__(self, width: int, n: int) -> None:
         super().__init__("window", n, mirrored=True)
         self._width, self._hop = width, width // _OVERLAP
-        self._window = np.sin(np.pi * (np.arange(width) + 0.5) / width) ** 2 / math.sqrt(3 * width / 8)
+        self._window = _hann(width)
         self._lead = width - self._hop
 
     def analyse(self, y: Floats) -> Spectrum:
         padded = np.concatenate((y[self._lead - 1 :: -1], y, y[: -self._width : -1]))
-        return np.fft.rfft(sliding_window_view(padded, self._width)[:: self._hop] * self._window).T
+        count = (padded.size - self._width) // self._hop + 1
+        pieces = np.ndarray((count, self._width), float, padded, strides=(8 * self._hop, 8))
+        return np.fft.rfft(pieces * self._window).T
 
     def _synthesise(self, spectrum: Spectrum) -> Floats:
         pieces = (np.fft.irfft(spectrum.T) * (self._hop * self._window)).reshape(-1, _OVERLAP, self._hop)

@@ -16,20 +16,25 @@ _SHORTEST_FOR_TAILS = 64
 
 def noise_scale(y: Floats) -> float:
     """From the finest wavelet coefficients, unless some band is quieter than chance allows: they then hold signal."""
-    finest = np.median(next(Undecimated("sym8", y.size, mirrored=True).energies(y))) / 0.6745**2
+    finest = _median(next(Undecimated("sym8", y.size, mirrored=True).energies(y))) / 0.6745**2
     if y.size < 2 * _WINDOW or finest == 0:
         return math.sqrt(finest)
     windowed, whole = (
         np.abs(frame.analyse(y)[1:]) ** 2 / math.log(2)  # the median is then σ²
         for frame in (Windowed(_WINDOW, y.size), Whole(y.size, mirrored=False))
     )
-    quietest = np.median(windowed.reshape(_BANDS, -1), axis=1).min()
+    quietest = min(map(_median, windowed.reshape(_BANDS, -1)))
     variance = finest
-    for band, chance in ((quietest, 9), (np.median(windowed[_WINDOW // 4 :]), 3), (np.median(whole), 4)):
+    for band, chance in ((quietest, 9), (_median(windowed[_WINDOW // 4 :]), 3), (_median(whole), 4)):
         # The further a band lies below even with its allowance for chance, the less of that allowance it keeps.
         allowed = band * (1 + chance / math.sqrt(y.size)) ** 2
         variance = min(variance, max(band, allowed * min(allowed / finest, 1) ** 2))
     return math.sqrt(variance)
+
+
+def _median(values: Floats) -> float:
+    ordered = np.sort(values, axis=None)  # several times quicker than np.median on short arrays
+    return float(ordered[(ordered.size - 1) // 2] + ordered[ordered.size // 2]) / 2
 
 
 def with_light_tails(z: Floats, cautious: Floats) -> Floats | None:

@@ -1,0 +1,39 @@
+"""The speed goals, each measured beside its peer in one run. Needs two idle cores, R, wavethresh and snowfall.
+
+python benchmarks/run.py [PART...]
+"""
+
+import os
+import sys
+import tempfile
+from pathlib import Path
+
+os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+import campaign_speed
+import fit_speed
+import scaling
+import simulation
+from tabulate import tabulate
+from timing import hpcws
+
+PARTS = {
+    "start": campaign_speed.start_up,
+    "fits": fit_speed.against_wavethresh,
+    "lengths": scaling.long_signals,
+    "overhead": campaign_speed.overhead,
+    "ranks": campaign_speed.two_ranks,
+    "snowfall": campaign_speed.against_snowfall,
+    "paper": campaign_speed.paper,
+    "size": scaling.ten_million_fits,
+    "simulation": simulation.many_ranks,
+}
+
+if __name__ == "__main__":
+    if not set(sys.argv[1:]) <= set(PARTS):
+        sys.exit(f"Choose from: {', '.join(PARTS)}")
+    hpcws("doctor", "--compile")
+    for name in sys.argv[1:] or PARTS:
+        with tempfile.TemporaryDirectory() as folder:
+            rows = [row.cells() for row in PARTS[name](Path(folder))]
+        print(tabulate(rows, [name, "measured", "goal", "", ""], disable_numparse=True), end="\n\n", flush=True)
