@@ -1,14 +1,19 @@
 import csv
+import io
 import re
 import shutil
 import subprocess
 from html.parser import HTMLParser
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from campaigns import SMALL, write_job
+from hypothesis import given
+from hypothesis import strategies as st
 
+from hpcws.report.csvfile import write_csv
 from hpcws.report.numbers import with_error
 from hpcws.report.style import looks
 
@@ -132,3 +137,11 @@ def test_each_method_has_a_look_of_its_own_and_built_in_ones_keep_theirs():
     many = looks(["CV", *map(str, range(25))])
     assert len({(look["color"], look["marker"]) for look in many.values()}) == 26
     assert many["CV"] == looks(["WS-G", "CV"])["CV"]
+
+
+@given(st.lists(st.tuples(st.floats(), st.text('a," \né')), min_size=1))
+def test_csv_reads_back_exactly(rows):
+    stream = io.StringIO()
+    write_csv({"x": [x for x, _ in rows], "name": np.array([name for _, name in rows], object)}, stream)
+    _, *found = csv.reader(io.StringIO(stream.getvalue()))
+    assert [(repr(float(x or "nan")), name) for x, name in found] == [(repr(x), name) for x, name in rows]

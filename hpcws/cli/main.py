@@ -2,6 +2,7 @@
 
 import argparse
 import errno
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -37,6 +38,8 @@ _REMEDIES = {
 
 def main(argv: Sequence[str] | None = None) -> int:
     _one_thread_per_process()
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # tables hold σ, and not every locale does
     try:
         words = list(sys.argv[1:] if argv is None else argv)
         arguments = _parser(words[0] if words else "").parse_args(words)

@@ -3,6 +3,7 @@
 import codecs
 import re
 import sys
+from collections.abc import Callable
 from pathlib import Path
 
 from hpcws.core.errors import InputError
@@ -33,14 +34,15 @@ def read_bytes(path: Path | None, limit: int) -> bytes:
     return bytes(content)
 
 
-def decode(content: bytes) -> str:
-    """Text with \\n line ends, from UTF-8, UTF-16, UTF-32 or a legacy code page."""
+def decode(content: bytes, guessing: Callable[[], None] = lambda: None) -> str:
+    """Text with \\n line ends, from UTF-8, UTF-16, UTF-32 or a legacy code page; `guessing` hears of the last."""
     encoding = _wide_encoding(content)
     try:
         text = content.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
         if encoding:
             raise InputError(f"its {encoding.upper()} text is cut or garbled. Save it again as UTF-8.") from error
+        guessing()
         # Digits are the same in all code pages, so a wrong guess can only misspell a label.
         text = content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
     text = text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")

@@ -6,7 +6,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from hpcws.core.errors import InputError, located, suggest
+from hpcws.core.errors import InputError, located, notify, suggest
 from hpcws.core.limits import MAX_JOB_BYTES
 from hpcws.data.decoding import decode, read_bytes
 from hpcws.data.readers.columns import Choice
@@ -38,7 +38,9 @@ def read_job(path: Path, settings: Sequence[str] = ()) -> dict[str, Any]:
     """The file's tables, not yet validated, with each KEY=VALUE of `settings` applied."""
     with located(str(path)):
         try:
-            job = {"name": path.stem, **tomllib.loads(decode(read_bytes(path, MAX_JOB_BYTES)))}
+            warning = f"warning: {path} is not UTF-8, and is read as Windows-1252; names may come out wrong"
+            text = decode(read_bytes(path, MAX_JOB_BYTES), guessing=lambda: notify(warning))
+            job = {"name": path.stem, **tomllib.loads(text)}
         except (tomllib.TOMLDecodeError, RecursionError) as error:
             raise InputError(f"it is not valid TOML: {error}. Correct it; text needs straight quotes.") from error
     for setting in settings:

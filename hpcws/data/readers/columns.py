@@ -94,18 +94,24 @@ def _find(columns: list[Column], wanted: int | str) -> Column:
 def _guess_time(columns: list[Column], needs_series: bool) -> Column | None:
     if dates := [column for column in columns if column.kind == "date"]:
         return dates[0]
-    if len(columns) <= needs_series:
-        return None
-    if named := [column for column in columns if TIME_NAME.fullmatch(column.name)]:
+    # A lone T may be a temperature, but a lone time is no series.
+    is_alone = len(columns) <= needs_series
+    if named := [each for each in columns if TIME_NAME.fullmatch(each.name) and (not is_alone or _rises(each))]:
         return named[0]
+    if is_alone:
+        return None
     first = columns[0]
     try:
-        # Mostly rising is enough: a repeated or misplaced row must then be refused, not overlooked.
-        return first if first.number == 1 and np.mean(first.values[1:] > first.values[:-1]) > 0.9 else None
+        return first if first.number == 1 and _rises(first) else None
     except InputError:
         if needs_series and len(columns) == 2:
             raise
         return None
+
+
+def _rises(column: Column) -> bool:
+    """Mostly is enough: a repeated or misplaced row must then be refused, not overlooked."""
+    return bool(np.mean(column.values[1:] > column.values[:-1]) > 0.9)
 
 
 def _only_series(columns: list[Column], time: Column | None) -> Column:

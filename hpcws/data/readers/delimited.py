@@ -166,6 +166,8 @@ def _first_row(body: list[str], separator: str, kinds: list[Kind]) -> int:
         numbered_by_pandas = list(fields) == ["", *map(str, range(len(kinds) - 1))] and len(kinds) > 1
         if numbered_by_pandas or TIME_NAME.fullmatch(fields[0] or "?") or (len(fields) > 1 and not any(fields)):
             return False
+        if all(map(_UNIT.fullmatch, fields)) and "text" in map(kind_of, fields):
+            return False
         if separator == _BLANKS and len(fields) != len(kinds) and kind_of(fields[0]) == "text":
             return False
         spoilt = all(kind_of(field) == "missing" or _MISTYPED_NUMBER.fullmatch(field) for field in fields)

@@ -64,5 +64,5 @@ def _float_or_nan(field: str) -> float:
 
 def _fault(field: str) -> str:
     if kind_of(field) == "missing":
-        return f"the value is missing{f' ({field})' if field else ''}. Fill it in, or cut the series there."
+        return f"the value is missing{f' or unusable ({field})' if field else ''}. Fill it in, or cut the series there."
     return f"{field[:40]!r} is not a number. Correct it; use one decimal mark and no thousands separators."

@@ -101,7 +101,7 @@ def _fit_weights(counts: Floats, likelihood: Floats, pull: float) -> Floats:
 @reduction
 def _row_dot(table: Floats, row: int, values: Floats) -> float:
     total = 0.0
-    for i in range(_BINS):
+    for i in range(values.size):  # a constant count would unroll into one slow chain of sums
         total += table[row, i] * values[i]
     return total
 
