@@ -67,6 +67,8 @@ def pick_series(columns: list[Column], choice: Choice) -> Record:
     else:
         time = None if str(choice.time_column).lower() == "none" else _find(columns, choice.time_column)
     series = chosen or _only_series([column for column in others if column is not time], time)
+    if not chosen and series.number == 1 and len(columns) > 1 and not time and _rises(series):
+        raise InputError("only column 1 holds numbers, and it looks like a time. Correct the rest, or choose it.")
     units = _UNITS.search(series.name)
     record = Record(series.values, None, units[1] if units else "", _UNITS.sub("", series.name))
     return _timed(record, time, columns) if time else record

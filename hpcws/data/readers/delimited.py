@@ -4,21 +4,22 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
+from itertools import pairwise
 
-from hpcws.core.errors import InputError
+from hpcws.core.errors import InputError, notify
 from hpcws.core.limits import MAX_SAMPLES, check_sample_count
 from hpcws.data.readers.columns import TIME_NAME, Choice, Column
-from hpcws.data.readers.fields import NUMBER, SPREADSHEET_ERROR, Kind, kind_of
+from hpcws.data.readers.fields import NUMBER, SPOILT_NUMBER, SPREADSHEET_ERROR, Kind, kind_of
 
 _COMMENT_MARKS = ("#", "%", "//", "!")
 _SAMPLE = 200  # lines from which the layout is told
 _BLOCK = 10_000
 _BLANKS = " "
 _ONE_COLUMN = "\0"
+_OVERFLOW = re.compile(r"\n#{3,}\n")
 _WORD = re.compile(r'"[^"]*"|\S+')
 _HEADING = re.compile(r'"[^"]*"|\S+(?: [(\[][^)\]]*[)\]])?')
 _UNIT = re.compile(r"[(\[].*[)\]]|\S+/\S+|[mµμun]?[sVgmA]|sec|min|h|cm|gal|counts|Pa|°?[CFK]|-|%")
-_MISTYPED_NUMBER = re.compile(r"[-+<>]?[\d.,]*\d[\d.,eE+-]*\S?[\d.,]*")
 
 
 def read_columns(text: str, choice: Choice) -> list[Column]:
@@ -34,7 +35,8 @@ def read_columns(text: str, choice: Choice) -> list[Column]:
     with_digits = [line for line in body[-_SAMPLE:] if re.search(r"\d", line)] or body[-1:]
     sample = with_digits[len(with_digits) // 2 :]
     separator = _separator(sample, body, choice)
-    kinds = _column_kinds([_split(line, separator) for line in sample])
+    throughout = body[_SAMPLE :: len(body) // _SAMPLE + 1] or body[len(body) // 2 :]  # a column may go bad late
+    kinds = _column_kinds([_split(line, separator) for line in sample + throughout])
     first = _first_row(body, separator, kinds)
     check_sample_count(len(body) - first)
 
@@ -43,7 +45,14 @@ def read_columns(text: str, choice: Choice) -> list[Column]:
 
     columns = _columns(body[first:], separator, len(kinds), place)
     above = [line for line in lines[: filled[first]] if line.strip(" \t,;|")]
-    names = _names(above, separator, len(kinds))
+    names = _names(above, separator, max(len(kinds), len(_split(body[-1], separator))), len(kinds))
+    if first > any(names):
+        notify(f"the table starts at {place(0)}; what is above it is taken for a title and header")
+    if len(kinds) == 1 and (overflow := _OVERFLOW.search("\n".join(["", *lines[filled[first] : filled[-1]], ""]))):
+        row = filled[first] + overflow.string.count("\n", 0, overflow.start()) + 1
+        raise InputError(
+            f"line {row}: a spreadsheet has put ### in place of the value. Widen the column and save again."
+        )
     decimal = choice.decimal or ("," if separator == ";" and not any("." in line for line in sample) else None)
     return [
         Column(number, name, fields, place, kind, decimal)
@@ -123,8 +132,9 @@ def _comma_marks_decimals(body: list[str], choice: Choice) -> bool:
     start = next((index for index, line in enumerate(head) if NUMBER.fullmatch(line)), 0)
     rows = [line.partition(",") for line in head[start:] if NUMBER.fullmatch(line)]
     heading = head[start - 1] if start else None
-    wholes = [int(whole) for whole, _, _ in rows if whole.isdecimal() and len(whole) < 20]
-    counts_up = len(wholes) == len(rows) > 2 and wholes == sorted(set(wholes))
+    wholes = [int(whole) for whole, _, _ in rows if re.fullmatch(r"-?\d{1,19}", whole)]
+    rises = sum(after > before for before, after in pairwise(wholes))
+    counts_up = len(wholes) == len(rows) > 2 and rises > 0.9 * (len(rows) - 1)
     if heading is not None and len(_split(heading, ",")) == 2 and counts_up:
         return False
     # No program writes a whole number as -0, 05 or 5e-3.
@@ -132,7 +142,9 @@ def _comma_marks_decimals(body: list[str], choice: Choice) -> bool:
         return True
     if any(re.fullmatch(r"-?\d+,-\d+", line) for line in head):
         return False
-    if heading is not None and not counts_up:
+    # Among many decimals, some would start with 0; a line above them may be a title, not the name of one column.
+    unlike_decimals = sum(len(part) > 1 for _, _, part in rows) > 40
+    if heading is not None and not counts_up and (len(_split(heading, ",")) > 1 or not unlike_decimals):
         return len(_split(heading, ",")) == 1
     if counts_up or choice.column is not None or not rows:
         return False
@@ -151,7 +163,8 @@ def _column_kinds(rows: list[list[str]]) -> list[Kind]:
     kinds: list[Kind] = []
     for fields in columns:
         found = Counter(kind for kind in map(kind_of, fields) if kind != "missing")
-        kinds.append("number" if "number" in found or not found else found.most_common(1)[0][0])
+        spoilt = "date" not in found and 2 * sum(map(bool, map(SPOILT_NUMBER.fullmatch, fields))) > len(fields)
+        kinds.append("number" if "number" in found or spoilt or not found else found.most_common(1)[0][0])
     return kinds
 
 
@@ -170,7 +183,7 @@ def _first_row(body: list[str], separator: str, kinds: list[Kind]) -> int:
             return False
         if separator == _BLANKS and len(fields) != len(kinds) and kind_of(fields[0]) == "text":
             return False
-        spoilt = all(kind_of(field) == "missing" or _MISTYPED_NUMBER.fullmatch(field) for field in fields)
+        spoilt = all(kind_of(field) == "missing" or SPOILT_NUMBER.fullmatch(field) for field in fields)
         return spoilt or any(matches(fields))
 
     rows = (_split(line, separator) for line in body)
@@ -181,19 +194,26 @@ def _first_row(body: list[str], separator: str, kinds: list[Kind]) -> int:
             "Give a V2, V2c, AT2 or .npy file, or a text table."
         )
     first = len(body) - 1 if first is None else first
+    for index, line in enumerate(body[:first]):
+        fields = _split(line, separator)
+        starts_as_a_row = len(fields) == len(kinds) and kind_of(fields[0]) == kinds[0] != "text"
+        repeats = len(kinds) == 1 and line == body[index + 1]  # such as a logger's ERR
+        if repeats or (starts_as_a_row and is_faulty_row(fields)):
+            first = index
+            break
     while first and is_faulty_row(_split(body[first - 1], separator)):
         first -= 1
     return first
 
 
-def _names(above: list[str], separator: str, width: int) -> list[str]:
+def _names(above: list[str], separator: str, padded_width: int, width: int) -> list[str]:
     """The columns' names, from the lines above the data; empty where those are only a title."""
 
     def headings(line: str) -> list[str]:
         line = line.lstrip("#%/! ")
         if separator != _BLANKS:
             fields = _split(line, separator)
-            return fields if any(fields[width:]) else fields[:width]
+            return fields if any(fields[padded_width:]) else fields[:width]
         spaced = re.split(r"\s{2,}|\t", line.strip())
         return [name.strip('"') for name in (spaced if len(spaced) == width else _HEADING.findall(line))]
 

@@ -13,10 +13,15 @@ Kind = Literal["number", "date", "missing", "text"]
 
 NUMBER = re.compile(r"[-+−]?(\d+([.,]\d+|\.)?|[.,]\d+)([EeDd][-+−]?\d+)?")
 CLOCK = re.compile(r"\d{1,2}:\d\d(:\d\d([.,]\d+)?)?( ?[AP]M)?", re.I)
+_NAMED_MONTH = r"\d\d?[-/ ][a-z]{3}[-/ ]\d{2,4}|[a-z]{3} \d\d?,? \d{4}"
 DATE = re.compile(
-    rf"(\d{{4}}-\d\d|\d{{1,4}}([-/.])\d\d?\2\d{{1,4}})([T ]+{CLOCK.pattern} ?(Z|UTC|[-+]\d\d:?(\d\d)?)?)?", re.I
+    rf"(\d{{4}}-\d\d|\d{{1,4}}([-/.])\d\d?\2\d{{1,4}}|{_NAMED_MONTH})"
+    rf"([T ]+{CLOCK.pattern} ?(Z|UTC|[-+]\d\d:?(\d\d)?)?)?",
+    re.I,
 )
-SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]+[!?])")
+SPREADSHEET_ERROR = re.compile(r"#(N/[A-Z]\b|NV\b|[^\sa-z]+[!?]|##+(?=[,;\t]))")
+# A number with a typing error, grouped digits, a unit or a remark: to be refused, never taken for a label.
+SPOILT_NUMBER = re.compile(r"[-+<>($€£]*[.,]?\d[\d.,'\s]*([eE][-+]?\d*|\S[\d.,]*|[%°µA-Za-z/]{1,4})?\s*(#.*)?")
 _MISSING = re.compile(rf"|[-+]?(nan|inf|infinity)|n/?a|null|none|missing|[-?.*]+|{SPREADSHEET_ERROR.pattern}", re.I)
 _MAY_BE_THOUSANDS = re.compile(r"[-+]?([1-9]\d{0,2},\d{3}|\d{1,3})")
 _TO_PYTHON = str.maketrans({"−": "-", "D": "E", "d": "e", "_": "?"})
@@ -46,7 +51,7 @@ def to_numbers(fields: Sequence[str], decimal: str | None, place: Callable[[int]
         text = text.replace(".", "?").replace(",", ".")
     spelt = fields if text == original else text.split("\n")
     try:
-        values = np.array(spelt, float)
+        values = np.fromiter(map(float, spelt), float, len(spelt))
     except ValueError:
         values = np.array([_float_or_nan(field) for field in spelt])
     if not np.isfinite(values).all():

@@ -13,7 +13,17 @@ from hpcws.data.readers.fields import CLOCK
 
 _JITTER = 0.01  # of the step
 _DAY = 86_400
-_DATE_FORMATS = ("%Y-%m-%d", "%Y-%m", "%d-%m-%Y", "%m-%d-%Y", "%d-%m-%y", "%m-%d-%y")
+_DATE_FORMATS = (
+    "%Y-%m-%d",
+    "%Y-%m",
+    "%d-%m-%Y",
+    "%m-%d-%Y",
+    "%d-%m-%y",
+    "%m-%d-%y",
+    "%d-%b-%Y",
+    "%d-%b-%y",
+    "%b-%d-%Y",
+)
 _REMEDY = "Fill the gap or resample; to ignore the times, set time_column to none (--time-column none)."
 
 Place = Callable[[int], str]
@@ -25,7 +35,11 @@ def even_step(times: Floats, place: Place) -> float:
         usual = float(np.median(steps))
         faults = ~(steps > 0)
         if 0 < usual < np.inf:
-            faults |= np.abs(steps - usual) > max(_JITTER * usual, 1.01 * _rounding(times, usual))
+            jitter, rounding = _JITTER * usual, 1.01 * _rounding(times, usual)
+            # Rounding excuses a step only if it does not add up.
+            drift = np.abs(times - np.linspace(times[0], times[-1], times.size)).max()
+            excused = rounding if drift <= rounding + jitter or np.abs(steps - usual).max() > rounding else 0
+            faults |= np.abs(steps - usual) > max(jitter, excused)
     if faults.any() or not np.isfinite(usual):
         row = int(np.argmax(faults))
         raise InputError(
@@ -55,7 +69,7 @@ def step_of_dates(stamps: Sequence[str], place: Place) -> float:
             return _step_of_moments(moments, place, dated=not CLOCK.fullmatch(stamps[0]))
         except InputError as error:
             refusals.append((len(moments), error))
-        except ValueError:
+        except (ValueError, OverflowError):
             row = len(moments)
             refusals.append((row, InputError(f"{place(row)}: {stamps[row]!r} is not a date. Write it as 2026-01-31.")))
     raise max(refusals, key=lambda refusal: refusal[0])[1]
@@ -81,7 +95,7 @@ def _read_local_form(date_format: str, stamp: str) -> datetime:
 
 @lru_cache(maxsize=16)
 def _read_date(date: str, date_format: str) -> datetime:
-    return datetime.strptime(re.sub(r"[/.]", "-", date), date_format)
+    return datetime.strptime(re.sub(r"[/., ]+", "-", date), date_format)
 
 
 def _step_of_moments(moments: list[datetime], place: Place, dated: bool) -> float:
