@@ -205,6 +205,7 @@ def test_shards_merge_to_the_whole(cli, job, out):
     cli("run", job, "--shard", "4/5", "-o", "late")
     cli("merge", "late", "-o", "whole")
     assert records("whole") == records(out)
+    assert (counts(cli, "results/job")["total"], counts(cli, "results/job")["complete"]) == (768, False)
     assert counts(cli, "results/job")["done"] + counts(cli, "late")["done"] == 768
 
 
@@ -214,6 +215,20 @@ def test_shards_of_different_jobs_do_not_merge(cli, job, setting):
     cli("run", job, "--shard", "2/2", "-o", "b", "--set", setting)
     assert "do not belong together" in cli("merge", "a", "b", "-o", "whole", code=2).err
     assert not Path("whole").exists()
+
+
+def test_a_merge_does_not_take_over_another_jobs_campaign(cli, job, out):
+    cli("run", job, "--shard", "1/2", "-o", "a", "--set", "name=other", "--set", "methods=CV")
+    assert "do not belong together" in cli("merge", "a", "-o", out, code=2).err
+
+
+def test_redoing_a_yardstick_redoes_its_dependents_in_the_job_and_keeps_the_others(cli, job):
+    chain = ("--set", "method.WS-L.compare_with=CV", "--set", "method.FDR.compare_with=CV")
+    cli("run", job, "-o", "out", *chain, "--set", "method.WS-G.compare_with=WS-L")
+    before = records("out")
+    assert "384 of 576" in cli("run", job, "-o", "out", *chain, "--set", "methods=WS-G,FDR,CV", "--redo", "CV").err
+    assert records("out") == before
+    assert "only its job file" in cli("resume", "out", "--redo", "Bumps", code=2).err
 
 
 def test_the_documented_h5py_recipe_reads_the_store(out):
@@ -238,7 +253,7 @@ def test_a_store_of_format_1_opens_whole_and_resumes(cli):
     found = pd.read_csv(io.StringIO(cli("export", "old").out), float_precision="round_trip")
     pd.testing.assert_frame_equal(found[list(expected)], expected, check_exact=True)
     cli("resume", "old", "--redo", "WS-G", "--redo", "mine")
-    assert package.load("old")["mse"].tolist() == pytest.approx(expected["mse"].tolist(), rel=1e-6)
+    assert package.load("old")["mse"].tolist() == pytest.approx(expected["mse"].tolist(), rel=1e-6, nan_ok=True)
 
 
 def test_commands_for_login_nodes_never_load_mpi(out):

@@ -51,6 +51,7 @@ def test_bundled_jobs_have_their_sizes(name, fits):
         ("seed = 7", "method.CV.jo = 1", "Did you mean 'j0'?"),
         ("seed = 7", "method.WS-G.sweep.kappa = [0.5, 2]", "kappa = 2 is not allowed"),
         ("seed = 7", "method.WS-G.sweep.ell = [2, 2]", "duplicate"),
+        ("seed = 7", "method.WS-G = { ell = 3, sweep = { ell = [2] } }", "both set and swept"),
         ("seed = 7", "method.WSG.gamma = 2", "Did you mean 'WS-G'?"),
         ("seed = 7", 'method.CV.compare_with = "NLP"', "compare_with of 'CV'"),
         ("seed = 7", 'method.CV.function = "absent.py:f"', "relative to the job file"),

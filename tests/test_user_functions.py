@@ -114,11 +114,25 @@ def test_the_store_alone_is_enough_to_resume_and_replay(cli, run):
 
 def test_failed_fits_are_redone_only_on_request(cli, run):
     run("def fit(y): return y + float(open('offset').read())")
+    cli("merge", "out", "-o", "merged")
     Path("offset").write_text("1")
     cli("resume", "out")
     assert set(own("status")) == {"failed"}
     cli("resume", "out", "--redo-failed")
     assert set(own("status")) == {"ok"}
+    cli("merge", "out", "-o", "merged")
+    assert records("merged") == records("out")
+
+
+def test_a_method_can_end_processes_of_its_own(run):
+    source = """
+import multiprocessing, time
+def fit(y):
+    child = multiprocessing.get_context("fork").Process(target=time.sleep, args=(100,))
+    child.start(), child.terminate(), child.join()
+    return y"""
+    run(source, "--set", "fit_time_limit=3")
+    assert "failed" not in set(own("status"))
 
 
 def test_a_signal_may_be_a_function(run):

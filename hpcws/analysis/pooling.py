@@ -38,5 +38,5 @@ def pooled_summary(summary: pd.DataFrame) -> pd.DataFrame:
 
 
 def pooled_pairs(paired: pd.DataFrame, by: Sequence[str] = ()) -> pd.DataFrame:
-    pairs = pool(paired, [*by, "reference", "method"], ["mse_diff", "nmse_diff", "win_rate"])
+    pairs = pool(common_cells(paired), [*by, "reference", "method"], ["mse_diff", "nmse_diff", "win_rate"])
     return pairs.drop(columns=["win_rate_lo", "win_rate_hi"])

@@ -6,7 +6,7 @@ from typing import Any
 from hpcws.cli.arguments import add_file_choice, file_choice, refuse_overwriting
 from hpcws.cli.plots import plot_path, save_plot
 from hpcws.core.errors import InputError, notify, suggest
-from hpcws.core.files import text_output
+from hpcws.core.files import is_standard_output, text_output
 from hpcws.data.readers import read_record
 from hpcws.methods.table import Method, denoise, find_method
 from hpcws.report.csvfile import write_csv
@@ -58,7 +58,7 @@ def run(arguments: Namespace) -> int:
             write_csv(columns, stream)
     finally:  # also when the CSV goes to `head`
         table = diagnostics_table(record, fits, "", path.name if path else "standard input")
-        print(table.text(), end="", file=sys.stderr if str(arguments.output or "-") == "-" else sys.stdout, flush=True)
+        print(table.text(), end="", file=sys.stderr if is_standard_output(arguments.output) else sys.stdout, flush=True)
         for name, fit in fits.items():
             for warning in fit.warnings:
                 notify(f"warning: {name}: {warning}")

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from hpcws import __version__
-from hpcws.core.errors import InputError, RunError, notify, suggest
+from hpcws.core.errors import InputError, RunError, notify, silence, suggest
 
 COMMANDS = {
     "run": "run a job, or resume or extend its campaign",
@@ -52,9 +52,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     except RunError as error:
         notify(f"error: {error}")
         return 1
-    except BrokenPipeError:
-        # The reader, such as `head`, has seen enough; Python would complain again as it flushes on exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        silence(sys.stdout)
         return 0
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""

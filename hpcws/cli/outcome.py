@@ -28,15 +28,18 @@ def conclude(folder: Path, counts: Counts, stop: Stop) -> int:
         else:
             _print_tables(store)
     print(f"{counts.done:,} fits: {counts.failed:,} failed, {counts.warnings:,} with warnings.")
+    if counts.kept:
+        print(f"{counts.kept:,} more are kept from outside the current job; further replicates enter the means.")
     print(f"Results are in {folder}. For tables and figures: hpcws report {quoted}")
     return 0
 
 
 def warn_of_failures(folder: Path, counts: Counts) -> None:
+    quoted = shlex.quote(str(folder))
     if counts.failed:
         notify(
             f"warning: {counts.failed:,} fits failed and enter no mean. To see why: "
-            f"hpcws replay {shlex.quote(str(folder))} --failed. To try them again, add --redo-failed."
+            f"hpcws replay {quoted} --failed. To try them again: hpcws resume {quoted} --redo-failed"
         )
 
 

@@ -50,7 +50,7 @@ def run(arguments: Namespace) -> int:
     from hpcws.report.paper.page import write_paper
 
     notify("writing the reports")
-    stop.interrupt_at_once()
-    page, summary = write_paper(folder, channels)
+    with stop.interrupting():
+        page, summary = write_paper(folder, channels)
     print(*summary, f"The whole comparison is in {page}", sep="\n")
     return 0

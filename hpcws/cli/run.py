@@ -19,9 +19,9 @@ def run(arguments: Namespace) -> int:
     from hpcws.store.campaign import claimed, prepare
 
     with assembled(arguments.ranks, stop) as crew:
-        plan, truths = load_job(arguments, arguments.shard)
-        part = "shard-{}-of-{}".format(*plan.shard) if plan.shard else ""
-        folder = arguments.output or default_folder(plan.name) / part
+        with stop.interrupting():
+            plan, truths = load_job(arguments, arguments.shard)
+        folder = arguments.output or default_folder(plan.name) / plan.shard_name
         with claimed(folder):
             prepare(folder, plan, truths, arguments.redo, arguments.redo_failed)
             counts = complete(folder, crew)

@@ -1,9 +1,11 @@
 """The error that a user can mend, and the wording that helps them to."""
 
 import difflib
+import os
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from typing import TextIO
 
 
 class InputError(ValueError):
@@ -43,5 +45,13 @@ def match_name(word: str, known: Iterable[str], kind: str) -> str:
 
 def notify(message: str) -> None:
     """Tell the user something on standard error, which keeps standard output for results."""
-    sys.stderr.write(f"hpcws: {message}\n")
-    sys.stderr.flush()
+    try:
+        sys.stderr.write(f"hpcws: {message}\n")
+        sys.stderr.flush()
+    except BrokenPipeError:  # that nobody listens is no reason to stop working
+        silence(sys.stderr)
+
+
+def silence(stream: TextIO) -> None:
+    """Send a broken stream nowhere, or Python would complain again as it flushes on exit."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())

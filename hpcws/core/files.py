@@ -33,10 +33,14 @@ def replacing(path: Path) -> Iterator[Path]:
             partial.unlink()
 
 
+def is_standard_output(path: Path | None) -> bool:
+    return str(path or "-") in ("-", "/dev/stdout")
+
+
 @contextmanager
 def text_output(path: Path | None) -> Iterator[IO[str]]:
     """A UTF-8 file that is written whole or not at all; standard output if `path` is None or "-"."""
-    if path is None or str(path) == "-":
+    if path is None or is_standard_output(path):
         yield sys.stdout
     else:
         with replacing(path) as partial, partial.open("w", encoding="utf-8", newline="") as stream:

@@ -26,11 +26,22 @@ def serve_parent() -> None:
     """End when the parent does, and not before: Slurm and terminals signal every process, and the parent decides."""
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1):
         signal.signal(number, lambda *_: None)
+    # multiprocessing ends its workers by SIGTERM, and would wait for ever on one that had inherited the handler.
+    os.register_at_fork(
+        before=lambda: signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGTERM]),
+        after_in_parent=lambda: signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGTERM]),
+        after_in_child=_die_of_sigterm,
+    )
     parent = os.getppid()
     if sys.platform == "linux":  # the kernel does it even while compiled code holds the interpreter
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
     else:
         end_with(parent)
+
+
+def _die_of_sigterm() -> None:
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGTERM])
 
 
 def end_with(pid: int, clean_up: Callable[[], None] = lambda: None) -> None:

@@ -161,8 +161,11 @@ def paired_tables(results: Results) -> list[Table]:
         f"{reference} minus the method, with 95 % intervals, over the replicates where both fits succeeded: "
         f"a negative difference favours {reference}. A win is a strictly smaller MSE of {reference}."
     )
-    title, pooling = f"Paired differences from {reference}", f"{caption} {_STRATA}"
-    tables = [paired_table(pooled_pairs(paired), [], "paired_pooled", f"{title}, all cells", pooling, False)]
+    title, pooling = (
+        f"Paired differences from {reference}",
+        f"{caption} Over the cells that all methods have. {_STRATA}",
+    )
+    tables = [paired_table(pooled_pairs(paired), [], "paired_pooled", f"{title}, pooled", pooling, False)]
     for key in CELL_COLUMNS:
         if 1 < paired[key].nunique() < len(results.selection.cells):
             data = pooled_pairs(paired, [key])

@@ -3,7 +3,8 @@
 import math
 import signal
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 
 class Stop:
@@ -19,10 +20,15 @@ class Stop:
         for number in (signal.SIGUSR1, signal.SIGTERM, signal.SIGINT):
             signal.signal(number, self._on_signal)
 
-    def interrupt_at_once(self) -> None:
+    @contextmanager
+    def interrupting(self) -> Iterator[None]:
         """For work that has nothing to keep. Slurm's warning is let pass: the work may well end in time."""
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, signal.default_int_handler)
+        try:
+            yield
+        finally:
+            self.listen()
 
     def request(self, reason: str) -> None:
         self.reason = self.reason or reason

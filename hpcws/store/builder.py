@@ -20,12 +20,12 @@ from hpcws.study.status import FAILED
 
 
 def build(path: Path, amendment: Amendment, sources: Sequence[Store] = (), keep_failed: bool = True) -> None:
-    """Write the store of `amendment.plan`, with the sources' records. Where two have a fit, the later source wins."""
+    """Write the store of `amendment.plan`, with the sources' records. Of two, a success wins, then the later."""
     with replacing(path) as partial:
         _lay_out(partial, amendment, [slot for source in sources for slot in source.run_slots()])
         with Store(partial) as target, closing(FileSink(partial)) as sink:
             for source in sources:
-                _copy(source, target, sink, amendment, keep_failed)
+                _copy(source, target, sink, amendment, keep_failed, overwrites=source is not sources[0])
 
 
 def _lay_out(path: Path, amendment: Amendment, runs: list[bytes]) -> None:
@@ -68,7 +68,7 @@ def _reserve(path: Path, size: int, sparse_from: int) -> None:
             raise
 
 
-def _copy(source: Store, target: Store, sink: Sink, amendment: Amendment, keep_failed: bool) -> None:
+def _copy(source: Store, target: Store, sink: Sink, amendment: Amendment, keep_failed: bool, overwrites: bool) -> None:
     old, new = source.plan, target.plan
     new_cells = {
         cell.key: index for index, cell in enumerate(new.cells) if cell.key[0] not in amendment.dropped_signals
@@ -85,6 +85,9 @@ def _copy(source: Store, target: Store, sink: Sink, amendment: Amendment, keep_f
             for first, records, valid in source.blocks(method, origin, origin + old.capacity):
                 if drop_failed:
                     valid &= (records["status"] != FAILED) | (records["replicate"] > new.replicates)
+                if overwrites and (failed := valid & (records["status"] == FAILED)).any():
+                    there = target.finished(new_method, new_cells[key], ["replicate", "status"])
+                    valid &= ~(failed & np.isin(records["replicate"], there["replicate"][there["status"] != FAILED]))
                 for start, stop in _stretches(valid):
                     offset = target.offset(new_method, new_cells[key], first - origin + start)
                     write_sealed(sink, offset, _converted(records[start:stop], target.dtypes[new_method]))

@@ -73,6 +73,8 @@ def reopen(folder: Path, redo: Sequence[str], redo_failed: bool) -> None:
     """`prepare` the campaign for the job that it holds."""
     with Store(folder) as store:
         plan, truths = refreshed(store.plan), store.truths()
+    for name in {name.casefold() for name in redo} & {signal.key[0] for signal in plan.signals}:
+        raise InputError(f"only its job file can give signal '{name}' anew. Use: hpcws run JOB -o DIR --redo NAME")
     prepare(folder, plan, truths, redo, redo_failed)
 
 
@@ -88,7 +90,8 @@ def merge(places: Sequence[Path], folder: Path) -> list[list[int]]:
         first = stores[0]
         joined = Amendment(replace(first.plan, shard=None), first.truths())
         for other in stores[1:]:
-            _check_belonging(first, other, same_design=False)
+            # The folder may hold the same job from before an extension.
+            _check_belonging(first, other, same_design=other.plan.name != first.plan.name)
             joined = amend(other.plan, other.truth, joined.plan, joined.truths.__getitem__, ())
         build(folder / FILE_NAME, joined, stores)
         return [store.plan.shard for store in stores if store.plan.shard]

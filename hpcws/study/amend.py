@@ -47,7 +47,8 @@ def amend(old: Plan, old_truth: TruthOf, new: Plan, new_truth: TruthOf, redo: Se
     dropped_signals = redone & {signal.key[0] for signal in new.signals}
     dropped_methods = redone & {method.key for method in new.methods}
     # A distance from a method that is redone would be out of date.
-    dropped_methods |= {spec.key for spec in old.methods if (spec.compare_with or "").casefold() in dropped_methods}
+    dependent = {spec.key for spec in old.methods if (spec.compare_with or "").casefold() in dropped_methods}
+    dropped_methods |= dependent & {spec.key for spec in new.methods[: new.job_methods]}
     kept = {spec.key: spec for spec in old.methods if spec.key not in dropped_methods}
     methods = {spec.key: _keeping_measures(spec, kept.get(spec.key)) for spec in new.methods}
     methods |= {key: spec for key, spec in kept.items() if key not in methods}

@@ -83,6 +83,8 @@ def _specs(name: str, table: MethodTable, folder: Path, metrics: list[str]) -> l
 
 def _variants(name: str, table: MethodTable) -> dict[str, dict[str, Any]]:
     """The options of each point of the sweep, by its name."""
+    for key in table.sweep.keys() & (table.model_extra or {}):
+        raise InputError(f"[method.{name}]: {key} is both set and swept. Remove one.")
     _check_count(math.prod(map(len, table.sweep.values())))
     points = [dict(zip(table.sweep, values, strict=True)) for values in itertools.product(*table.sweep.values())]
     labels = [" ".join([name, *(f"{key}={value}" for key, value in point.items())]) for point in points]

@@ -125,6 +125,14 @@ class Plan:
             counts.append(min(round(_GROWTH * counts[-1]), self.replicates))
         return counts
 
+    @property
+    def shard_name(self) -> str:
+        return "shard-{}-of-{}".format(*self.shard) if self.shard else ""
+
+    def least_fits(self) -> int:
+        """The fits of this shard if every cell stops at its first checkpoint."""
+        return self.job_methods * sum(len(self.share(cell)[: self.checkpoints[0]]) for cell in range(self.job_cells))
+
     def share(self, cell: int) -> range:
         """The replicates of a cell, from 0, that this shard computes."""
         if self.shard is None:

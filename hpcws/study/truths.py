@@ -1,5 +1,6 @@
 """A job's true signals: built in, read from files or made by users' functions."""
 
+import os
 from pathlib import Path
 
 import numpy as np
@@ -55,7 +56,7 @@ class Truths:
         if name not in self._records and isinstance(table, FileSignal):
             with located(f"[signal.{name}]"):
                 choice = Choice(**table.model_dump(exclude={"file"}))
-                self._records[name] = read_record(self._folder / Path(table.file).expanduser(), choice)
+                self._records[name] = read_record(self._folder / os.path.expanduser(table.file), choice)
         elif name not in self._records and table is None and name in RECORDS:
             self._records[name] = RECORDS[name]()
         return self._records.get(name)

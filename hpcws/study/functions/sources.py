@@ -6,6 +6,7 @@ import importlib
 import importlib.abc
 import importlib.util
 import linecache
+import os
 import sys
 import traceback
 from collections.abc import Callable
@@ -48,7 +49,7 @@ def import_function(function: Function) -> tuple[Callable[..., Any], Function]:
     target, _, name = function.reference.rpartition(":")
     folder, sources = Path(function.folder), dict(function.sources)
     if target.endswith(".py"):
-        file, target = folder / Path(target).expanduser(), _FILE_MODULE
+        file, target = folder / os.path.expanduser(target), _FILE_MODULE
         folder = file.parent
         if target not in sources:
             sources[target] = [str(file), _read(file)]
