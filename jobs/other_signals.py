@@ -1,4 +1,4 @@
-"""Signals for ti-eb.toml that played no part in the design of TI-EB. A signal takes x in [0, 1] and its options."""
+"""Signals for ti-eb.toml to which no constant of TI-EB was fitted. A signal takes x in [0, 1] and its options."""
 
 import numpy as np
 from pywt import data

@@ -157,6 +157,7 @@ class Figures:
             for method, line in rows.groupby("method", sort=False):
                 axes.plot(line["level"], line["mean"], **self._looks[method])
             axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+        grid[0].set_ylim(-0.04, 1.04 if quantity == "omega" else None)
         figure.supxlabel("Level, from coarse to fine", fontsize=10)
         figure.supylabel(label, fontsize=10)
         add_legend(figure, {method: self._looks[method] for rows in cells for method in rows["method"]})

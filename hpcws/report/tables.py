@@ -77,7 +77,7 @@ def cellwise(results: Results, measure: str = "mse", folded: bool = False) -> Ta
         )
     return Table(
         f"cellwise_{measure}",
-        f"Mean {HEADINGS[measure]} by cell",
+        f"{HEADINGS[measure]}, mean by cell",
         "Monte Carlo standard errors in brackets; the lowest mean of each cell in bold.",
         [*(HEADINGS[name] for name in labels), *results.methods],
         rows,
