@@ -46,3 +46,17 @@ def is_open_mpi() -> bool:
 def srun_plugin() -> str:
     """The value of srun's --mpi that the library understands."""
     return "pmix" if is_open_mpi() else "pmi2"
+
+
+def is_cut_off() -> bool:
+    """Whether srun gave Open MPI no way to find the other ranks. Version 4 then aborts in MPI_Init."""
+    return launched_size()[0] == "SLURM_STEP_NUM_TASKS" and "PMIX_RANK" not in os.environ and is_open_mpi()
+
+
+def mismatch() -> InputError:
+    variable, launched = launched_size()
+    return InputError(
+        f"the launcher started {launched} processes ({variable}), but each is alone in its MPI world: it does "
+        f"not match the library, {library_name()}. Use that library's own mpiexec or "
+        f"`srun --mpi={srun_plugin()}`; `hpcws doctor` tries them."
+    )

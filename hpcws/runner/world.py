@@ -7,9 +7,8 @@ import time
 from pathlib import Path
 from typing import Any
 
-from hpcws.core.errors import InputError
 from hpcws.core.processes import end_with
-from hpcws.runner.mpi import launched_size, library_name, load_library, srun_plugin
+from hpcws.runner.mpi import is_cut_off, launched_size, library_name, load_library, mismatch
 from hpcws.store.writer import FileSink, Sink
 
 
@@ -41,18 +40,15 @@ class World:
 class MpiWorld(World):
     def __init__(self) -> None:
         self._mpi = mpi = load_library()
+        if is_cut_off():
+            raise mismatch()
         end_with(os.getppid())  # some launchers' ranks outlive them, and would hold the campaign
         mpi.Init_thread(mpi.THREAD_FUNNELED)
         self._comm, self._status = mpi.COMM_WORLD, mpi.Status()
         self.rank, self.size, self.library = self._comm.rank, self._comm.size, library_name()
-        variable, launched = launched_size()
-        if self.size == 1 < launched:
+        if self.size == 1 < launched_size()[1]:
             self.leave()
-            raise InputError(
-                f"the launcher started {launched} processes ({variable}), but each is alone in its MPI world: it does "
-                f"not match the library, {self.library}. Use that library's own mpiexec or "
-                f"`srun --mpi={srun_plugin()}`; `hpcws doctor` tries them."
-            )
+            raise mismatch()
         self.hosts = sorted(set(self._comm.gather(socket.gethostname()) or ()))
 
     def open_sink(self, path: Path) -> Sink:
