@@ -39,6 +39,7 @@ class Coordinator:
         with closing(self._progress), closing(self._worker):
             try:
                 self._prepare()
+                self._progress.start()
                 self._hand_out()
             finally:
                 self._wind_down()

@@ -1,5 +1,6 @@
 """A bar on a terminal, and occasional plain lines in a log."""
 
+import math
 import os
 import sys
 import time
@@ -27,8 +28,12 @@ class Progress:
         self.total, self._done = counts.total, counts.done
         self._columns = columns
         self._bar: tqdm | None = None
+        self._started = self._due = math.inf
+
+    def start(self) -> None:
+        """Silent until now, while kernels may be compiling."""
         self._started = time.monotonic()
-        self._due = self._started + (0 if columns else _FIRST_LINE_SECONDS)
+        self._due = self._started + (0 if self._columns else _FIRST_LINE_SECONDS)
 
     def advance(self, status: NDArray[np.uint8]) -> None:
         self._done += int(np.count_nonzero(status))
