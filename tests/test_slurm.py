@@ -101,6 +101,7 @@ def test_requeues_need_progress_and_are_bounded(cluster, tmp_path, words, reason
     script.write_text((FOLDER / "run.sbatch").read_text().replace("-ge 20", "-ge 0"))
     cluster.run("sbatch", *TWO_RANKS, script, slow_job(tmp_path, 10_000), "out", *words, cwd=tmp_path)
     cluster.wait_until_idle()
+    assert "stopped by --max-time" in logs(tmp_path)
     assert reason in logs(tmp_path)
 
 
@@ -109,6 +110,7 @@ def test_the_paper_script(cluster, tmp_path):
     cluster.wait_until_idle()
     assert (tmp_path / "out" / "index.html").exists(), logs(tmp_path)
     assert status(tmp_path / "out")["done"] == 1416
+    assert "cannot be judged" in logs(tmp_path)
 
 
 def test_srun_without_mpi_is_refused(cluster, tmp_path):
@@ -116,6 +118,6 @@ def test_srun_without_mpi_is_refused(cluster, tmp_path):
     result = hpcws(
         "run", job, "-o", tmp_path / "out", via=[*cluster.prefix, "srun", "-n", "2", "--mpi=none"], code=None
     )
-    assert result.returncode != 0
+    assert result.returncode == 2
     assert "srun --mpi=pmi" in result.stderr
     assert not (tmp_path / "out").exists()

@@ -177,5 +177,5 @@ def agreement(comparisons: dict[str, pd.DataFrame]) -> pd.DataFrame:
     rows = pd.concat(comparisons, names=["table"]).reset_index(level="table")
     sizes = rows.assign(z=rows["z"].abs()).groupby(["table", "method"], sort=False)["z"]
     return sizes.agg(
-        cells="size", rms_z=lambda z: np.sqrt(np.mean(z**2)), largest_z="max", within=lambda z: int(sum(z <= Z_LIMIT))
+        cells="count", rms_z=lambda z: np.sqrt(np.mean(z**2)), largest_z="max", within=lambda z: int(sum(z <= Z_LIMIT))
     ).reset_index()

@@ -83,6 +83,8 @@ def write_paper(folder: Path, channels: Sequence[Record]) -> tuple[Path, list[st
 
 def _verdict(cellwise: dict[str, pd.DataFrame]) -> str:
     rows = pd.concat(cellwise.values())
+    if rows["z"].isna().all():
+        return "One replicate gives no standard errors, so agreement with the paper cannot be judged."
     close = rows.loc[rows["method"] != "BAMS", "z"].abs() <= comparison.Z_LIMIT
     return (
         f"BAMS aside, {close.sum()} of {close.size} cell means ({100 * close.mean():.1f} %) lie within "
