@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from campaigns import finish, fits_done, started, status, wait_until
+from campaigns import family, finish, fits_done, started, status, wait_until
 from test_report import Page, compile_latex, needs_latex
 
 import hpcws
@@ -65,6 +65,19 @@ def test_the_other_tables_agree(paper):
 def test_ws_never_warns_of_saturation_on_the_papers_cells(paper):
     for study in ("primary", "laplace", "components"):
         assert not hpcws.load(paper / study)["message"].str.contains("support").any()
+
+
+@pytest.mark.parametrize(("victim", "code", "advice"), [("command", 75, "interrupted"), ("writer", 1, "fits are kept")])
+def test_stopping_the_reports_leaves_no_process(paper, victim, code, advice):
+    with started("paper", "-o", paper, "-n", 2) as process:
+        assert "writing the reports" in process.stderr.readline()
+        writers = wait_until(lambda: family(process.pid)[1:])
+        if victim == "command":
+            process.terminate()
+        else:
+            writers[0].kill()
+        assert advice in finish(process, code).stderr
+    assert not any(writer.is_running() for writer in writers)
 
 
 def test_the_papers_own_record_is_compared_with_its_tables(paper):

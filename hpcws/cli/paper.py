@@ -25,6 +25,7 @@ def run(arguments: Namespace) -> int:
     from hpcws.data.readers import read_channels
     from hpcws.data.signals import synthetic_quake
     from hpcws.runner.crew import assembled, complete
+    from hpcws.runner.launcher import usable_cores
     from hpcws.store.campaign import claimed, prepare
     from hpcws.study.jobfile import PAPER_STUDIES, bundled_jobs
 
@@ -47,10 +48,10 @@ def run(arguments: Namespace) -> int:
                     notify(f"stopped by {stop.reason} in the {study} study. To carry on, repeat the command.")
                     return STOPPED
 
-    from hpcws.report.paper.page import write_paper
+    from hpcws.report.paper.writing import write_pages
 
     notify("writing the reports")
     with stop.interrupting():
-        page, summary = write_paper(folder, channels)
+        page, summary = write_pages(folder, channels, min(crew.ranks, usable_cores()))
     print(*summary, f"The whole comparison is in {page}", sep="\n")
     return 0

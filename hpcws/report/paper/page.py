@@ -11,7 +11,6 @@ from hpcws.analysis.frame import load
 from hpcws.analysis.results import Results, analyse
 from hpcws.analysis.selection import Selection, cells_where
 from hpcws.data.record import Record
-from hpcws.report.campaign import write_report
 from hpcws.report.figures import Figures
 from hpcws.report.page import Item, Page, Section, write_page
 from hpcws.report.paper import figures, tables
@@ -44,12 +43,11 @@ _ONE_SAMPLE = (
 
 
 def write_paper(folder: Path, channels: Sequence[Record]) -> tuple[Path, list[str]]:
-    """The page and each study's report, from the finished campaigns in `folder`. Also gives the page's summary."""
+    """The page, from the finished campaigns in `folder`. Also gives the page's summary."""
     results, fits = {}, {}
     for study in PAPER_STUDIES:
         with Store(folder / study) as store:
             selection = Selection.of_job(store.plan)
-            write_report(store, selection, folder / study / "report")
             results[study], fits[study] = analyse(store, selection), load(folder / study)
             if study == "primary":
                 low_snr = replace(selection, cells=cells_where(store.plan, ["n=1024", "snr=0.2"]))
