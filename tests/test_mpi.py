@@ -106,6 +106,12 @@ def test_max_time_also_abandons_a_fit_that_never_ends(tmp_path):
     assert set(export(tmp_path)["method"]) <= {"CV"}
 
 
+def test_max_time_is_the_stated_cause_when_rank_0_starts_last(tmp_path):
+    late = ["sh", "-c", '[ "${OMPI_COMM_WORLD_RANK:-$PMI_RANK}" = 0 ] && sleep 2; exec "$@"', "sh"]
+    words = ("run", slow_job(tmp_path, 100_000), "-o", tmp_path, "--max-time", "6s")
+    assert "stopped by --max-time" in hpcws(*words, via=[*mpiexec(2), *late], code=75).stderr
+
+
 def test_a_live_campaign_can_be_read_but_not_run(tmp_path):
     job, out = slow_job(tmp_path, 100_000), tmp_path / "out"
     with started("run", job, "-o", out, "-n", 3) as process:

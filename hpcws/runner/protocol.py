@@ -38,6 +38,7 @@ class Failure:
 
 def serve(world: World, stop: Stop) -> None:
     """Do as rank 0 says until it says LEAVE."""
+    stop.ignore_clock()  # ranks start at different times, so rank 0 alone keeps --max-time
 
     def must_halt() -> bool:
         if world.poll():  # during a task, only HALT can come

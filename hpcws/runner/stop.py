@@ -30,6 +30,9 @@ class Stop:
         finally:
             self.listen()
 
+    def ignore_clock(self) -> None:
+        self._deadline = math.inf
+
     def request(self, reason: str) -> None:
         self.reason = self.reason or reason
 
