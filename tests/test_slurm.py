@@ -92,17 +92,23 @@ def test_an_array_merges(cluster, tmp_path, how):
     assert (out / "report" / "index.html").exists()
 
 
-@pytest.mark.parametrize(
-    ("words", "reason"),
-    [(["--max-time", "0.01s"], "finished no fit"), (["--max-time", "8s"], "requeues are used up")],
-)
-def test_requeues_need_progress_and_are_bounded(cluster, tmp_path, words, reason):
+def test_a_requeue_needs_progress(cluster, tmp_path):
+    words = (slow_job(tmp_path, 10_000), "out", "--max-time", "0.01s")
+    cluster.run("sbatch", *TWO_RANKS, FOLDER / "run.sbatch", *words, cwd=tmp_path)
+    cluster.wait_until_idle()
+    assert logs(tmp_path).count("stopped by --max-time") == 1
+    assert "finished no fit" in logs(tmp_path)
+
+
+def test_requeues_are_bounded(cluster, tmp_path):
     script = tmp_path / "once.sbatch"
     script.write_text((FOLDER / "run.sbatch").read_text().replace("-ge 20", "-ge 0"))
-    cluster.run("sbatch", *TWO_RANKS, script, slow_job(tmp_path, 10_000), "out", *words, cwd=tmp_path)
+    number = cluster.run("sbatch", *TWO_RANKS, script, slow_job(tmp_path, 10_000), "out", cwd=tmp_path)
+    wait_until(lambda: fits_done(tmp_path / "out"))
+    cluster.run("scancel", "--batch", "--signal=USR1", number)
     cluster.wait_until_idle()
-    assert "stopped by --max-time" in logs(tmp_path)
-    assert reason in logs(tmp_path)
+    assert logs(tmp_path).count("stopped by") == 1
+    assert "requeues are used up" in logs(tmp_path)
 
 
 def test_the_paper_script(cluster, tmp_path):
