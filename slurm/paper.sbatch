@@ -20,7 +20,8 @@ out=${1:-results/paper}
 launcher=
 trap 'kill -USR1 $launcher 2>/dev/null' USR1
 # A launcher that does not match the MPI library starts lone processes, so ask the library.
-export SLURM_MPI_TYPE=${SLURM_MPI_TYPE:-$("${hpcws[@]}" doctor --srun-plugin)}
+SLURM_MPI_TYPE=${SLURM_MPI_TYPE:-$("${hpcws[@]}" doctor --srun-plugin)} || exit
+export SLURM_MPI_TYPE
 fits_done() { "${hpcws[@]}" status --json "$out" 2>/dev/null | grep -o '"done": [0-9]*' | tr -dc 0-9; }
 
 before=$(fits_done)

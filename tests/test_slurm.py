@@ -111,6 +111,14 @@ def test_requeues_are_bounded(cluster, tmp_path):
     assert "requeues are used up" in logs(tmp_path)
 
 
+def test_a_job_without_an_mpi_library_ends_with_the_remedy(cluster, tmp_path):
+    without = ("env", f"MPI4PY_LIBMPI={tmp_path / 'absent.so'}", "MPI4PY_MPIABI=")
+    number = cluster.run(*without, "sbatch", *TWO_RANKS, FOLDER / "run.sbatch", "example", cwd=tmp_path)
+    cluster.wait_until_idle()
+    assert "ExitCode=2:0" in cluster.run("scontrol", "show", "job", number)
+    assert "Load the site's MPI module" in logs(tmp_path).splitlines()[-1]
+
+
 def test_the_paper_script(cluster, tmp_path):
     cluster.run("sbatch", *TWO_RANKS, FOLDER / "paper.sbatch", "out", "--replicates", 1, cwd=tmp_path)
     cluster.wait_until_idle()
