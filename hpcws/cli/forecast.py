@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+import psutil
 from tabulate import tabulate
 
 from hpcws.cli.arguments import load_job
@@ -37,6 +38,7 @@ class Forecast:
     cells: int
     costs: dict[int, Cost]
     start_up: float
+    memory: int
 
     @property
     def is_least(self) -> bool:
@@ -68,7 +70,14 @@ def forecast(
     load_methods([spec.base for spec in specs if spec.base], errors.FAMILY)
     start_up = time.process_time()
     costs = estimate(study, missing, budget, patience)
-    return Forecast(study.plan, ledger.counts(), len({cell for cell, _ in missing}), costs, start_up)
+    return Forecast(
+        study.plan,
+        ledger.counts(),
+        len({cell for cell, _ in missing}),
+        costs,
+        start_up,
+        psutil.Process().memory_info().rss,
+    )
 
 
 def dry_run(arguments: Namespace) -> int:
@@ -109,7 +118,9 @@ def _show(found: Forecast, folder: Path, ranks: int) -> None:
     _warn_of_failures(found)
 
 
-def check_time_asked(folder: Path, plan: Plan, truths: list[Floats], ranks: int, seconds: float, starts: int) -> None:
+def check_time_asked(
+    folder: Path, plan: Plan, truths: list[Floats], ranks: int, seconds: float, starts: int
+) -> Forecast:
     """Warn if `ranks` ranks in all, for `seconds` at each of at most `starts` starts, are far from what is needed."""
     found = forecast(folder, plan, truths, budget=0.5, patience=10.0)
     _warn_of_failures(found)
@@ -123,6 +134,12 @@ def check_time_asked(folder: Path, plan: Plan, truths: list[Floats], ranks: int,
         notify(f"warning: {takes}, but {asked}. {outcome}. Ask for more time or more nodes.")
     elif seconds > max(_FAR_TOO_LONG * needed, _WORTH_SHORTENING) and not found.is_least:
         notify(f"warning: {takes}, but {asked}. A shorter --time usually starts sooner.")
+    return found
+
+
+def check_memory_asked(found: Forecast, tasks: int, partition: str | None, flags: Sequence[str]) -> None:
+    """Say what memory a node with `tasks` ranks needs."""
+    notify(f"a rank needs about {room.in_words(found.memory)}, so a node needs {room.in_words(tasks * found.memory)}")
 
 
 def _warn_of_failures(found: Forecast) -> None:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from hpcws.cli.arguments import FILE_CHOICE_KEYS, add_job, count, duration, load_job
 from hpcws.cli.computing import add_safety
-from hpcws.cli.forecast import check_time_asked
+from hpcws.cli.forecast import check_memory_asked, check_time_asked
 from hpcws.core.errors import InputError
 from hpcws.core.files import text_output
 from hpcws.core.processes import python_command
@@ -51,7 +51,8 @@ def run(arguments: Namespace) -> int:
         raise InputError(f"Slurm cannot write its log to {str(folder)!r}. Choose a path without \\ or line breaks.")
     if tasks := arguments.tasks or cpus_of_a_node(arguments.partition):
         ranks = tasks * arguments.nodes * (arguments.array or 1)
-        check_time_asked(folder, plan, truths, ranks, arguments.time, max(arguments.max_requeues, 0) + 1)
+        found = check_time_asked(folder, plan, truths, ranks, arguments.time, max(arguments.max_requeues, 0) + 1)
+        check_memory_asked(found, tasks, arguments.partition, arguments.sbatch)
     else:
         foresee(folder, plan, truths)
     scripts = _scripts(arguments, plan.name, folder)

@@ -145,7 +145,7 @@ class Worker:
         self._store = keep(open_store(target, self.patience))
         self._sink = keep(closing(open_sink(self._world, path, target.writing, Claim(Path(target.claim)))))
         self._resources.callback(self._sink.sync)
-        self.experiment = keep(closing(Experiment(self._store, self._during_fit)))
+        self.experiment = keep(closing(Experiment(self._store, self._during_fit, self._world.share, path.parent)))
         self._identity = target.identity
 
     def prepare(self, method: int) -> None:

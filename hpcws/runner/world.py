@@ -15,6 +15,7 @@ from contextlib import AbstractContextManager, nullcontext, suppress
 from typing import Any, NoReturn
 
 from hpcws.core.errors import InputError, notify
+from hpcws.core.share import Share, allowed_cores, divide_nodes
 from hpcws.runner.mpi import is_cut_off, launched_size, library_name, load_library, mismatch
 from hpcws.runner.waiting import AwakeClock, killed_after, pause
 
@@ -31,6 +32,7 @@ class World:
     def __init__(self, silence: float) -> None:
         self.silence = silence
         self.hosts = [socket.gethostname()]
+        self.share = Share()
         self.silent: list[int] = []
 
     def send(self, rank: int, message: Any) -> None:
@@ -69,7 +71,9 @@ class MpiWorld(World):
             self._initialise()
             self._comm = self._own_communicator()
             self.rank, self.size = self._comm.rank, self._comm.size
-            self.hosts = self._comm.gather(self.hosts[0]) or []
+            ranks = self._comm.gather((self.hosts[0], allowed_cores())) or []
+            self.share = self._comm.scatter(divide_nodes(ranks) or None)
+            self.hosts = [host for host, _ in ranks]
             first = self._comm.bcast(self.hosts[:1])
         self.hosts = self.hosts or first
         self._status = mpi.Status()

@@ -14,7 +14,7 @@ from hpcws.study.parts import MethodSpec
 from hpcws.study.plan import Plan
 
 FORMAT = "hpcws"
-VERSION = 2
+VERSION = 3
 FILE_NAME = "results.h5"
 MEASURES = (*ERRORS, "seconds", "sigma")
 RUN_SLOTS = 64

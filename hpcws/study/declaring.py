@@ -94,8 +94,9 @@ class Declarations:
             raise InputError("watch names the files that a function of your own reads, and it has none. Remove it.")
         built_in = None if function or from_file else self._built_in(name, keys.base)
         declared = []
-        for label, point in self._points(name, keys.sweep, options).items():
-            part = Part(name=label, options=options | point, family=name if point else "", point=point)
+        for point_name, point in self._points(name, keys.sweep, options).items():
+            family = name if point else ""
+            part = Part(name=point_name, options=options | point, family=family, point=point, label=keys.label)
             if built_in:
                 refuse_misplaced(part.options.keys() - built_in.option_fields.keys(), "this table")
                 departures = built_in.departures(part.options, "")

@@ -3,12 +3,14 @@
 import traceback
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 from time import perf_counter
 from typing import Any
 
 from hpcws.core.arrays import Floats
 from hpcws.core.cache import load_families
 from hpcws.core.errors import InputError
+from hpcws.core.share import Share
 from hpcws.methods.catalogue import load_kernels
 from hpcws.methods.fit import Fit
 from hpcws.metrics import errors
@@ -39,7 +41,13 @@ class Replay:
 class Experiment:
     """`waiting` is called often while a user's function runs."""
 
-    def __init__(self, study: Study, waiting: Callable[[], None] = lambda: None) -> None:
+    def __init__(
+        self,
+        study: Study,
+        waiting: Callable[[], None] = lambda: None,
+        share: Share | None = None,
+        campaign: Path | None = None,
+    ) -> None:
         self._study, self._plan = study, study.plan
         self._hosts = Hosts(self._plan.fit_time_limit, waiting)
         self._gauges: dict[int, Gauge] = {}

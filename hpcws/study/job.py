@@ -89,6 +89,9 @@ class PartKeys(Settings):
         {}, description="options with lists of values, such as { gamma = [2.1, 2.7] }"
     )
     watch: Names = Field([], description=_WATCH)
+    label: str = Field(
+        "", max_length=200, description="its name in tables and figures, in quotes, of up to 200 characters"
+    )
 
 
 class SignalKeys(PartKeys):

@@ -13,6 +13,7 @@ class Part:
 
     options: a function's own, or those in which a built-in part departs from its defaults.
     family, point: for a point of a sweep, the name of its table and the values of the swept options.
+    label: what tables and figures call it, if not by its name. The points of a sweep share their table's.
     """
 
     kind: ClassVar[Kind]
@@ -24,6 +25,7 @@ class Part:
     options: dict[str, Any] = field(default_factory=dict)
     family: str = ""
     point: dict[str, Any] = field(default_factory=dict)
+    label: str = ""
 
     @property
     def key(self) -> str:

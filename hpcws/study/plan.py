@@ -54,6 +54,7 @@ class Plan:
 
     capacity: the replicates that the store has room for. noise_probe: see `seeds.noise_probe`.
     job_folder: where the job's files lie; in a store, as seen from the campaign, so that both can move together.
+    accepted: a sentence for each edit of a function after which the user kept its fits.
     """
 
     name: str
@@ -75,6 +76,7 @@ class Plan:
     fit_time_limit: float | None = None
     shard: list[int] | None = None
     job_folder: str | None = None
+    accepted: list[str] = field(default_factory=list)
 
     def to_json(self) -> str:
         """A function's source stands once, however many parts use it."""

@@ -1,0 +1,42 @@
+"""A rank's share of its node: the cores and the device that the processes of users' functions get."""
+
+import os
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+Cores = tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Share:
+    """`local_rank` is the rank's number among those of its node. Without `cores`, its functions are bound to none."""
+
+    rank: int = 0
+    local_rank: int = 0
+    cores: Cores = ()
+
+
+def allowed_cores() -> Cores:
+    """The cores that this process may run on. There are none where the system does not tell."""
+    if not hasattr(os, "sched_getaffinity"):
+        return ()
+    return tuple(sorted(os.sched_getaffinity(0)))
+
+
+def divide_nodes(ranks: Sequence[tuple[str, Cores]]) -> list[Share]:
+    """Each rank's share, from each rank's host and allowed cores.
+
+    Ranks that the launcher left on the same cores split them evenly, unless they outnumber them.
+    """
+    sharing = Counter(ranks)
+    seen_on_host: Counter[str] = Counter()
+    seen_on_cores: Counter[tuple[str, Cores]] = Counter()
+    shares = []
+    for rank, (host, cores) in enumerate(ranks):
+        count = len(cores) // sharing[host, cores]
+        first = count * seen_on_cores[host, cores]
+        shares.append(Share(rank, seen_on_host[host], cores[first : first + count]))
+        seen_on_host[host] += 1
+        seen_on_cores[host, cores] += 1
+    return shares
