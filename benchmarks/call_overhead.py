@@ -16,8 +16,8 @@ import psutil
 from tabulate import tabulate
 from timing import Row
 
-from hpcws.study.functions.host import Host
-from hpcws.study.functions.inspection import inspect_function
+from hpcws.functions.caller import Caller
+from hpcws.functions.inspection import Inspector
 
 N, BLOCK, BLOCKS, ROUNDS = 1024, 64, 300, 3
 PYTHON = """
@@ -46,18 +46,18 @@ def cpu_seconds():
     return time.process_time() + sum(sum(child.cpu_times()[:2]) for child in psutil.Process().children())
 
 
-def hosted(reference, folder):
+def through_hpcws(reference, folder):
     """Microseconds for each call."""
     y = np.random.default_rng(0).standard_normal((BLOCK, N))
     keys = [bytes([row]) * 32 for row in range(BLOCK)]
     rounds = []
-    with Host(inspect_function(reference, "method", folder), "method") as host:
-        list(host.call([y], {}, keys))
+    with Caller(Inspector(folder).inspect(reference, "method"), "method") as caller:
+        list(caller.call([y], {}, keys))
         for _ in range(ROUNDS):
             began = cpu_seconds()
             for _ in range(BLOCKS):
-                for attempt in host.call([y], {}, keys):
-                    assert attempt.fit, attempt.message
+                for attempt in caller.call([y], {}, keys):
+                    assert attempt.columns, attempt.message
             rounds.append((cpu_seconds() - began) / (BLOCK * BLOCKS))
     return 1e6 * statistics.median(rounds)
 
@@ -83,7 +83,7 @@ def added_by_a_call(folder):
     (folder / "mine.R").write_text(R)
     for label, (reference, goal) in CASES.items():
         if ".R:" not in reference or shutil.which("Rscript"):
-            own, whole = direct(reference, folder), hosted(reference, folder)
+            own, whole = direct(reference, folder), through_hpcws(reference, folder)
             yield Row(f"µs that a call adds: {label}", whole - own, at_most=goal, note=f"its own: {own:.1f} µs")
 
 

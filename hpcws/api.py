@@ -10,7 +10,7 @@ from hpcws.core.parts import plain
 from hpcws.runner.run import Campaign, run_campaigns
 from hpcws.runner.settings import Settings
 from hpcws.runner.stop import Stop
-from hpcws.store.campaign import prepare
+from hpcws.store.campaign import prepare, take_in_notes
 from hpcws.study.folders import default_folder
 from hpcws.study.jobfile import find_job, read_job
 from hpcws.study.resolve import resolve, resolve_in
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Place = str | os.PathLike[str]
-_FLAGS = ' In hpcws.run, -o is output= and --redo NAME is redo=["NAME"].'
+_FLAGS = ' In hpcws.run, -o is output=, --redo NAME is redo=["NAME"], and --accept is accept=.'
 
 
 def run(
@@ -29,6 +29,7 @@ def run(
     *,
     redo: str | Sequence[str] = (),
     redo_failed: bool = False,
+    accept: str | Sequence[str] = (),
 ) -> "pd.DataFrame":
     """Run a job, or resume or extend its campaign, as `hpcws run` does.
 
@@ -43,6 +44,7 @@ def run(
         ranks: how many to start; by default one for each core.
         redo: the methods, signals, noises or metrics whose stored results are to be discarded and computed again.
         redo_failed: whether to compute the fits that failed again.
+        accept: the parts that keep their fits after an edit, if some of those fits are made again and agree.
 
     Returns:
         What `summary` gives: a row for each cell and method.
@@ -63,7 +65,6 @@ def run(
         raise InputError(f"ranks = {ranks!r} is not allowed. Give a whole number from 1 on, or None for all cores.")
     if not isinstance(job, str | os.PathLike | Mapping):
         raise InputError(f"a job cannot be a {type(job).__name__}. Give a path, a bundled job's name or a dict.")
-    names = [redo] if isinstance(redo, str) else [getattr(name, "__name__", name) for name in redo]
 
     def choose() -> list[Campaign]:
         if isinstance(job, Mapping):
@@ -72,10 +73,12 @@ def run(
             path = find_job(os.fspath(job))
             plan, series = resolve(read_job(path), path)
         folder = default_folder(plan.name) if output is None else Path(output)
-        return [Campaign(folder, lambda: prepare(folder, plan, series, names, redo_failed))]
+        return [Campaign(folder, lambda: prepare(folder, plan, series, _names(redo), redo_failed, _names(accept)))]
 
     try:
-        outcomes = run_campaigns(choose, Settings(plain(ranks), embedded=True), Stop())
+        outcomes = run_campaigns(
+            choose, Settings(plain(ranks), embedded=True), Stop(), lambda done: take_in_notes(done.folder)
+        )
     except InputError as error:
         raise InputError(f"{error}{_FLAGS if ' -o' in str(error) else ''}") from None
     assert outcomes
@@ -86,9 +89,16 @@ def run(
         notify(
             f"warning: {counts.failed:,} fits failed and enter no mean. hpcws.load({str(folder)!r}) has their messages."
         )
+    if counts.warnings:
+        notify(f"warning: {counts.warnings:,} fits have warnings. hpcws.load({str(folder)!r}) has their messages.")
     from hpcws import summary
 
     return summary(folder)
+
+
+def _names(parts: Any) -> list[str]:
+    several = [parts] if isinstance(parts, str) or callable(parts) else parts
+    return [getattr(part, "__name__", part) for part in several]
 
 
 def _as_tables(job: Mapping[str, Any]) -> dict[str, Any]:

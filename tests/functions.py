@@ -3,15 +3,23 @@
 import os
 import shutil
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-from hpcws.study.functions.host import Host
-from hpcws.study.functions.inspection import inspect_function
+from hpcws.functions.caller import Caller
+from hpcws.functions.inspection import Inspector, with_watched
 
 N = 8
-needs_r = pytest.mark.skipif(not shutil.which("Rscript") and not os.environ.get("CI"), reason="R is not installed")
+
+
+def needs(program):
+    is_absent = not shutil.which(program) and not os.environ.get("CI")
+    return pytest.mark.skipif(is_absent, reason=f"{program} is not installed")
+
+
+needs_r, needs_octave = needs("Rscript"), needs("octave-cli")
 
 
 def write(files, folder="."):
@@ -21,7 +29,7 @@ def write(files, folder="."):
 
 
 def inspected(target="mine.py:fit", kind="method", folder=".", watch=()):
-    return inspect_function(target, kind, Path(folder), watch)
+    return with_watched(Inspector(Path(folder)).inspect(target, kind), watch)
 
 
 def rows(count, n=N):
@@ -33,9 +41,22 @@ def keys(count):
     return [bytes([row % 256, row // 256]) for row in range(count)]
 
 
-def attempts(function, count=1, options=None, time_limit=None):
-    with Host(function, "method", time_limit) as host:
-        return list(host.call([rows(count)], options or {}, keys(count)))
+def one_by_one(found):
+    """Each call's attempt by itself, with its Fit or None."""
+    for group in found:
+        shared = {name: getattr(group, name) for name in ("message", "detail", "tries", "malformed")}
+        for fit, seconds in zip(group.fits() or [None] * group.count, group.seconds, strict=True):
+            yield SimpleNamespace(fit=fit, seconds=seconds, **shared)
+
+
+class SingleCaller(Caller):
+    def call(self, *arguments):
+        return one_by_one(super().call(*arguments))
+
+
+def attempts(function, count=1, options=None, time_limit=None, share=None):
+    with SingleCaller(function, "method", time_limit, share=share) as caller:
+        return list(caller.call([rows(count)], options or {}, keys(count)))
 
 
 def firsts(found):

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from hpcws.functions.function import Function
 from hpcws.metrics.distance import DISTANCES
-from hpcws.study.functions.function import Function
 from hpcws.study.parts import MethodSpec, Metric, Noise, Signal
 from hpcws.study.plan import Cell, Draft, Plan
 from hpcws.study.seeds import noise_probe
@@ -14,8 +14,8 @@ PROBE = noise_probe()
 
 
 def function(version="1", folder="/project", **more):
-    source = {"sources": {"mine": [f"{folder}/mine.py", version]}, "code": {"mine": [f"{folder}/mine.py", version]}}
-    return Function("mine.py:f", folder, version, module="mine", **source, **more)
+    sources = {"mine": [f"{folder}/mine.py", f"print({version!r})"]}
+    return Function("mine.py:f", folder, version, sources, module="mine", loaded=["mine"], **more)
 
 
 def signal(name="Step", n=4, **more):

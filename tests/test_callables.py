@@ -4,15 +4,15 @@ import itertools
 import linecache
 import subprocess
 import sys
-import threading
 from pathlib import Path
 
 import pytest
 from functions import attempts, inspected, value_of, write
 
 import hpcws
-from hpcws.study.functions.inspection import difference, refreshed
-from hpcws.study.functions.python.callables import pack
+from hpcws.functions.comparison import difference
+from hpcws.functions.inspection import refreshed
+from hpcws.functions.python.callables import pack
 
 CELL = """
 import dataclasses, enum, functools
@@ -89,7 +89,7 @@ def test_moved_cells_comments_and_other_work_are_not():
 @pytest.mark.slow
 def test_nor_is_a_restart_or_numbas_compiling():
     jitted = "import numba\n@numba.njit\ndef shift(y): return y + 64\n"
-    script = f"{CELL}{jitted}\nfrom hpcws.study.functions.python.callables import pack\nprint(pack(fit)['digest'])"
+    script = f"{CELL}{jitted}\nfrom hpcws.functions.python.callables import pack\nprint(pack(fit)['digest'])"
     fresh = subprocess.check_output([sys.executable, "-c", script], text=True, timeout=200).strip()
     assert fresh == digest(CELL, jitted, "shift(1)") != digest(CELL, jitted.replace("64", "65"))
 
@@ -118,11 +118,17 @@ def test_the_modules_beside_a_notebook_are_stored_and_watched(tmp_path, monkeypa
         refreshed(stored, "method", [Path()], redo=True)
 
 
-def test_what_cannot_be_sent_is_named():
-    fit = run_cells("def fit(y): return guard")
-    fit.__globals__["guard"] = threading.Lock()
+@pytest.mark.parametrize(
+    "cell",
+    [
+        "def fit(y): return guard",
+        "def helper(): return [guard for _ in 'a']\ndef fit(y): return helper()",
+        "class Model:\n    def __call__(self, y): return guard\nfit = Model()",
+    ],
+)
+def test_what_cannot_be_sent_is_named(cell):
     with pytest.raises(hpcws.InputError, match="in the global 'guard'"):
-        inspected(fit)
+        inspected(run_cells("import threading\nguard = threading.Lock()", cell))
 
 
 @pytest.mark.slow

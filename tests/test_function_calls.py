@@ -9,11 +9,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from functions import N, attempts, firsts, inspected, keys, rows, value_of, write
+from functions import N, SingleCaller, attempts, firsts, inspected, keys, rows, value_of, write
 
 import hpcws
-from hpcws.study.functions import controls, host, process, warmup
-from hpcws.study.functions.host import Host
+from hpcws.core.share import Share
+from hpcws.functions import caller, patience, process
 
 pytestmark = pytest.mark.slow
 HEAD = "import ctypes, functools, os, random, time, warnings\nimport numpy as np\nimport hpcws\n"
@@ -103,7 +103,7 @@ def score(estimate, truth, fit, true_sigma):
     assert fits[1].warnings == ("did not converge",)
     assert fits[1].diagnostics.pop("rule") == "soft"
     assert fits[1].diagnostics.keys() == {"steps", "grid"}
-    with Host(inspected("mine.py:score", "metric"), "metric") as metric:
+    with SingleCaller(inspected("mine.py:score", "metric"), "metric") as metric:
         truth, given = np.broadcast_to(np.full(N, 10.0), (2, N)), {"fit": fits, "true_sigma": np.array([1.0, 2.0])}
         found = [each.fit.diagnostics for each in metric.call([rows(2), truth], {}, keys(2), given)]
     assert found == [{"width": 3, "corner": 13}, {"width": 6, "corner": 13}]
@@ -140,7 +140,7 @@ def compiled(rule):
 def fit(y, rule):
     compiled(rule)
     return y"""
-    with Host(defined(source), "method", time_limit=1) as limited:
+    with SingleCaller(defined(source), "method", time_limit=1) as limited:
         found = [each for rule in ("soft", "hard") for each in limited.call([rows(2)], {"rule": rule}, keys(2))]
     assert firsts(found) == [0, 1, 0, 1]
     assert max(each.seconds for each in found) < 1
@@ -148,19 +148,24 @@ def fit(y, rule):
     assert attempts(inspected(), options={"rule": "soft"})[0].seconds < 1
 
 
-def test_a_slow_method_is_not_run_twice_to_warm_it(monkeypatch):
-    monkeypatch.setattr(host, "_REPEAT_SECONDS", (0, 60))
-    function = defined("def fit(y, seconds): time.sleep(seconds); count(); return y")
-    assert attempts(function, 1, {"seconds": 2})[0].seconds >= 2
-    assert calls() == 1
-    assert min(each.seconds for each in attempts(function, 5, {"seconds": 0.3})) >= 0.3
-    assert calls() == 1 + 5 + 1
+def test_a_method_pays_one_extra_call_for_each_setting():
+    with SingleCaller(defined("def fit(y, rule): count(); return y"), "method") as counted:
+        for n, rule in [(8, "soft"), (8, "hard"), (16, "soft"), (8, "soft")]:
+            assert firsts(counted.call([rows(5, n)], {"rule": rule}, keys(5))) == [0, 1, 2, 3, 4]
+    assert calls() == 4 * 5 + 3
+
+
+def test_a_very_slow_method_is_not_run_twice_to_warm_it(monkeypatch):
+    monkeypatch.setattr(caller, "_REPEAT_SECONDS", 0)
+    found = attempts(defined("def fit(y): time.sleep(1.5); count(); return y"), 2)
+    assert min(each.seconds for each in found) >= 1.5
+    assert (calls(), [each.tries for each in found]) == (2, [1, 1])
 
 
 def test_patience_with_a_first_call_that_hangs_runs_out(monkeypatch):
-    monkeypatch.setattr(warmup, "PATIENCE", 0.4)
-    patient, granted = warmup._WhileStirring, []
-    monkeypatch.setattr(warmup, "_WhileStirring", lambda *words: granted.append(1) or patient(*words))
+    monkeypatch.setattr(patience, "_STEP_SECONDS", 0.2)
+    patient, granted = patience.Patience._while_memory_grows, []
+    monkeypatch.setattr(patience.Patience, "_while_memory_grows", lambda *words: granted.append(1) or patient(*words))
     found = attempts(defined("def fit(y):\n    while True: time.sleep(1)"), 3, time_limit=0.05)
     assert {each.message for each in found} == {"ran past the time limit of 0.05 s in 2 tries"}
     assert len(granted) == 2
@@ -176,14 +181,14 @@ def test_patience_with_a_first_call_that_hangs_runs_out(monkeypatch):
     ],
 )
 def test_state_is_flagged(source, monkeypatch):
-    monkeypatch.setattr(controls, "_SUSPECTS_SECONDS", 600 * ("first" in source))
-    assert "different results for the same input" in attempts(defined(source), 12)[-1].fit.warnings[0]
+    monkeypatch.setattr(caller, "_QUICK_START_SECONDS", 600)
+    assert "different results for the same input" in attempts(defined(source), 12, share=Share())[-1].fit.warnings[0]
 
 
 def test_results_do_not_depend_on_the_size_of_blocks():
     function = defined("def fit(y, rng):\n    assert y[0] % 7\n    return y * rng.random() + hash('word') % 1000")
     whole = attempts(function, 300)
-    with Host(function, "method") as one_by_one:
+    with SingleCaller(function, "method") as one_by_one:
         single = [next(one_by_one.call([rows(300)[[row]]], {}, [keys(300)[row]])) for row in reversed(range(300))]
     assert firsts(whole) == firsts(single[::-1])
     assert {each.fit.warnings for each in whole + single if each.fit} == {()}
@@ -195,31 +200,32 @@ def test_a_process_that_has_decayed_is_replaced(error):
     assert firsts(attempts(defined(source), 100)) == list(range(100))
 
 
-def test_a_functions_own_errors_cost_no_new_process():
+def test_a_functions_own_errors_cost_one_new_process():
     found = attempts(defined("count()\ndef fit(y):\n    assert y[0] % 2 == 0\n    return y"), 50)
     assert firsts(found) == [None if row % 2 else row for row in range(50)]
-    assert calls() == 2  # the survey, and one guest
+    assert calls() == 3  # the inspection, the first process, and the one that shows the error to be its own
+    assert {each.tries for each in found} == {1}
 
 
 def test_a_process_that_grows_is_replaced(monkeypatch):
-    monkeypatch.setattr(controls, "_SUSPECTS_SECONDS", 0)
-    monkeypatch.setattr(host, "_LEAK_BYTES", 0)
+    monkeypatch.setattr(caller, "_LEAK_BYTES", 0)
     source = (
         "held = []\ndef fit(y):\n    held.append(np.ones(1 << 19)); time.sleep(0.02)\n    return y * 0 + os.getpid()"
     )
-    assert len(set(firsts(attempts(defined(source), 80)))) > 1
+    with SingleCaller(defined(source), "method") as growing:
+        assert len({firsts(growing.call([rows(4)], {}, keys(4)))[0] for _ in range(20)}) > 1
 
 
 def test_a_result_does_not_wait_for_its_block_and_the_block_can_be_left():
     function = defined("def fit(y):\n    while y[0] == 40: time.sleep(1)\n    return y")
-    with Host(function, "method") as unlimited:
+    with SingleCaller(function, "method") as unlimited:
         block = unlimited.call([rows(50)], {}, keys(50))
         assert firsts(next(block) for _ in range(40)) == list(range(40))
         assert firsts(unlimited.call([rows(3)], {}, keys(3))) == [0, 1, 2]
 
 
 def test_a_signal_does_not_depend_on_the_lengths_before_it():
-    with Host(
+    with SingleCaller(
         defined("own = np.random.default_rng(1)\ndef fit(x): return x + own.random()", "signal"), "signal"
     ) as each:
         found = [next(each.call([rows(1, n)], {}, keys(1))) for n in (8, 16)]
@@ -227,8 +233,8 @@ def test_a_signal_does_not_depend_on_the_lengths_before_it():
 
 
 def test_a_stopped_process_is_replaced(monkeypatch):
-    monkeypatch.setattr(process, "_STOPPED_CHECKS", 2)
-    with Host(defined("def fit(y): return y * 0 + os.getpid()"), "method") as unlimited:
+    monkeypatch.setattr(process, "_STOPPED_SECONDS", 0.1)
+    with SingleCaller(defined("def fit(y): return y * 0 + os.getpid()"), "method") as unlimited:
         (before,) = firsts(unlimited.call([rows(1)], {}, keys(1)))
         os.kill(int(before), signal.SIGSTOP)
         assert firsts(unlimited.call([rows(1)], {}, keys(1))) not in ([before], [None])
@@ -236,7 +242,9 @@ def test_a_stopped_process_is_replaced(monkeypatch):
 
 def test_the_rank_sleeps_while_it_waits_but_looks_up():
     looks = []
-    with Host(defined("def fit(y): time.sleep(0.5); return y"), "signal", waiting=lambda: looks.append(1)) as slow:
+    with SingleCaller(
+        defined("def fit(y): time.sleep(0.5); return y"), "signal", waiting=lambda: looks.append(1)
+    ) as slow:
         slow.start()
         looks.clear()
         began = time.monotonic()
@@ -244,7 +252,7 @@ def test_the_rank_sleeps_while_it_waits_but_looks_up():
     assert 1 < len(looks) < 300 * (time.monotonic() - began)
 
 
-def test_a_guest_loads_little_and_has_one_thread(monkeypatch):
+def test_a_process_loads_little_and_has_one_thread(monkeypatch):
     for name in ("OMP_NUM_THREADS", "NUMBA_NUM_THREADS"):
         monkeypatch.delenv(name, raising=False)
     source = """

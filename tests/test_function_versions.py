@@ -11,9 +11,11 @@ import pytest
 from functions import attempts, inspected, value_of, write
 
 import hpcws
-from hpcws.study.functions import surveys, watching
-from hpcws.study.functions.function import Function
-from hpcws.study.functions.inspection import difference, refreshed, relocated
+from hpcws.functions import watching
+from hpcws.functions.comparison import difference
+from hpcws.functions.function import Function
+from hpcws.functions.inspection import Inspector, refreshed
+from hpcws.functions.relocation import relocated
 
 pytestmark = pytest.mark.slow
 ONE, TWO = "GAIN = 1", "GAIN = 2"
@@ -50,10 +52,6 @@ LAYOUTS = {
         {"job/pywt.py": f"import pywt\npywt.Wavelet\nfrom gain import GAIN\n{PLUS}", "job/gain.py": ONE},
     ),
 }
-UNSTORED = {
-    "run at import": BESIDE + f"import runpy\nGAIN = runpy.run_path(HERE / 'gain.py')['GAIN']\n{PLUS}",
-    "imported by a computed name": "import importlib\ndef fit(y): return y + importlib.import_module('ga' + 'in').GAIN",
-}
 
 
 @pytest.fixture(autouse=True)
@@ -72,8 +70,8 @@ def test_an_edit_is_noticed_and_the_stored_version_runs(reference, files):
     assert value_of(stored) == 1
 
 
-@pytest.mark.parametrize("source", UNSTORED.values(), ids=UNSTORED)
-def test_code_that_cannot_be_stored_is_watched(source):
+def test_code_that_cannot_be_stored_is_watched():
+    source = BESIDE + f"import runpy\nGAIN = runpy.run_path(HERE / 'gain.py')['GAIN']\n{PLUS}"
     write({"mine.py": source, "gain.py": ONE})
     stored = inspected()
     assert value_of(stored) == 1
@@ -81,13 +79,6 @@ def test_code_that_cannot_be_stored_is_watched(source):
     assert "gain.py was edited" in difference(stored, inspected())
     with pytest.raises(hpcws.InputError, match=r"gain\.py has changed"):
         value_of(stored)
-
-
-def test_an_import_that_was_not_foreseen_is_flagged_until_it_is_watched():
-    source = "import sys\ndef fit(y):\n    sys.path.append('lib')\n    from gain import GAIN\n    return y + GAIN"
-    write({"mine.py": source, "lib/gain.py": ONE})
-    assert "imported gain.py" in attempts(inspected())[0].fit.warnings[0]
-    assert value_of(inspected(watch=["lib"])) == 1
 
 
 def test_a_package_installed_from_a_working_copy_is_the_users_own(tmp_path, monkeypatch):
@@ -124,13 +115,11 @@ def test_a_watched_file_that_is_edited_during_a_run_stops_it(monkeypatch):
         attempts(inspected(watch=["data"]), 2)
 
 
-def test_one_survey_serves_a_file_until_it_is_edited(monkeypatch):
-    monkeypatch.setattr(surveys, "_KEPT_SECONDS", 600)
+def test_a_file_is_loaded_once_for_all_of_its_functions():
     write({"job/mine.py": "open('imports', 'a').write('.')\ndef a(x): pass\ndef b(x, slope): pass"})
-    assert [inspected(f"mine.py:{name}", "signal", "job").required for name in "ab"] == [[], ["slope"]]
+    inspector = Inspector(Path("job"))
+    assert [inspector.inspect(f"mine.py:{name}", "signal").required for name in "ab"] == [[], ["slope"]]
     assert Path("imports").read_text() == "."
-    write({"job/mine.py": "def b(x, scale): pass"})
-    assert inspected("mine.py:b", "signal", "job").required == ["scale"]
 
 
 def test_a_copy_of_a_project_uses_its_own_files(capsys):

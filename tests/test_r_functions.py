@@ -9,11 +9,10 @@ import numpy as np
 import psutil
 import pytest
 from cluster import obstacle, running_cluster
-from functions import N, attempts, firsts, inspected, keys, needs_r, rows, value_of, write
+from functions import N, SingleCaller, attempts, firsts, inspected, keys, needs_r, rows, value_of, write
 
 import hpcws
-from hpcws.study.functions.host import Host
-from hpcws.study.functions.inspection import difference
+from hpcws.functions.comparison import difference
 
 pytestmark = [pytest.mark.slow, needs_r]
 RIVALS = """
@@ -139,7 +138,7 @@ def test_a_metric_is_given_the_fit():
         "fit <- function(estimate, truth, fit, t) c(sum = estimate[1] + truth[1] + t, part = fit$diagnostics$m[1, 2])"
     )
     fits = [hpcws.Fit(row, diagnostics={"m": np.array([[0, row[0]], [7, 7]])}) for row in rows(3)]
-    with Host(defined(source, "metric"), "metric") as metric:
+    with SingleCaller(defined(source, "metric"), "metric") as metric:
         found = metric.call([rows(3), np.broadcast_to(np.full(N, 10.0), (3, N))], {"t": 100}, keys(3), {"fit": fits})
         assert [each.fit.diagnostics for each in found] == [{"sum": 110 + row, "part": row} for row in range(3)]
 
@@ -196,11 +195,38 @@ def test_what_is_reached_indirectly_counts(source):
     assert difference(defined(source.replace("VALUE", "1")), defined(source.replace("VALUE", "2")))
 
 
+def test_a_constant_that_only_a_formula_names_counts():
+    source = 'SHARE <- VALUE\nfit <- function(y) fitted(lm(as.formula("I(y * SHARE) ~ 1")))'
+    assert difference(defined(source.replace("VALUE", "1")), defined(source.replace("VALUE", "2")))
+
+
+def test_the_profile_of_the_jobs_project_is_read_from_any_working_folder_and_watched():
+    write({".Rprofile": "options(gain = 1)\n", "jobs/mine.R": 'fit <- function(y) y + getOption("gain")'}, "project")
+    write({".Rprofile": "options(gain = 5)\n"})
+    stored = inspected("mine.R:fit", folder="project/jobs")
+    assert value_of(stored) == 1
+    write({"project/.Rprofile": "options(gain = 2)\n"})
+    assert ".Rprofile was edited" in difference(stored, inspected("mine.R:fit", folder="project/jobs"))
+
+
+def test_a_function_of_a_package(cli):
+    job = 'replicates = 2\nkeep_estimates = 1\nmethods = ["median", "Noisy"]\n'
+    job += 'grid = [{ signal = "Bumps", n = 32, snr = 1 }]\n'
+    write({"job.toml": job + 'method.median = { function = "stats::runmed", k = 5 }'})
+    cli("run", "job.toml", "-o", "out")
+    y, estimate = (hpcws.estimates("out", method=name)[0] for name in ("Noisy", "median"))
+    assert estimate[2:-2].tolist() == np.median(np.lib.stride_tricks.sliding_window_view(y, 5), axis=1).tolist()
+    assert "to do" not in cli("resume", "out").err
+    for reference, named in {"absent::rule": "needs the R package 'absent'", "stats::absent": "there is no"}.items():
+        assert named in cli("run", "job.toml", f"--set=method.median.function={reference}", code=2).err
+    assert any(path.endswith("wavethresh.rdb") for path, _ in inspected("wavethresh::wd").files.values())
+
+
 def test_a_function_that_changes_the_generator_still_repeats_itself():
     function = defined('fit <- function(y) { RNGkind("L\'Ecuyer-CMRG"); y * 0 + runif(1) }')
     found = attempts(function, 5)
-    with Host(function, "method") as host:
-        assert firsts(host.call([rows(1)], {}, keys(5)[4:])) == firsts(found[4:])
+    with SingleCaller(function, "method") as caller:
+        assert firsts(caller.call([rows(1)], {}, keys(5)[4:])) == firsts(found[4:])
     assert not found[4].fit.warnings
 
 
@@ -232,6 +258,6 @@ def test_r_does_not_outlive_a_killed_rank():
     write({"mine.R": source, "job.toml": job})
     with campaigns.started("run", "job.toml", "-n", 1, env=os.environ | {"TMPDIR": os.getcwd()}):
         campaigns.wait_until(Path("pid").exists)
-        guest = psutil.Process(int(Path("pid").read_text()))
-        guest.parent().kill()
-        campaigns.wait_until(lambda: not guest.is_running() or guest.status() == psutil.STATUS_ZOMBIE, 30)
+        process = psutil.Process(int(Path("pid").read_text()))
+        process.parent().kill()
+        campaigns.wait_until(lambda: not process.is_running() or process.status() == psutil.STATUS_ZOMBIE, 30)

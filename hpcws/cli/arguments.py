@@ -54,6 +54,13 @@ def add_redoing(parser: ArgumentParser) -> None:
         metavar="NAME",
         help="discard and recompute a method, signal, noise or metric",
     )
+    parser.add_argument(
+        "--accept",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="keep the fits of an edited function, if some of them are made again and agree",
+    )
     parser.add_argument("--redo-failed", action="store_true", help="recompute the fits that failed")
 
 

@@ -17,6 +17,7 @@ from hpcws.core.errors import notify
 from hpcws.methods.catalogue import load_methods
 from hpcws.metrics import errors
 from hpcws.runner.launcher import usable_cores
+from hpcws.runner.memory import memory_of_a_node
 from hpcws.store import room
 from hpcws.store.campaign import foresee
 from hpcws.store.ledger import Counts
@@ -31,18 +32,29 @@ _WORTH_SHORTENING = 1800  # seconds: no queue minds less
 
 @dataclass(frozen=True)
 class Forecast:
-    """cells: those that lack fits. start_up: the CPU seconds that this process took to get ready, as a rank will."""
+    """cells: those that lack fits. start_up: the CPU seconds that this process took to get ready, as a rank will.
+
+    own_memory: the bytes that this process holds, as a rank will.
+    """
 
     plan: Plan
     counts: Counts
     cells: int
     costs: dict[int, Cost]
     start_up: float
-    memory: int
+    own_memory: int
 
     @property
     def is_least(self) -> bool:
         return bool(self.plan.precision) or any(cost.unfinished for cost in self.costs.values())
+
+    @property
+    def memory(self) -> int:
+        """The bytes for one rank, with a process for each function. Methods share those of noises and metrics."""
+        processes: dict[object, int] = {}
+        for cost in self.costs.values():
+            processes |= {key: max(size, processes.get(key, 0)) for key, size in cost.memory.items()}
+        return self.own_memory + sum(processes.values())
 
     def seconds(self, ranks: int) -> float:
         """CPU time."""
@@ -61,8 +73,9 @@ def forecast(
     redo_failed: bool = False,
     budget: float = 2.0,
     patience: float = 120.0,
+    accept: Sequence[str] = (),
 ) -> Forecast:
-    study, ledger = foresee(folder, plan, truths, redo, redo_failed)
+    study, ledger = foresee(folder, plan, truths, redo, redo_failed, accept)
     missing: Counter[tuple[int, int]] = Counter()
     for span in ledger.spans():
         missing.update({(span.cell, method): span.stop - span.start for method in span.methods})
@@ -83,7 +96,7 @@ def forecast(
 def dry_run(arguments: Namespace) -> int:
     plan, truths = load_job(arguments, arguments.shard)
     folder = arguments.output or default_folder(plan.name) / plan.shard_name
-    found = forecast(folder, plan, truths, arguments.redo, arguments.redo_failed)
+    found = forecast(folder, plan, truths, arguments.redo, arguments.redo_failed, accept=arguments.accept)
     _show(found, folder, arguments.ranks or usable_cores())
     return 0
 
@@ -110,11 +123,13 @@ def _show(found: Forecast, folder: Path, ranks: int) -> None:
     seconds = found.seconds(ranks)
     print(f"CPU time: {least or 'about '}{in_words(seconds)} ({seconds / 3600:.3g} CPU-hours), with start-up.")
     print(f"On {ranks:,} core{'s' * (ranks > 1)} like this one: {least or 'about '}{in_words(found.wall(ranks))}.")
+    print(f"Memory: {_memory_in_words(found, ranks)}.")
     if plan.precision:
         most = seconds * plan.job_cells * plan.job_methods * plan.replicates / counts.missing
         print(
             f"If no cell is precise enough before {plan.replicates:,} replicates: up to {in_words(most)} of CPU time."
         )
+    _warn_of_memory(found, ranks, psutil.virtual_memory().total, "this machine has", "Use fewer ranks, with -n.")
     _warn_of_failures(found)
 
 
@@ -138,8 +153,22 @@ def check_time_asked(
 
 
 def check_memory_asked(found: Forecast, tasks: int, partition: str | None, flags: Sequence[str]) -> None:
-    """Say what memory a node with `tasks` ranks needs."""
-    notify(f"a rank needs about {room.in_words(found.memory)}, so a node needs {room.in_words(tasks * found.memory)}")
+    """Say what memory a node with `tasks` ranks needs, and warn if the job will have less."""
+    if found.counts.missing:
+        notify(f"memory: {_memory_in_words(found, tasks)}")
+        remedy = "Ask for more with --sbatch=--mem=SIZE, or for fewer ranks on a node with --tasks."
+        _warn_of_memory(found, tasks, memory_of_a_node(tasks, partition, flags), "the job gets", remedy)
+
+
+def _memory_in_words(found: Forecast, ranks: int) -> str:
+    each, together = room.in_words(found.memory), room.in_words(ranks * found.memory)
+    return f"about {each} for each rank, and {together} for a node with {ranks:,}"
+
+
+def _warn_of_memory(found: Forecast, ranks: int, available: int | None, whose: str, remedy: str) -> None:
+    if available and ranks * found.memory > available:
+        needed = room.in_words(ranks * found.memory)
+        notify(f"warning: a node's ranks may need {needed} of memory, and {whose} {room.in_words(available)}. {remedy}")
 
 
 def _warn_of_failures(found: Forecast) -> None:

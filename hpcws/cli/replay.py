@@ -109,7 +109,7 @@ def _why(plan: Plan, cell: int, method: int) -> str:
     if own := [str(part) for part in parts if part.function and part.kind != "metric"]:
         return (
             f"The result of {' or '.join(own)} may depend on something other than its arguments: earlier calls, "
-            "a generator of its own, the clock or a file. Draw random numbers from `rng`, and name files in `watch`."
+            "a generator of its own, the clock or a file. Draw random numbers from `rng`, and keep no state."
         )
     return "Another processor or library version may round differently; see the report's provenance."
 

@@ -2,6 +2,7 @@ from argparse import ArgumentParser, Namespace
 
 from hpcws.cli.arguments import add_campaign, add_redoing
 from hpcws.cli.computing import add_computing, settings_of
+from hpcws.cli.run import finish
 from hpcws.runner.stop import Stop
 
 
@@ -20,9 +21,9 @@ def run(arguments: Namespace) -> int:
         from hpcws.store.campaign import existing_folder, reopen
 
         folder = existing_folder(arguments.campaign)
-        return [Campaign(folder, lambda: reopen(folder, arguments.redo, arguments.redo_failed))]
+        return [Campaign(folder, lambda: reopen(folder, arguments.redo, arguments.redo_failed, arguments.accept))]
 
-    if not (outcomes := run_campaigns(choose, settings_of(arguments), stop)):
+    if not (outcomes := run_campaigns(choose, settings_of(arguments), stop, finish)):
         return 0
     from hpcws.cli.outcome import conclude
 

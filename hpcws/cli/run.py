@@ -1,10 +1,14 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from hpcws.cli.arguments import add_job, add_redoing, load_job, shard
 from hpcws.cli.computing import add_computing, settings_of
 from hpcws.runner.stop import Stop
 from hpcws.study.folders import default_folder
+
+if TYPE_CHECKING:
+    from hpcws.runner.run import Outcome
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -31,9 +35,13 @@ def run(arguments: Namespace) -> int:
         with stop.interrupting():
             plan, truths = load_job(arguments, arguments.shard)
         folder = arguments.output or default_folder(plan.name) / plan.shard_name
-        return [Campaign(folder, lambda: prepare(folder, plan, truths, arguments.redo, arguments.redo_failed))]
+        return [
+            Campaign(
+                folder, lambda: prepare(folder, plan, truths, arguments.redo, arguments.redo_failed, arguments.accept)
+            )
+        ]
 
-    if not (outcomes := run_campaigns(choose, settings_of(arguments), stop)):
+    if not (outcomes := run_campaigns(choose, settings_of(arguments), stop, finish)):
         return 0
     from hpcws.cli.outcome import conclude
 
@@ -42,6 +50,12 @@ def run(arguments: Namespace) -> int:
         return code
     with stop.interrupting():
         return _report(folder)
+
+
+def finish(outcome: "Outcome") -> None:
+    from hpcws.store.campaign import take_in_notes
+
+    take_in_notes(outcome.folder)
 
 
 def _report(folder: Path) -> int:

@@ -51,6 +51,10 @@ def match_name(word: str, known: Iterable[str], kind: str) -> str:
     raise InputError(f"unknown {kind} '{word}'. {suggest(word, names)}")
 
 
+def one_line(error: BaseException) -> str:
+    return " ".join(f"{type(error).__name__}: {error}".split()).removesuffix(":")
+
+
 def notify(message: str) -> None:
     """Tell the user something on standard error, which keeps standard output for results."""
     try:

@@ -62,5 +62,19 @@ def kill_group(leader: Popen[bytes]) -> None:
         leader.wait()
 
 
+def peak_memory(pid: int) -> int:
+    """The most bytes that a process and its living descendants have held; off Linux, the bytes that they hold now."""
+    import psutil
+
+    total = 0
+    with suppress(psutil.Error, OSError):
+        process = psutil.Process(pid)
+        for member in (process, *process.children(recursive=True)):
+            status = Path(f"/proc/{member.pid}/status").read_text(errors="replace") if sys.platform == "linux" else ""
+            _, found, rest = status.partition("VmHWM:")
+            total += 1024 * int(rest.split()[0]) if found else member.memory_info().rss
+    return total
+
+
 def describe_exit(code: int) -> str:
     return f"exit code {code}" if code >= 0 else f"signal {-code} ({signal.strsignal(-code)})"

@@ -10,10 +10,11 @@ Cores = tuple[int, ...]
 
 @dataclass(frozen=True)
 class Share:
-    """`local_rank` is the rank's number among those of its node. Without `cores`, its functions are bound to none."""
+    """`local_rank` is the rank's number among the `local_ranks` of its node. `cores` may be empty."""
 
     rank: int = 0
     local_rank: int = 0
+    local_ranks: int = 1
     cores: Cores = ()
 
 
@@ -29,14 +30,14 @@ def divide_nodes(ranks: Sequence[tuple[str, Cores]]) -> list[Share]:
 
     Ranks that the launcher left on the same cores split them evenly, unless they outnumber them.
     """
-    sharing = Counter(ranks)
+    on_host, sharing = Counter(host for host, _ in ranks), Counter(ranks)
     seen_on_host: Counter[str] = Counter()
     seen_on_cores: Counter[tuple[str, Cores]] = Counter()
     shares = []
     for rank, (host, cores) in enumerate(ranks):
         count = len(cores) // sharing[host, cores]
         first = count * seen_on_cores[host, cores]
-        shares.append(Share(rank, seen_on_host[host], cores[first : first + count]))
+        shares.append(Share(rank, seen_on_host[host], on_host[host], cores[first : first + count]))
         seen_on_host[host] += 1
         seen_on_cores[host, cores] += 1
     return shares

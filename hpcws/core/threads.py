@@ -9,10 +9,15 @@ THREAD_VARIABLES = (
     "VECLIB_MAXIMUM_THREADS",
     "NUMBA_NUM_THREADS",
 )
+_DEFAULTS = "HPCWS_DEFAULT_THREADS"  # lists the variables that hpcws has set, to tell them from the user's
 
 
-def thread_limits(environment: Mapping[str, str]) -> dict[str, str]:
+def thread_limits(environment: Mapping[str, str], threads: int = 1) -> dict[str, str]:
     """The variables to set before NumPy loads. Those that the user has set stay."""
-    chosen = environment.get("OMP_NUM_THREADS", "").partition(",")[0]
-    default = chosen if chosen.isdecimal() and int(chosen) else "1"
-    return {variable: environment.get(variable, default) for variable in THREAD_VARIABLES}
+    defaults = [name for name in environment.get(_DEFAULTS, "").split(":") if environment.get(name) == "1"]
+    users = {name: environment[name] for name in THREAD_VARIABLES if name in environment and name not in defaults}
+    chosen = users.get("OMP_NUM_THREADS", "").partition(",")[0]
+    if chosen.isdecimal() and int(chosen):
+        threads = int(chosen)
+    ours = {name: str(threads) for name in THREAD_VARIABLES if name not in users}
+    return users | ours | {_DEFAULTS: ":".join(ours)}

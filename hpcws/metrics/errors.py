@@ -13,21 +13,30 @@ ERRORS = ("mse", "nmse", "mae", "max_error", "output_snr")
 
 
 def _exercise() -> None:
-    errors(np.ones(2), np.zeros(2), 1.0)
+    errors_by_row(np.ones((1, 2)), np.ones(1))
 
 
 FAMILY = Family("metric", _exercise)
 
 
+def errors(estimate: Floats, truth: Floats, variance: float) -> list[float]:
+    """The ERRORS of one estimate. `variance` is that of the truth."""
+    return errors_by_row((estimate - truth)[None], np.array([variance]))[:, 0].tolist()
+
+
 @kernel
-def errors(estimate: Floats, truth: Floats, variance: float) -> tuple[float, float, float, float, float]:
-    """MSE, NMSE, MAE, maximum error and output SNR. `variance` is that of the truth."""
-    error = np.empty(truth.size)
-    for i in range(truth.size):
-        error[i] = estimate[i] - truth[i]
-    squares, magnitudes, spread = _sums(error)
-    mse = squares / truth.size
-    return mse, mse / variance, magnitudes / truth.size, peak(error), math.sqrt(variance * (truth.size - 1) / spread)
+def errors_by_row(deviations: Floats, variances: Floats) -> Floats:
+    """A row for each of the ERRORS, with a column for each row of deviations from a truth of that variance."""
+    count, n = deviations.shape
+    found = np.empty((len(ERRORS), count))
+    for row in range(count):
+        squares, magnitudes, spread = _sums(deviations[row])
+        found[0, row] = squares / n
+        found[1, row] = found[0, row] / variances[row]
+        found[2, row] = magnitudes / n
+        found[3, row] = peak(deviations[row])
+        found[4, row] = math.sqrt(variances[row] * (n - 1) / spread)
+    return found
 
 
 @reduction

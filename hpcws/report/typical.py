@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpcws.core.arrays import Floats
+from hpcws.core.errors import one_line
 from hpcws.store.reader import Store
-from hpcws.study.attempt import one_line
 from hpcws.study.experiment import Experiment, Replay
 from hpcws.study.refreshing import relocated
 from hpcws.study.status import FAILED

@@ -12,6 +12,8 @@ from hpcws.store.ledger import Span
 from hpcws.store.reader import Store
 from hpcws.store.writer import Sink
 from hpcws.study.experiment import Experiment
+from hpcws.study.measuring import Measured
+from hpcws.study.observation import Block
 from hpcws.study.status import FAILED
 
 _LOOK_UP_SECONDS = 0.003
@@ -24,20 +26,15 @@ class Task:
 
     def fit(self, allowed: float, look_up: Callable[[], None]) -> float:
         """Fit until done, or for about `allowed` seconds, and give the time taken. `look_up` may raise to halt."""
-        span, plan = self._span, self._plan
+        span = self._span
         self._experiment.check_revisions(span.cell, span.methods)
         self._experiment.enter(span.cell)
         for method in span.methods:
             self._experiment.prepare(method)
-        redrawn = plan.signals[plan.signal_of(span.cell)].redraw
         started = now = looked_up = perf_counter()
         for block in self._experiment.blocks(span.cell, range(span.start, span.stop)):
-            kept_rows = plan.kept - block.replicates.start
-            for place, row, attempt, fields in self._experiment.run(block, span.methods):
-                kept = attempt.fit.estimate if row < kept_rows and attempt.fit and fields["status"] != FAILED else None
-                if redrawn and kept is not None:
-                    kept = np.concatenate((kept, block.truths[row].values))
-                self._batches[place].add(fields, kept)
+            for place, measured in self._experiment.run(block, span.methods):
+                self._batches[place].add(measured.fields, self._kept(block, measured), measured.attempts.count)
                 now = perf_counter()
                 if now - looked_up > _LOOK_UP_SECONDS:
                     looked_up = now
@@ -45,6 +42,16 @@ class Task:
             if now - started > allowed:
                 break
         return now - started
+
+    def _kept(self, block: Block, measured: Measured) -> Floats | None:
+        """What the store is to keep of the first of these fits: a row with each estimate, and its truth if redrawn."""
+        count = self._plan.kept - block.replicates[measured.first]
+        if count <= 0 or measured.attempts.columns is None or measured.fields["status"] == FAILED:
+            return None
+        estimates = measured.attempts.columns.estimate[:count]
+        if block.observer.signal.redraw:
+            return np.hstack([estimates, block.truth[measured.first :][: len(estimates)]])
+        return estimates
 
     def flush(self, sink: Sink) -> None:
         for batch in self._batches:
@@ -57,7 +64,6 @@ class Task:
 
     @property
     def status(self) -> NDArray[np.uint8]:
-        """Of the records that are flushed."""
         return np.array([batch.records["status"] for batch in self._batches], np.uint8)
 
     @property

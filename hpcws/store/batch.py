@@ -1,7 +1,5 @@
 """One method's records for consecutive replicates of a cell, filled in order and written in a few large pieces."""
 
-import math
-
 import numpy as np
 
 from hpcws.core.arrays import Floats
@@ -18,58 +16,48 @@ class Batch:
         self._store, self._method, self._cell, self._start = store, method, cell, start
         self.records = blank(store.dtypes[method], stop - start)
         self.records["replicate"] = np.arange(start + 1, stop + 1)
-        self._pending: list[Fields] = []
         self._estimates: list[tuple[int, Floats]] = []
-        self._written = 0
+        self.filled = self._written = 0
 
-    @property
-    def filled(self) -> int:
-        return self._written + len(self._pending)
-
-    def add(self, fields: Fields, kept: Floats | None = None) -> None:
-        """kept: what the store is to keep of the fit's estimate."""
+    def add(self, fields: Fields, kept: Floats | None = None, count: int = 1) -> None:
+        """Fill the next `count` records. `kept` has a row for each of the first ones, whose estimates are kept."""
+        records, plan = self.records[self.filled : self.filled + count], self._store.plan
+        if fields.get("spare") and "spare_names" in (records.dtype.names or ()):
+            fields = _packed(fields)
+        for name in fields.keys() & (records.dtype.names or ()):
+            column, values = records[name], fields[name]
+            if name == "message":
+                column[:] = values.encode(errors="replace")
+            elif column.ndim == 1:
+                column[:] = values
+            else:
+                # Fields by level hold the finest levels; those coarser than j0 stay NaN.
+                width = np.shape(values)[-1]
+                by_level = plan.methods[self._method].extras.get(name) == "levels"
+                stop = plan.cells[self._cell].levels if by_level else width
+                column[:, stop - width : stop] = values
         if kept is not None:
-            kept = np.ascontiguousarray(kept, "<f8")
-            fields["estimate_checksum"] = estimate_checksum(kept)
+            kept = np.ascontiguousarray(np.atleast_2d(kept), "<f8")
+            records["estimate_checksum"][: len(kept)] = [estimate_checksum(values) for values in kept]
             self._estimates.append((self._start + self.filled, kept))
-        self._pending.append(fields)
+        self.filled += count
 
     def flush(self, sink: Sink) -> None:
-        if not self._pending:
+        if self._written == self.filled:
             return
         store, records = self._store, self.records[self._written : self.filled]
-        self._fill(records)
         for replicate, values in self._estimates:
-            sink.write_at(store.estimate_offset(self._method, self._cell, replicate), values.view(np.uint8).data)
+            sink.write_at(
+                store.estimate_offset(self._method, self._cell, replicate), values.ravel().view(np.uint8).data
+            )
         write_sealed(sink, store.offset(self._method, self._cell, self._start + self._written), records)
-        self._written, self._pending, self._estimates = self.filled, [], []
-
-    def _fill(self, records: np.ndarray) -> None:
-        """A column at a time, which is several times quicker than a record at a time."""
-        rows, plan = self._pending, self._store.plan
-        if "spare_names" in (records.dtype.names or ()):
-            for fields in rows:
-                if fields.get("spare"):
-                    _pack(fields)
-        shapes, levels = plan.methods[self._method].extras, plan.cells[self._cell].levels
-        for name in set().union(*rows).intersection(records.dtype.names or ()):
-            column = records[name]
-            if name == "message":
-                column[:] = [fields.get(name, "").encode(errors="replace") for fields in rows]
-            elif column.ndim == 1:
-                absent = math.nan if column.dtype.kind == "f" else column.dtype.type()
-                column[:] = [fields.get(name, absent) for fields in rows]
-            else:
-                for row, values in ((row, fields[name]) for row, fields in enumerate(rows) if name in fields):
-                    # Fields by level hold the finest levels; those coarser than j0 stay NaN.
-                    stop = levels if shapes.get(name) == "levels" else len(values)
-                    column[row, stop - len(values) : stop] = values
+        self._written, self._estimates = self.filled, []
 
 
-def _pack(fields: Fields) -> None:
-    numbers = fields.pop("spare")
-    fields["spare_names"], count = spare.packed(tuple(numbers))
-    fields["spare_values"] = list(numbers.values())[:count]
+def _packed(fields: Fields) -> Fields:
+    numbers = fields["spare"]
+    names, count = spare.packed(tuple(numbers))
+    fields = fields | {"spare_names": names, "spare_values": np.transpose(list(numbers.values())[:count])}
     if count < len(numbers):
         fields["status"] = WARNING
         add_note(
@@ -77,3 +65,4 @@ def _pack(fields: Fields) -> None:
             f"Only {count} of {len(numbers)} diagnostics were stored: there is room for {SPARE_VALUES}, with "
             f"{SPARE_NAME_BYTES} bytes of names.",
         )
+    return fields

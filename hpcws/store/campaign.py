@@ -2,12 +2,15 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 from hpcws.core.arrays import Floats
-from hpcws.core.errors import InputError, located
+from hpcws.core.errors import InputError, located, notify
 from hpcws.core.files import PARTIAL_SUFFIX, guarded
 from hpcws.core.lease import Busy, Claim, Lease
+from hpcws.functions.notes import Notes
+from hpcws.store.accepting import checked
 from hpcws.store.builder import build
 from hpcws.store.layout import FILE_NAME, VERSION
 from hpcws.store.ledger import Ledger
@@ -16,8 +19,9 @@ from hpcws.store.room import check_room
 from hpcws.store.survey import carried_over
 from hpcws.study.amend import Amendment, amend, refusal
 from hpcws.study.plan import Draft, Plan
-from hpcws.study.refreshing import anchored, refreshed
+from hpcws.study.refreshing import anchored, refreshed, with_present_files
 
+_MOST_LISTED = 5
 _PATIENCE = 2.0  # seconds for the processes of a killed run to go
 
 
@@ -44,25 +48,54 @@ def claimed(folder: Path) -> Iterator[Claim]:
 
 
 def prepare(
-    folder: Path, plan: Plan, truths: list[Floats], redo: Sequence[str] = (), redo_failed: bool = False
+    folder: Path,
+    plan: Plan,
+    truths: list[Floats],
+    redo: Sequence[str] = (),
+    redo_failed: bool = False,
+    accept: Sequence[str] = (),
 ) -> None:
     """Make the folder's store fit the plan, keeping every result but those that are to be redone."""
     path, draft = folder / FILE_NAME, Draft(anchored(plan, folder), truths)
     if not path.exists():
+        Notes(folder).clear()
         build(path, Amendment(draft.plan, draft.series))
         return
+    take_in_notes(folder)
     with Store(path) as old:
-        amendment = _amended(folder, old, draft, redo, redo_failed)
+        amendment = _amended(folder, old, draft, redo, redo_failed, accept)
         if redo or redo_failed or old.version < VERSION or amendment.plan != old.plan:
             build(path, amendment, [old], keep_failed=not redo_failed)
 
 
-def _amended(folder: Path, old: Store, draft: Draft, redo: Sequence[str], redo_failed: bool) -> Amendment:
+def take_in_notes(folder: Path) -> None:
+    """Put what the ranks have noted of their functions' files into the store. The folder must be claimed."""
+    with Store(folder) as store:
+        if store.plan != store.stored_plan:
+            build(store.path, Amendment(store.plan, store.series()), [store])
+            _announce_data(store.stored_plan, store.plan)
+    Notes(folder).clear()
+
+
+def _announce_data(before: Plan, after: Plan) -> None:
+    names: dict[str, None] = {}
+    for old, new in zip(before.parts, after.parts, strict=True):
+        if old.function and new.function:
+            names |= dict.fromkeys(name for name in new.function.data if name not in old.function.data)
+    if names:
+        listed = ", ".join(list(names)[:_MOST_LISTED]) + (" and more" if len(names) > _MOST_LISTED else "")
+        notify(f"your functions use {listed}, which the campaign now watches")
+
+
+def _amended(
+    folder: Path, old: Store, draft: Draft, redo: Sequence[str], redo_failed: bool, accept: Sequence[str]
+) -> Amendment:
     with located(str(folder)):
-        amendment = amend(old, draft, redo)
+        draft = replace(draft, plan=with_present_files(draft.plan, old.plan, redo))
+        amendment = amend(old, draft, redo, accept)
         if amendment.revised:
             _refuse_adding_to_revised(amendment, Ledger(amendment, carried_over(old, amendment, not redo_failed)))
-    return amendment
+        return checked(old, amendment) if amendment.accepted else amendment
 
 
 def _refuse_adding_to_revised(amendment: Amendment, ledger: Ledger) -> None:
@@ -73,7 +106,12 @@ def _refuse_adding_to_revised(amendment: Amendment, ledger: Ledger) -> None:
 
 
 def foresee(
-    folder: Path, plan: Plan, truths: list[Floats], redo: Sequence[str] = (), redo_failed: bool = False
+    folder: Path,
+    plan: Plan,
+    truths: list[Floats],
+    redo: Sequence[str] = (),
+    redo_failed: bool = False,
+    accept: Sequence[str] = (),
 ) -> tuple[Draft, Ledger]:
     """The study and the ledger that `prepare` would leave. It refuses what that would, and writes nothing."""
     draft = Draft(anchored(plan, folder), truths)
@@ -81,7 +119,7 @@ def foresee(
         check_room(folder, plan)
         return draft, Ledger(draft, ())
     with Store(folder) as old:
-        amendment = _amended(folder, old, draft, redo, redo_failed)
+        amendment = _amended(folder, old, draft, redo, redo_failed, accept)
         if amendment.plan != old.plan:
             check_room(folder, amendment.plan)
         return amendment, Ledger(amendment, carried_over(old, amendment, not redo_failed))
@@ -95,8 +133,8 @@ def existing_folder(place: Path) -> Path:
         return store.path.parent
 
 
-def reopen(folder: Path, redo: Sequence[str], redo_failed: bool) -> None:
+def reopen(folder: Path, redo: Sequence[str], redo_failed: bool, accept: Sequence[str] = ()) -> None:
     """`prepare` the campaign for the job that it holds."""
     with Store(folder) as store:
         plan, series = refreshed(store.plan, folder, redo), store.series()
-    prepare(folder, plan, series, redo, redo_failed)
+    prepare(folder, plan, series, redo, redo_failed, accept)

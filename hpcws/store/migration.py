@@ -8,7 +8,11 @@ from typing import Any
 
 
 def upgraded(fields: dict[str, Any], version: int) -> dict[str, Any]:
-    return _from_format_1(fields) if version == 1 else fields
+    if version == 1:
+        fields = _from_format_1(fields)
+    for function in fields["functions"]:
+        function.pop("code", None)  # format 2 has digests of the sources, where now their texts are compared
+    return fields
 
 
 def _from_format_1(old: dict[str, Any]) -> dict[str, Any]:

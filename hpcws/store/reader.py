@@ -5,6 +5,7 @@ import os
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -15,6 +16,8 @@ from numpy.typing import NDArray
 from hpcws.core.arrays import Floats
 from hpcws.core.errors import InputError
 from hpcws.core.parts import Field
+from hpcws.functions.function import Function
+from hpcws.functions.notes import Notes, with_files_of
 from hpcws.store import migration, spare
 from hpcws.store.layout import (
     FILE_NAME,
@@ -29,6 +32,7 @@ from hpcws.store.layout import (
     estimate_width,
 )
 from hpcws.study.columns import field_of_metric, planned_fields
+from hpcws.study.parts import Part
 from hpcws.study.plan import Plan
 from hpcws.study.status import FAILED, OK
 
@@ -39,6 +43,15 @@ _H5_ERRORS = (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowEr
 def store_path(place: Path) -> Path:
     """The store of a campaign that is named by its folder, or by the store itself."""
     return place if place.is_file() else place / FILE_NAME
+
+
+def _with_notes(plan: Plan, notes: dict[str, list[Function]]) -> Plan:
+    def noted(part: Part) -> Part:
+        if part.function and part.identity in notes:
+            return replace(part, function=with_files_of(part.function, *notes[part.identity]))
+        return part
+
+    return plan.with_each_part(noted) if notes else plan
 
 
 class Store:
@@ -80,6 +93,8 @@ class Store:
         if digest(text).encode() != h5["plan"].attrs["digest"]:
             raise ValueError("the job does not match its checksum")
         self.version, self.plan = version, Plan.from_fields(migration.upgraded(json.loads(text), version))
+        notes = Notes(self.path.parent).read() if self.path.name == FILE_NAME else {}
+        self.stored_plan, self.plan = self.plan, _with_notes(self.plan, notes)
         self.identity = h5.attrs["identity"].decode()
         datasets = [h5[f"fits/{index}"] for index in range(len(self.plan.methods))]
         self.dtypes: list[np.dtype[np.void]] = [dataset.dtype for dataset in datasets]

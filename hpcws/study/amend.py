@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import TypeVar
 
 from hpcws.core.errors import InputError, match_name
+from hpcws.functions.notes import with_files_of
 from hpcws.metrics.distance import DISTANCES
 from hpcws.study.changes import Change, changes
 from hpcws.study.parts import MethodSpec, Metric, Part
@@ -20,10 +21,12 @@ class Amendment(Draft):
     """dropped: the kinds and keys of the parts whose stored results go.
 
     revised: the parts that keep their stored revision, and so can take no further fits.
+    accepted: the edits after which a part keeps its fits, if some of them are made again and agree.
     """
 
     dropped: Keys = frozenset()
     revised: Sequence[Change] = ()
+    accepted: Sequence[Change] = ()
 
     def keeps_cell(self, cell: Cell) -> bool:
         return not self.dropped & {("signal", cell.key[0]), ("noise", cell.key[3])}
@@ -32,14 +35,19 @@ class Amendment(Draft):
         return (part.kind, part.key) not in self.dropped
 
 
-def amend(old: Study, new: Study, redo: Sequence[str] = ()) -> Amendment:
-    dropped = _with_dependents(keys_to_redo(new.plan, redo), old.plan, new.plan)
+def amend(old: Study, new: Study, redo: Sequence[str] = (), accept: Sequence[str] = ()) -> Amendment:
+    dropped = _with_dependents(keys_named(new.plan, redo, "redo"), old.plan, new.plan)
     found = list(changes(old, new))
     standing = [each for each in found if not each.part or (each.part.kind, each.part.key) not in dropped]
+    accepted_keys = keys_named(new.plan, accept, "accept")
+    accepted = [
+        each for each in standing if each.acceptable and each.part and (each.part.kind, each.part.key) in accepted_keys
+    ]
+    standing = [each for each in standing if each not in accepted]
     if refused := [each for each in standing if not each.revised]:
         raise InputError(refusal(refused, "the campaign's stored results would no longer fit the job"))
 
-    rules = Amendment(old.plan, [], dropped, standing)
+    rules = Amendment(old.plan, [], dropped, standing, accepted)
     # A user's function may have changed in what nothing watches.
     doubtful = [*(each.part for each in found if each.part), *(part for part in old.plan.parts if part.function)]
     methods = _methods(old.plan, new.plan, rules, dropped & {(part.kind, part.key) for part in doubtful})
@@ -50,9 +58,10 @@ def amend(old: Study, new: Study, redo: Sequence[str] = ()) -> Amendment:
         exact = "sigma" in (cell.scale, same.scale)
         cells[cell.key] = replace(same, scale=cell.scale, given=cell.given) if exact else same
     signals = {(each.key, each.n): each for each in new.plan.signals}
-    signals |= {
-        (each.key, each.n): signals.get((each.key, each.n), each) for each in old.plan.signals if rules.keeps(each)
-    }
+    for signal in filter(rules.keeps, old.plan.signals):
+        same_signal = signals.setdefault((signal.key, signal.n), signal)
+        if signal.redraw:
+            signals[signal.key, signal.n] = _carried_over(signal, same_signal)
     plan = replace(
         new.plan,
         cells=list(cells.values()),
@@ -63,6 +72,7 @@ def amend(old: Study, new: Study, redo: Sequence[str] = ()) -> Amendment:
         capacity=max(old.plan.capacity, new.plan.capacity),
         keep_estimates=max(old.plan.keep_estimates, new.plan.keep_estimates),
         noise_probe=old.plan.noise_probe,
+        accepted=list(dict.fromkeys([*old.plan.accepted, *new.plan.accepted])),
     )
     # The stored samples stay: another machine may round differently.
     sources = {
@@ -75,11 +85,11 @@ def amend(old: Study, new: Study, redo: Sequence[str] = ()) -> Amendment:
     return replace(rules, plan=plan, series=series)
 
 
-def keys_to_redo(plan: Plan, redo: Sequence[str]) -> Keys:
+def keys_named(plan: Plan, given: Sequence[str], action: str) -> Keys:
     """Of the parts of the job that are named, alone or by the name of their sweep."""
     parts = plan.job_parts
     names = dict.fromkeys(name for part in parts for name in (part.name, part.family) if name)
-    words = {match_name(word, names, "method, signal, noise or metric to redo").casefold() for word in redo}
+    words = {match_name(word, names, f"method, signal, noise or metric to {action}").casefold() for word in given}
     own = {part.key for part in parts}
     return frozenset((part.kind, part.key) for part in parts if {part.key, *({part.family.casefold()} - own)} & words)
 
@@ -97,11 +107,19 @@ def _with_dependents(redone: Keys, old: Plan, new: Plan) -> Keys:
 
 
 def _joined(new: Iterable[P], old: Iterable[P], rules: Amendment) -> list[P]:
-    """The new parts, then the others that are kept. A part that stays keeps the revision that its fits have."""
+    """The new parts, then the others that are kept."""
     parts = {part.key: part for part in new}
     for part in filter(rules.keeps, old):
-        parts[part.key] = replace(parts.get(part.key, part), revision=part.revision)
+        parts[part.key] = _carried_over(part, parts.get(part.key, part))
     return list(parts.values())
+
+
+def _carried_over(old: P, new: P) -> P:
+    """The new part, with the revision and the data files that the stored fits rest on."""
+    if not (old.function and new.function):
+        return replace(new, revision=old.revision)
+    others = {name: file for name, file in old.function.data.items() if name not in new.function.watched}
+    return replace(new, function=with_files_of(new.function, replace(old.function, data=others)))
 
 
 def _metrics(old: Plan, new: Plan, rules: Amendment) -> list[Metric]:
@@ -153,4 +171,9 @@ def refusal(refused: Sequence[Change], headline: str) -> str:
         names = dict.fromkeys(change.part.name for change in refused if change.part)
         flags = " ".join(f"--redo {shlex.quote(name)}" for name in names)
         ways += ["keep both by giving the new version another name", f"add {flags} to recompute only what changed"]
-    return f"{headline}:{listing}\nEither {', or '.join(ways)}."
+    text = f"{headline}:{listing}\nEither {', or '.join(ways)}."
+    if all(change.acceptable for change in refused):
+        text += (
+            f" If the edit changes no result, {flags.replace('--redo ', '--accept ')} checks that, and keeps the fits."
+        )
+    return text

@@ -9,8 +9,8 @@ import numpy as np
 
 from hpcws.core.arrays import Floats
 from hpcws.core.errors import InputError
-from hpcws.study.functions.inspection import difference
-from hpcws.study.hosts import Hosts
+from hpcws.functions.comparison import difference
+from hpcws.study.callers import Callers
 from hpcws.study.parts import MethodSpec, Noise, Part, Signal
 from hpcws.study.plan import Study
 from hpcws.study.truths import sample
@@ -23,11 +23,13 @@ class Change:
     """part: what it is about, if not the whole campaign.
 
     revised: the job is the same, but this release computes the part in another way.
+    acceptable: it is an edit of a user's function or of its options, which --accept may find harmless.
     """
 
     part: Part | None
     what: str
     revised: bool = False
+    acceptable: bool = False
 
     def __str__(self) -> str:
         return f"{self.part}: {self.what}" if self.part else self.what
@@ -42,20 +44,24 @@ def changes(old: Study, new: Study) -> Iterator[Change]:
     for part in {(part.kind, part.key): part for part in new.plan.parts}.values():
         if not (before := stored.get((part.kind, part.key))):
             continue
+        edits: list[str] = []
         if isinstance(before, Signal) and isinstance(part, Signal) and not (before.redraw or part.redraw):
             found = list(_of_samples(old, new, part))
         else:
-            found = [*_of_definition(before, part), *_of_kind(old, new, before, part)]
+            found = list(_of_definition(before, part))
+            if before.function and part.function:
+                edits = list(found)
+            found += _of_kind(old, new, before, part)
             if not found and before.revision != part.revision:
                 yield Change(part, f"it had revision {before.revision} and has {part.revision}", revised=True)
-        yield from (Change(part, what) for what in found)
+        yield from (Change(part, what, acceptable=what in edits) for what in found)
         if isinstance(before, MethodSpec) and isinstance(part, MethodSpec):
             yield from (Change(part, what) for what in _lacking(before, part))
 
 
 def _of_definition(old: Part, new: Part) -> Iterator[str]:
     if old.function and new.function:
-        if found := difference(old.function, new.function):
+        if found := difference(old.function, new.function, new.options):
             yield found
     elif _source(old) != _source(new):
         yield f"it was {_source(old)} and is {_source(new)}"
@@ -115,8 +121,8 @@ def _gives_again(signal: Signal, before: Signal, stored: Floats) -> bool:
     if signal.recorded or before.recorded or not (signal.base or signal.function):
         return False
     try:
-        with closing(Hosts()) as hosts:
-            return _are_alike(stored, sample(signal, hosts))
+        with closing(Callers()) as callers:
+            return _are_alike(stored, sample(signal, callers))
     except InputError:
         return False
 

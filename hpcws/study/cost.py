@@ -5,8 +5,10 @@ import random
 from collections import Counter, defaultdict
 from collections.abc import Mapping
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from time import perf_counter
+
+import numpy as np
 
 from hpcws.study.experiment import Experiment
 from hpcws.study.plan import Study
@@ -15,6 +17,7 @@ _QUICK = 0.5  # seconds, below which a first call, with whatever it loads, is no
 _BLOCK_SECONDS = 0.004
 _MOST_IN_A_BLOCK = 32
 _LEAST_CELLS = 3
+_WEIGHING_SECONDS = 0.1
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,7 @@ class Cost:
     """Of one method: its missing fits and their seconds on one core, with drawing the noise and measuring.
 
     unfinished: a timed fit was abandoned, so this is a lower bound. failure: what the timed fits said, if all failed.
+    memory: the most bytes that each process of a user's function held.
     """
 
     fits: int
@@ -29,6 +33,7 @@ class Cost:
     timed: int
     unfinished: bool = False
     failure: str = ""
+    memory: Mapping[object, int] = field(default_factory=dict)
 
 
 class _Overrun(Exception):
@@ -59,6 +64,8 @@ class _Stopwatch:
         self._experiment = Experiment(study, self._look_up)
         self._capacity = study.plan.capacity
         self._deadline = math.inf
+        self._weighed = 0.0
+        self._memory: dict[object, int] = {}
         self._messages: list[str | None] = []
 
     def cost(self, by_length: Mapping[int, Mapping[int, int]], share: float) -> Cost:
@@ -76,7 +83,7 @@ class _Stopwatch:
                 slow = (n, usual) if each and usual > self._patience / 4 else slow
         fits = sum(sum(counts.values()) for counts in by_length.values())
         failure = "" if None in self._messages or not self._messages else str(self._messages[0])
-        return Cost(fits, seconds, len(self._messages), unfinished, failure)
+        return Cost(fits, seconds, len(self._messages), unfinished, failure, self._memory)
 
     def _time_cells(self, cells: list[int], share: float) -> dict[int, float]:
         """The seconds of one fit in as many of the cells as there is time for."""
@@ -95,17 +102,27 @@ class _Stopwatch:
     def _time(self, cell: int, replicates: range) -> tuple[float, float]:
         """The seconds for each fit: with all that goes with it, and as its record would have them."""
         self._experiment.enter(cell)
-        self._deadline = (started := perf_counter()) + self._patience
+        started = perf_counter()
+        self._deadline = started + 2 * self._patience  # a first call is made twice
         blocks = list(self._experiment.blocks(cell, replicates))
         drawn, own = perf_counter(), 0.0
         for block in blocks:
-            for _, _, attempt, fields in self._experiment.run(block, [self._method]):
-                own += attempt.seconds * attempt.tries if attempt.seconds > 0 else 0
-                self._messages.append(None if "mse" in fields else fields.get("message", ""))
+            for _, measured in self._experiment.run(block, [self._method]):
+                attempts, fields = measured.attempts, measured.fields
+                own += float(np.nansum(attempts.seconds)) * attempts.tries
+                self._messages += [None if "mse" in fields else fields.get("message", "")] * attempts.count
         whole = (drawn - started) / self._sharing[cell] + perf_counter() - drawn
         self._deadline = math.inf
+        self._weigh()
         return whole / len(replicates), own / len(replicates)
 
+    def _weigh(self) -> None:
+        for process, size in self._experiment.memory().items():
+            self._memory[process] = max(size, self._memory.get(process, 0))
+        self._weighed = perf_counter()
+
     def _look_up(self) -> None:
+        if perf_counter() - self._weighed > _WEIGHING_SECONDS:  # a program that it runs is gone after the fit
+            self._weigh()
         if perf_counter() > self._deadline:
             raise _Overrun

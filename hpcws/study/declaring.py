@@ -14,8 +14,9 @@ from hpcws.core.limits import MAX_CELLS, MAX_METHODS
 from hpcws.core.parts import BuiltIn
 from hpcws.core.schema import validated
 from hpcws.data.record import Record
-from hpcws.study.functions.function import Function, Kind
-from hpcws.study.functions.inspection import check_call, inspect_function
+from hpcws.functions.counting import mentions
+from hpcws.functions.function import Function, Kind
+from hpcws.functions.inspection import Inspector, asked_for, with_watched
 from hpcws.study.job import (
     FileOptions,
     Job,
@@ -27,7 +28,7 @@ from hpcws.study.job import (
     check_names,
     refuse_misplaced,
 )
-from hpcws.study.kinds import ASKABLE, CATALOGUES
+from hpcws.study.kinds import CATALOGUES
 from hpcws.study.parts import Part
 
 _KEYS: dict[Kind, type[PartKeys]] = {
@@ -37,6 +38,7 @@ _KEYS: dict[Kind, type[PartKeys]] = {
     "metric": MetricKeys,
 }
 _NEVER_OPTIONS = {"method": ("function", "sweep", "compare_with")}
+_LATER_KEYS = ("label", "scratch")
 _FROM_FILES = ("signal", "noise")
 
 
@@ -53,8 +55,8 @@ class Declared:
 class Declarations:
     """The parts of one kind that a job can name. Its own table hides a built-in part of that name."""
 
-    def __init__(self, kind: Kind, job: Job, folder: Path) -> None:
-        self._kind, self._folder, self._watch = kind, folder, job.watch
+    def __init__(self, kind: Kind, job: Job, inspector: Inspector) -> None:
+        self._kind, self._inspector, self._watch = kind, inspector, job.watch
         self._catalogue = CATALOGUES[kind]
         self._tables: dict[str, Table] = getattr(job, kind)
         self._declared: dict[str, list[Declared]] = {}
@@ -92,6 +94,10 @@ class Declarations:
             raise InputError(f"it has both base and {'function' if function else 'file'}. Remove one.")
         if keys.watch and not function:
             raise InputError("watch names the files that a function of your own reads, and it has none. Remove it.")
+        if keys.scratch and not function:
+            raise InputError("scratch is a working folder for a function of your own, and it has none. Remove it.")
+        if function:
+            function = replace(with_watched(function, [*self._watch, *keys.watch]), scratch=keys.scratch)
         built_in = None if function or from_file else self._built_in(name, keys.base)
         declared = []
         for point_name, point in self._points(name, keys.sweep, options).items():
@@ -112,15 +118,14 @@ class Declarations:
         target = validated(PartKeys, {"function": table["function"]}, "").function
         if target is None:
             raise InputError("function is None. Give a function.")
-        function = inspect_function(target, self._kind, self._folder, self._watch)
-        if watch := self._split(table, function)[0].watch:
-            return inspect_function(target, self._kind, self._folder, [*self._watch, *watch])
-        return function
+        return self._inspector.inspect(target, self._kind)
 
     def _split(self, table: Table, function: Function | None) -> tuple[Any, Table]:
         """Its keys and its options. A key that a user's function has as a parameter is that function's option."""
         model = _KEYS[self._kind]
         parameters = set(function.parameters if function else ()) - set(_NEVER_OPTIONS.get(self._kind, ("function",)))
+        if function and function.takes_any:  # it may have taken these by **options before they were keys
+            parameters |= {key for key in _LATER_KEYS if key in table and mentions(function, key)}
         keys = {key: value for key, value in table.items() if key in model.model_fields and key not in parameters}
         return validated(model, keys, ""), {key: value for key, value in table.items() if key not in keys}
 
@@ -156,9 +161,7 @@ class Declarations:
                 raise InputError(
                     f"{key} = {value!r} cannot be stored. Give numbers, text in quotes, or lists and tables of them."
                 ) from error
-        asks = tuple(name for name in ASKABLE[self._kind] if name in function.required and name not in options)
-        check_call(function, options, asks)
-        return asks
+        return tuple(asked_for(function, self._kind, options))
 
     def _read(self, options: Table) -> Record:
         from hpcws.data.readers import read_record
@@ -166,7 +169,7 @@ class Declarations:
 
         refuse_misplaced(options, "this table")
         chosen = validated(FileOptions, options, "")
-        path = self._folder / os.path.expanduser(chosen.file)
+        path = Path(self._inspector.folder) / os.path.expanduser(chosen.file)
         record = read_record(path, Choice(**chosen.model_dump(exclude={"file"})))
         return replace(record, label=", ".join(filter(None, (path.name, record.label))))
 

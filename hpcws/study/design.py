@@ -2,17 +2,17 @@
 
 import itertools
 from dataclasses import replace
-from pathlib import Path
 
 from hpcws.core.arrays import Floats
 from hpcws.core.errors import InputError, located
 from hpcws.core.limits import MAX_CELLS, MAX_TRUTH_SAMPLES
 from hpcws.core.schema import validated
 from hpcws.data.record import Record
+from hpcws.functions.inspection import Inspector
 from hpcws.signals.recorded import Recorded
 from hpcws.study import seeds
+from hpcws.study.callers import Callers
 from hpcws.study.declaring import Declarations, Declared
-from hpcws.study.hosts import Hosts
 from hpcws.study.job import Grid, Job, refuse_misplaced
 from hpcws.study.kinds import built_in
 from hpcws.study.parts import Noise, Signal
@@ -25,9 +25,9 @@ _DIGITS = 12  # of an SNR that is worked out. It seeds the noise, so no machine 
 class Design:
     """signals, noises: each with its samples, where it has any."""
 
-    def __init__(self, job: Job, folder: Path, hosts: Hosts) -> None:
-        self._sd, self._hosts = job.signal_sd, hosts
-        self._signal_tables, self._noise_tables = (Declarations(kind, job, folder) for kind in ("signal", "noise"))
+    def __init__(self, job: Job, inspector: Inspector, callers: Callers) -> None:
+        self._sd, self._callers = job.signal_sd, callers
+        self._signal_tables, self._noise_tables = (Declarations(kind, job, inspector) for kind in ("signal", "noise"))
         self._cells: dict[tuple[object, ...], Cell] = {}
         self._samples = 0
         self.signals: dict[tuple[str, int], tuple[Signal, Floats]] = {}
@@ -81,7 +81,7 @@ class Design:
                     values = rescaled(record.values, self._sd)
             else:
                 signal = replace(signal, origin=part.function.reference if part.function else signal.origin)
-                values = sample(signal, self._hosts)
+                values = sample(signal, self._callers)
             self.signals[part.key, n] = signal, values
         return self.signals[part.key, n]
 

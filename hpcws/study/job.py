@@ -11,7 +11,9 @@ from hpcws.core.schema import Settings
 
 _OneOrMore = BeforeValidator(lambda value: value if isinstance(value, list) else [value])
 _LONGEST_NAME = 100
-_FUNCTION = 'a function, as "mine.py:smooth", "package.module:smooth" or "mine.R:smooth"'
+_FUNCTION = (
+    'a function, as "mine.py:smooth", "package.module:smooth", "mine.R:smooth", "stats::smooth" or "rule.m:rule"'
+)
 _WATCH = 'files, folders or patterns whose change changes the results, such as ["weights.npy"]'
 SCALES = ("snr", "snr_db", "sigma")
 
@@ -82,13 +84,14 @@ class PartKeys(Settings):
     """The keys of a part's table that are not its options."""
 
     base: str | None = Field(None, description="the name of a built-in one; `hpcws list` shows them")
-    function: Annotated[str, Field(pattern=r"^.+:[\w.]+$")] | Callable[..., Any] | None = Field(
+    function: Annotated[str, Field(pattern=r"^[^:].*:[\w.]+$")] | Callable[..., Any] | None = Field(
         None, description=_FUNCTION
     )
     sweep: dict[str, Annotated[list[Any], Field(min_length=1)]] = Field(
         {}, description="options with lists of values, such as { gamma = [2.1, 2.7] }"
     )
     watch: Names = Field([], description=_WATCH)
+    scratch: bool = Field(False, description="true, for an empty working folder in each call, or false")
     label: str = Field(
         "", max_length=200, description="its name in tables and figures, in quotes, of up to 200 characters"
     )

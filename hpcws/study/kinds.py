@@ -4,22 +4,14 @@ from typing import Any
 
 from hpcws.core.errors import InputError
 from hpcws.core.parts import BuiltIn, Catalogue
+from hpcws.functions.function import Kind
 from hpcws.methods.catalogue import METHODS
 from hpcws.metrics.catalogue import METRICS
 from hpcws.noises.catalogue import NOISES
 from hpcws.signals.catalogue import SIGNALS
-from hpcws.study.functions.function import Kind
 from hpcws.study.parts import Part
 
 CATALOGUES: dict[Kind, Catalogue] = {"signal": SIGNALS, "noise": NOISES, "method": METHODS, "metric": METRICS}
-
-# What a user's function is given if it has a parameter of that name, without a default, that the job leaves unset.
-ASKABLE: dict[Kind, tuple[str, ...]] = {
-    "signal": (),
-    "noise": (),
-    "method": ("truth", "true_sigma", "noise_sample"),
-    "metric": ("true_sigma", "noise_sample", "y", "fit"),
-}
 
 
 def built_in(part: Part) -> BuiltIn:

@@ -1,38 +1,61 @@
 """From one method's attempts on a block to the fields of their records."""
 
-import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from hpcws.methods.attempts import Attempts
 from hpcws.methods.fit import Fit
 from hpcws.metrics.distance import distances
-from hpcws.metrics.errors import errors
-from hpcws.metrics.truth import Truth
+from hpcws.metrics.errors import ERRORS, errors_by_row
 from hpcws.study import seeds
-from hpcws.study.attempt import Attempt
+from hpcws.study.callers import Callers
 from hpcws.study.columns import is_taken
-from hpcws.study.hosts import Hosts
 from hpcws.study.kinds import built_in, settings_of
 from hpcws.study.observation import Block
 from hpcws.study.parts import MethodSpec, Metric
 from hpcws.study.plan import Plan
 from hpcws.study.status import FAILED, OK, WARNING
 
+# The status, tries and message that some fits share, and a column for each of their other fields. Numbers whose names
+# the plan does not know are in fields["spare"], by (metric or "", name).
 Fields = dict[str, Any]
-_NUMBERS = (float, int, np.floating, np.integer, np.bool_)
 
 
-class Gauge:
-    """Measures the fits of one method.
+@dataclass(slots=True)
+class Measured:
+    """The fits of consecutive rows of a block, from the row `first` on, that have one status and one message."""
 
-    Numbers whose names the plan does not know go into fields["spare"], by (metric or "", name).
-    """
+    first: int
+    attempts: Attempts
+    fields: Fields
 
-    def __init__(self, plan: Plan, spec: MethodSpec, hosts: Hosts) -> None:
-        self._spec, self._hosts = spec, hosts
+    @property
+    def rows(self) -> range:
+        return range(self.first, self.first + self.attempts.count)
+
+    def part(self, start: int, stop: int) -> "Measured":
+        return Measured(self.first + start, self.attempts.rows(start, stop), fields_at(self.fields, slice(start, stop)))
+
+
+def fields_at(fields: Mapping[Any, Any], rows: int | slice) -> Fields:
+    taken: Fields = {}
+    for name, value in fields.items():
+        if isinstance(value, dict):
+            taken[name] = fields_at(value, rows)
+        else:
+            taken[name] = value if isinstance(value, int | str) else value[rows]
+    return taken
+
+
+class Evaluator:
+    """Measures the fits of one method."""
+
+    def __init__(self, plan: Plan, spec: MethodSpec, callers: Callers) -> None:
+        self._spec, self._callers = spec, callers
         metrics, method = plan.metrics_of(spec), settings_of(spec) if spec.base else None
         self._own = [name for name in built_in(spec).fields if name in spec.extras] if spec.base else []
         self._functions = [metric for metric in metrics if metric.function]
@@ -42,85 +65,102 @@ class Gauge:
             if metric.base
         ]
 
-    def measure(
-        self, block: Block, attempts: Iterable[Attempt], yardsticks: list[Attempt] | None
-    ) -> Iterable[tuple[Attempt, Fields]]:
-        """As the attempts come, unless a user's metric is to be called on all of them together."""
-        measured = self._each(block, attempts, yardsticks)
-        if not self._functions:
-            return measured
-        gathered = list(measured)
-        for metric in self._functions:
-            self._call(metric, block, gathered)
-        return gathered
+    def measure(self, block: Block, found: Iterable[Attempts], others: Sequence[Fit | None]) -> Iterator[Measured]:
+        """As the attempts come. `others` has, for each row, the fit of the method that this one is compared with."""
+        first = 0
+        for attempts in found:
+            measured = self._with_errors(block, first, attempts, others)
+            for metric in self._functions:
+                measured = [part for each in measured for part in self._with_metric(metric, block, each)]
+            yield from measured
+            first += attempts.count
 
-    def _each(
-        self, block: Block, attempts: Iterable[Attempt], yardsticks: list[Attempt] | None
-    ) -> Iterator[tuple[Attempt, Fields]]:
-        for row, attempt in enumerate(attempts):
-            fields: Fields = {"status": FAILED, "tries": attempt.tries, "seconds": attempt.seconds}
-            if attempt.message:
-                fields["message"] = attempt.message
-            if fit := attempt.fit:
-                truth = block.truths[row]
-                if notes := fit.warnings + block.warnings.get(row, ()):
-                    add_note(fields, " ".join(notes))
-                if self._add_errors(fit, truth, fields):
-                    fields["status"] = WARNING if notes else OK
-                    if yardsticks and (other := yardsticks[row].fit):
-                        fields |= distances(fit, other, truth)
-            yield attempt, fields
+    def _with_errors(
+        self, block: Block, first: int, attempts: Attempts, others: Sequence[Fit | None]
+    ) -> list[Measured]:
+        fields: Fields = {"status": FAILED, "tries": attempts.tries, "seconds": attempts.seconds}
+        if attempts.message:
+            fields["message"] = attempts.message
+        measured, columns = Measured(first, attempts, fields), attempts.columns
+        if columns is None:
+            return [measured]
+        rows = slice(first, first + attempts.count)
+        errors = errors_by_row(columns.estimate - block.truth[rows], block.variances[rows])
+        are_finite = np.isfinite(errors[ERRORS.index("nmse")]).all()
+        if attempts.count > 1 and (block.warnings or not are_finite):
+            singles = ((first + row, attempts.rows(row, row + 1)) for row in range(attempts.count))
+            return [each for row, single in singles for each in self._with_errors(block, row, single, others)]
+        if notes := columns.warnings + block.warnings.get(first, ()):
+            add_note(fields, " ".join(notes))
+        if are_finite:
+            fields |= dict(zip(ERRORS, errors, strict=True))
+            fields |= {"status": WARNING if notes else OK, "sigma": columns.sigma}
+            fields |= self._diagnostics(columns.diagnostics) | self._built_in_metrics(block, measured, others)
+        elif np.isfinite(columns.estimate).all():
+            add_note(fields, "The estimate is too large to square.")
+        else:
+            add_note(fields, "The estimate holds NaN or infinite values.")
+        return [measured]
 
-    def _add_errors(self, fit: Fit, truth: Truth, fields: Fields) -> bool:
-        mse, nmse, mae, max_error, output_snr = errors(fit.estimate, truth.values, truth.variance)
-        if not math.isfinite(nmse):
-            cause = "is too large to square" if np.isfinite(fit.estimate).all() else "holds NaN or infinite values"
-            add_note(fields, f"The estimate {cause}.")
-            return False
-        fields.update(mse=mse, nmse=nmse, mae=mae, max_error=max_error, output_snr=output_snr, sigma=fit.sigma)
-        for name in self._own:
-            if name in fit.diagnostics:
-                fields[name] = fit.diagnostics[name]
-        if self._spec.function and fit.diagnostics:
-            fields["spare"] = self._scalars(fit.diagnostics)
-        for metric in self._built_in:
-            fields |= metric(fit, truth)
-        return True
-
-    def _scalars(self, diagnostics: Mapping[str, Any]) -> dict[tuple[str, str], float]:
-        found = {}
-        for key, value in diagnostics.items():
-            if isinstance(value, _NUMBERS) or (getattr(value, "shape", None) == () and value.dtype.kind in "biuf"):
-                name = " ".join(str(key).split())
+    def _diagnostics(self, diagnostics: Mapping[str, Any]) -> Fields:
+        if not self._spec.function:
+            return {name: diagnostics[name] for name in self._own if name in diagnostics}
+        spare = {}
+        for key, column in diagnostics.items():
+            if isinstance(column, np.ndarray) and column.ndim == 1:
+                name = " ".join(key.split())
                 taken = not name or is_taken(name, diagnostics) or name in self._spec.extras
-                found["", f"{name}_diagnostic" if taken else name] = float(value)
-        return found
+                spare["", f"{name}_diagnostic" if taken else name] = column
+        return {"spare": spare}
 
-    def _call(self, metric: Metric, block: Block, gathered: list[tuple[Attempt, Fields]]) -> None:
-        fits = {row: each.fit for row, (each, fields) in enumerate(gathered) if each.fit and fields["status"] != FAILED}
-        for row, attempt in zip(fits, call_metric(metric, block, fits, self._hosts), strict=True):
-            fields = gathered[row][1]
-            if attempt.fit is None or attempt.fit.warnings:
-                said = f": {' '.join(attempt.fit.warnings)}" if attempt.fit else f" failed: {attempt.message}"
-                add_note(fields, f"Metric {metric.name}{said}")
-                fields["status"] = WARNING
-                gathered[row][0].detail += attempt.detail
-            for name, value in attempt.fit.diagnostics.items() if attempt.fit else ():
-                column = " ".join(metric.column(name).split())
-                if column in metric.columns:
-                    fields[column] = value
-                else:
-                    taken = is_taken(column, self._spec.extras) or column in self._spec.extras
-                    fields.setdefault("spare", {})[metric.name, f"{column}_{metric.name}" if taken else column] = value
+    def _built_in_metrics(self, block: Block, measured: Measured, others: Sequence[Fit | None]) -> Fields:
+        if not (self._built_in or others):
+            return {}
+        found: list[Fields] = [{} for _ in measured.rows]
+        for values, row, fit in zip(found, measured.rows, measured.attempts.fits(), strict=True):
+            for metric in self._built_in:
+                values |= metric(fit, block.truths[row])
+            if others and (other := others[row]):
+                values |= distances(fit, other, block.truths[row])
+        return {name: [values.get(name, np.nan) for values in found] for name in set().union(*found)}
+
+    def _with_metric(self, metric: Metric, block: Block, measured: Measured) -> Iterator[Measured]:
+        if measured.fields["status"] == FAILED:
+            yield measured
+            return
+        start = 0
+        for outcome in call_metric(metric, block, measured.rows, measured.attempts, self._callers):
+            part = measured.part(start, start + outcome.count)
+            start += outcome.count
+            if outcome.columns is None:
+                add_note(part.fields, f"Metric {metric.name} failed: {outcome.message}")
+            else:
+                self._add_numbers(part.fields, metric, outcome.columns.diagnostics)
+                if outcome.columns.warnings:
+                    add_note(part.fields, f"Metric {metric.name}: {' '.join(outcome.columns.warnings)}")
+            if outcome.columns is None or outcome.columns.warnings:
+                part.fields["status"] = WARNING
+                part.attempts.detail += outcome.detail
+            yield part
+
+    def _add_numbers(self, fields: Fields, metric: Metric, numbers: Mapping[str, Any]) -> None:
+        for name, values in numbers.items():
+            column = " ".join(metric.column(name).split())
+            if column in metric.columns:
+                fields[column] = values
+            else:
+                taken = is_taken(column, self._spec.extras) or column in self._spec.extras
+                fields.setdefault("spare", {})[metric.name, f"{column}_{metric.name}" if taken else column] = values
 
 
-def call_metric(metric: Metric, block: Block, fits: dict[int, Fit], hosts: Hosts) -> Iterator[Attempt]:
+def call_metric(metric: Metric, block: Block, rows: range, fits: Attempts, callers: Callers) -> Iterator[Attempts]:
     """A user's metric on the fits of these rows. Its random numbers are the same for every method."""
-    rows = list(fits)
+    assert fits.columns
     given = block.columns(["truth", *(name for name in metric.asks if name != "fit")], rows)
-    arguments = [np.array([fit.estimate for fit in fits.values()]), given.pop("truth")]
-    given |= {"fit": list(fits.values())} if "fit" in metric.asks else {}
-    return hosts.call(metric, arguments, block.keys(seeds.METRIC + metric.name, rows), given)
+    arguments = [fits.columns.estimate, given.pop("truth")]
+    if "fit" in metric.asks:
+        given["fit"] = fits.fits()
+    return callers.call(metric, arguments, block.keys(seeds.METRIC + metric.name, rows), given)
 
 
 def add_note(fields: Fields, note: str) -> None:

@@ -1,7 +1,7 @@
 """The data of a cell's replicates: each one's true signal, and that signal with its noise."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any
@@ -10,12 +10,12 @@ import numpy as np
 
 from hpcws.core.arrays import Floats
 from hpcws.core.errors import InputError
+from hpcws.methods.attempts import Attempts
 from hpcws.metrics.truth import Truth
 from hpcws.noises.recorded import Stretches
 from hpcws.signals.donoho_johnstone import grid
 from hpcws.study import seeds
-from hpcws.study.attempt import Attempt
-from hpcws.study.hosts import Hosts
+from hpcws.study.callers import Callers
 from hpcws.study.kinds import built_in, settings_of
 from hpcws.study.parts import Part
 from hpcws.study.plan import Study
@@ -34,7 +34,7 @@ class Block:
     truths: list[Truth]
     sigmas: list[float] = field(default_factory=list)
     y: Floats = field(init=False)
-    failures: dict[int, Attempt] = field(default_factory=dict)
+    failures: dict[int, Attempts] = field(default_factory=dict)
     warnings: dict[int, tuple[str, ...]] = field(default_factory=dict)
 
     @cached_property
@@ -42,6 +42,10 @@ class Block:
         if self.observer.signal.redraw:
             return np.array([truth.values for truth in self.truths])
         return np.broadcast_to(self.truths[0].values, (len(self.truths), self.truths[0].values.size))
+
+    @cached_property
+    def variances(self) -> Floats:
+        return np.array([truth.variance for truth in self.truths])
 
     @property
     def true_sigma(self) -> Floats:
@@ -53,8 +57,8 @@ class Block:
         return self.observer.noise(Block(self.observer, self.replicates, self.truths, self.sigmas), seeds.NOISE_SAMPLE)
 
     def keys(self, use: str, rows: Sequence[int]) -> list[bytes]:
-        keys = seeds.stream_keys(self.observer.seed, self.observer.cell, self.replicates, use)
-        return [keys[row] for row in rows]
+        replicates = [self.replicates[row] for row in rows]
+        return seeds.stream_keys(self.observer.seed, self.observer.cell, replicates, use)
 
     def columns(self, names: Sequence[str], rows: Sequence[int]) -> dict[str, Any]:
         """These rows of what a function may ask for."""
@@ -63,15 +67,15 @@ class Block:
 
 
 class Observer:
-    def __init__(self, study: Study, cell: int, hosts: Hosts) -> None:
+    def __init__(self, study: Study, cell: int, callers: Callers) -> None:
         plan, signal = study.plan, study.plan.signal_of(cell)
         self.seed, self.cell, self.signal = plan.seed, plan.cells[cell], plan.signals[signal]
-        self._noise, self._hosts, self._streams = plan.noise_of(cell), hosts, seeds.Streams()
+        self._noise, self._callers, self._streams = plan.noise_of(cell), callers, seeds.Streams()
         self._truth = Truth(study.samples(signal), self.signal.step)
         if self.signal.redraw:
-            hosts.start(self.signal)
+            callers.start(self.signal)
         if self._noise.function:
-            hosts.start(self._noise)
+            callers.start(self._noise)
         elif self._noise.base:
             self._law = partial(built_in(self._noise).function, **vars(settings_of(self._noise)))
         else:
@@ -89,12 +93,12 @@ class Observer:
     def _redraw(self, block: Block) -> None:
         rows = range(len(block.replicates))
         x = np.broadcast_to(grid(self.cell.n), (len(rows), self.cell.n))
-        for row, attempt in enumerate(self._hosts.call(self.signal, [x], block.keys(seeds.SIGNAL, rows))):
-            if _succeeded(block, row, self.signal, attempt):
-                try:
-                    block.truths[row] = Truth(drawn(self.signal, attempt))
-                except InputError as error:
-                    _succeeded(block, row, self.signal, Attempt(None, 0, str(error)))
+        found = self._callers.call(self.signal, [x], block.keys(seeds.SIGNAL, rows))
+        for row, values in _results(block, self.signal, found):
+            try:
+                block.truths[row] = Truth(drawn(self.signal, values))
+            except InputError as error:
+                _note_failure(block, row, self.signal, Attempts.failure(str(error)))
 
     def noise(self, block: Block, use: str) -> Floats:
         noise = np.empty((len(block.replicates), self.cell.n))
@@ -116,20 +120,29 @@ class Observer:
 
     def _call(self, block: Block, use: str, noise: Floats) -> None:
         noise.fill(math.nan)
-        attempts = self._hosts.call(self._noise, [block.truth, block.true_sigma], block.keys(use, range(len(noise))))
-        for row, attempt in enumerate(attempts):
-            if attempt.fit and not np.isfinite(attempt.fit.estimate).all():
-                attempt = Attempt(None, 0, "the function returned NaN or infinite values")
-            if _succeeded(block, row, self._noise, attempt) and attempt.fit:
-                noise[row] = attempt.fit.estimate
+        found = self._callers.call(self._noise, [block.truth, block.true_sigma], block.keys(use, range(len(noise))))
+        for row, values in _results(block, self._noise, found):
+            if np.isfinite(values).all():
+                noise[row] = values
+            else:
+                _note_failure(block, row, self._noise, Attempts.failure("the function returned NaN or infinite values"))
 
 
-def _succeeded(block: Block, row: int, part: Part, attempt: Attempt) -> bool:
-    """Notes a failure or a warning, which all fits of the replicate then carry."""
-    label = f"{part.kind.capitalize()} {part.name}"
-    if attempt.fit is None:
-        message = f"{label} failed: {attempt.message}"
-        block.failures.setdefault(row, Attempt(None, math.nan, message, attempt.detail, malformed=attempt.malformed))
-    elif attempt.fit.warnings:
-        block.warnings[row] = (*block.warnings.get(row, ()), *(f"{label}: {text}" for text in attempt.fit.warnings))
-    return attempt.fit is not None
+def _results(block: Block, part: Part, found: Iterable[Attempts]) -> Iterator[tuple[int, Floats]]:
+    """Each row that has one. Notes the failures and warnings, which all fits of their replicates then carry."""
+    first = 0
+    for attempts in found:
+        for row in range(first, first + attempts.count):
+            if attempts.columns is None:
+                _note_failure(block, row, part, attempts)
+                continue
+            for text in attempts.columns.warnings:
+                block.warnings[row] = (*block.warnings.get(row, ()), f"{part.kind.capitalize()} {part.name}: {text}")
+            yield row, attempts.columns.estimate[row - first]
+        first += attempts.count
+
+
+def _note_failure(block: Block, row: int, part: Part, failed: Attempts) -> None:
+    failure = Attempts.failure(f"{part.kind.capitalize()} {part.name} failed: {failed.message}", failed.detail)
+    failure.malformed = failed.malformed
+    block.failures.setdefault(row, failure)

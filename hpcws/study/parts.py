@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 from hpcws.core.parts import Better
-from hpcws.study.functions.function import Function, Kind
+from hpcws.functions.function import Function, Kind
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,6 +30,10 @@ class Part:
     @property
     def key(self) -> str:
         return self.name.casefold()
+
+    @property
+    def identity(self) -> str:
+        return f"{self.kind} {self.key}"
 
     def __str__(self) -> str:
         return f"{self.kind} '{self.name}'"

@@ -1,12 +1,13 @@
 """A job with every name, default and file resolved: what a campaign stores, and all that a rank needs."""
 
 import json
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Protocol, Self
 
 from hpcws.core.arrays import Floats
-from hpcws.study.functions.function import Function
+from hpcws.functions.function import Function
 from hpcws.study.parts import MethodSpec, Metric, Noise, Part, Signal
 
 _GROWTH = 1.5  # of the checkpoints at which precision is judged
@@ -106,6 +107,10 @@ class Plan:
     @property
     def parts(self) -> list[Part]:
         return [*self.signals, *self.noises, *self.methods, *self.metrics]
+
+    def with_each_part(self, change: Callable[[Part], Part]) -> Self:
+        lists: dict[str, Any] = {name: list(map(change, getattr(self, name))) for name in PART_LISTS}
+        return replace(self, **lists)
 
     @cached_property
     def job_parts(self) -> list[Part]:

@@ -1,18 +1,18 @@
 """A stored plan as its job would resolve today: with users' files as they are now, and this release's revisions."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
-from hpcws.core.errors import InputError, located
-from hpcws.study.amend import keys_to_redo
-from hpcws.study.functions import inspection
-from hpcws.study.functions.function import Function
-from hpcws.study.kinds import ASKABLE, built_in
+from hpcws.core.errors import InputError, located, notify
+from hpcws.functions import inspection, relocation
+from hpcws.functions.comparison import with_stored_files
+from hpcws.functions.function import Function
+from hpcws.study.amend import keys_named
+from hpcws.study.kinds import built_in
 from hpcws.study.parts import MethodSpec, Metric, Noise, Part, Signal
-from hpcws.study.plan import PART_LISTS, Draft, Plan, Study
+from hpcws.study.plan import Draft, Plan, Study
 from hpcws.study.seeds import noise_probe, probed
 
 
@@ -32,7 +32,7 @@ def places(plan: Plan, campaign: Path) -> list[Path]:
 
 
 def refreshed(plan: Plan, campaign: Path, redo: Sequence[str] = ()) -> Plan:
-    redone, in_job = keys_to_redo(plan, redo), set(map(id, plan.job_parts))
+    redone, in_job = keys_named(plan, redo, "redo"), set(map(id, plan.job_parts))
     functions: dict[tuple[object, ...], Function] = {}
 
     def present(part: Part) -> Part:
@@ -45,14 +45,14 @@ def refreshed(plan: Plan, campaign: Path, redo: Sequence[str] = ()) -> Plan:
             return _as_released(part, anew)
         if not part.function:
             return part
-        shared = (part.kind, part.function.reference, part.function.fingerprint, anew)
+        shared = (part.kind, part.function.reference, part.function.fingerprint, part.function.scratch, anew)
         with located(str(part)):
             if shared not in functions:
                 functions[shared] = inspection.refreshed(part.function, part.kind, places(plan, campaign), anew)
             part = replace(part, function=functions[shared])
             return _asking_anew(part, functions[shared]) if anew else part
 
-    return replace(_with_each_part(plan, present), noise_probe=noise_probe())
+    return replace(plan.with_each_part(present), noise_probe=noise_probe())
 
 
 def _as_released(part: Part, anew: bool) -> Part:
@@ -64,11 +64,29 @@ def _as_released(part: Part, anew: bool) -> Part:
 
 def _asking_anew(part: Part, function: Function) -> Part:
     """An edited function may want other things than it did."""
-    asks = [name for name in ASKABLE[part.kind] if name in function.required and name not in part.options]
-    inspection.check_call(function, part.options, asks)
+    asks = inspection.asked_for(function, part.kind, part.options)
     if isinstance(part, MethodSpec):
         return replace(part, told=asks)
     return replace(part, asks=asks) if isinstance(part, Metric) else part
+
+
+def with_present_files(plan: Plan, stored: Plan, redo: Sequence[str]) -> Plan:
+    """The plan with the present state of the data files that the stored fits rest on."""
+    redone = keys_named(plan, redo, "redo")
+    functions = {part.identity: part.function for part in stored.parts if (part.kind, part.key) not in redone}
+    in_job = {part.identity for part in plan.job_parts}
+
+    def present(part: Part) -> Part:
+        before = functions.get(part.identity)
+        if not (part.function and before and part.identity in in_job):
+            return part
+        if before.versions and before.versions != part.function.versions:
+            notify(
+                f"warning: the fits of {part} were made with {before.versions}; now there is {part.function.versions}"
+            )
+        return replace(part, function=with_stored_files(part.function, before))
+
+    return plan.with_each_part(present)
 
 
 def relocated(study: Study, campaign: Path) -> Study:
@@ -76,12 +94,7 @@ def relocated(study: Study, campaign: Path) -> Study:
     plan = study.plan
 
     def moved(part: Part) -> Part:
-        return replace(part, function=part.function and inspection.relocated(part.function, places(plan, campaign)))
+        return replace(part, function=part.function and relocation.relocated(part.function, places(plan, campaign)))
 
-    found = _with_each_part(plan, moved)
+    found = plan.with_each_part(moved)
     return study if found == plan else Draft(found, [study.samples(index) for index in range(len(plan.sampled))])
-
-
-def _with_each_part(plan: Plan, change: Callable[[Part], Part]) -> Plan:
-    lists: dict[str, Any] = {name: list(map(change, getattr(plan, name))) for name in PART_LISTS}
-    return replace(plan, **lists)

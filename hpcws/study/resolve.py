@@ -9,11 +9,12 @@ from hpcws.core.arrays import Floats
 from hpcws.core.errors import InputError, located, match_name
 from hpcws.core.limits import MAX_FITS
 from hpcws.core.schema import validated
+from hpcws.functions.inspection import Inspector
 from hpcws.methods.catalogue import check_length
 from hpcws.metrics.errors import ERRORS
+from hpcws.study.callers import Callers
 from hpcws.study.declaring import Declarations
 from hpcws.study.design import Design, check_size
-from hpcws.study.hosts import Hosts
 from hpcws.study.job import Job, Precision, check_names, refuse_misplaced
 from hpcws.study.kinds import settings_of
 from hpcws.study.method_specs import method_spec, metric_spec, with_metrics
@@ -37,10 +38,10 @@ def resolve_in(folder: Path, tables: dict[str, Any], shard: list[int] | None = N
         _find_misplaced_methods(tables)
     job = validated(Job, tables, "")
     check_names([job.name], "job")
-    precision = _precision(job)
-    with closing(Hosts(job.fit_time_limit)) as hosts:
-        design = Design(job, folder, hosts)
-        cells, methods, metrics = design.cells, _methods(job, folder), _metrics(job, folder)
+    precision, inspector = _precision(job), Inspector(folder)
+    with closing(Callers(job.fit_time_limit)) as callers:
+        design = Design(job, inspector, callers)
+        cells, methods, metrics = design.cells, _methods(job, inspector), _metrics(job, inspector)
         check_size(len(cells) * len(methods) * job.replicates, MAX_FITS, "fits")
         names = [method.name for method in methods]
         plan = Plan(
@@ -66,14 +67,14 @@ def resolve_in(folder: Path, tables: dict[str, Any], shard: list[int] | None = N
         _check_lengths(plan)
         series = [values for _, values in (*design.signals.values(), *design.noises.values()) if values is not None]
         draft = Draft(plan, series)
-        try_noises(draft, hosts)
-        metrics = [tried_metric(metric, draft, hosts) if metric.function else metric for metric in metrics]
+        try_noises(draft, callers)
+        metrics = [tried_metric(metric, draft, callers) if metric.function else metric for metric in metrics]
     return replace(plan, metrics=metrics, methods=[with_metrics(spec, metrics) for spec in methods]), series
 
 
-def _methods(job: Job, folder: Path) -> list[MethodSpec]:
+def _methods(job: Job, inspector: Inspector) -> list[MethodSpec]:
     check_names(job.methods, "method")
-    declarations = Declarations("method", job, folder)
+    declarations = Declarations("method", job, inspector)
     declared = declarations.named(job.methods)
     names = [each.part.name for each in declared]
     check_names(names, "method")
@@ -81,8 +82,8 @@ def _methods(job: Job, folder: Path) -> list[MethodSpec]:
     return [method_spec(each, names) for each in declared]
 
 
-def _metrics(job: Job, folder: Path) -> list[Metric]:
-    declarations, own = Declarations("metric", job, folder), {name.casefold() for name in job.metric}
+def _metrics(job: Job, inspector: Inspector) -> list[Metric]:
+    declarations, own = Declarations("metric", job, inspector), {name.casefold() for name in job.metric}
     words = [word for word in job.metrics if word.casefold() in own or word.casefold() not in _ALWAYS_MEASURED]
     declared = {each.part.key: each for each in declarations.named(words)}
     declarations.close()

@@ -1,7 +1,7 @@
 """Random streams that depend on what they are for, and on nothing else."""
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -16,7 +16,7 @@ from hpcws.study.plan import Cell
 NOISE, SIGNAL, NOISE_SAMPLE, METRIC = "", "\tsignal", "\tnoise sample", "\tmetric "
 
 
-def stream_keys(seed: int, cell: Cell, replicates: range, use: str = NOISE) -> list[bytes]:
+def stream_keys(seed: int, cell: Cell, replicates: Iterable[int], use: str = NOISE) -> list[bytes]:
     """256 bits for each replicate, counted from 0. `use` is one of the above, or a method's name."""
     start, end = "{}\n{}\n{}\n{!r}\n{}\n".format(seed, *cell.key), f"\n{use.casefold()}"
     return [hashlib.blake2b(f"{start}{replicate}{end}".encode(), digest_size=32).digest() for replicate in replicates]

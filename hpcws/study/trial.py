@@ -3,9 +3,10 @@
 from dataclasses import replace
 
 from hpcws.core.errors import InputError, located, notify, suggest
+from hpcws.methods.attempts import Attempts
 from hpcws.methods.fit import Fit
+from hpcws.study.callers import Callers
 from hpcws.study.columns import is_taken
-from hpcws.study.hosts import Hosts
 from hpcws.study.job import check_names
 from hpcws.study.measuring import call_metric
 from hpcws.study.observation import Block, Observer
@@ -15,17 +16,17 @@ from hpcws.study.plan import Draft
 _TRIES = 5  # a function that fails only now and then is recorded, not refused
 
 
-def try_noises(draft: Draft, hosts: Hosts) -> None:
+def try_noises(draft: Draft, callers: Callers) -> None:
     """Each at each of its lengths."""
     plan = draft.plan
     first = {(cell.noise, cell.n): index for index, cell in reversed(list(enumerate(plan.cells)))}
     for cell in first.values():
         if plan.noise_of(cell).function:
-            _sound_block(draft, cell, hosts)
+            _sound_block(draft, cell, callers)
 
 
-def _sound_block(draft: Draft, cell: int, hosts: Hosts, start: int = 0) -> Block:
-    observer = Observer(draft, cell, hosts)
+def _sound_block(draft: Draft, cell: int, callers: Callers, start: int = 0) -> Block:
+    observer = Observer(draft, cell, callers)
     for replicate in range(start, start + _TRIES):
         block = observer.observe(range(replicate, replicate + 1))
         if not block.failures:
@@ -35,18 +36,18 @@ def _sound_block(draft: Draft, cell: int, hosts: Hosts, start: int = 0) -> Block
     raise InputError(f"{block.failures[0].message} ({observer.cell}). Correct the function.")
 
 
-def tried_metric(metric: Metric, draft: Draft, hosts: Hosts) -> Metric:
+def tried_metric(metric: Metric, draft: Draft, callers: Callers) -> Metric:
     """The metric with the columns that it gives for a made-up fit, halfway from the observation to the truth."""
     cells = draft.plan.cells
     cell = min(range(len(cells)), key=lambda index: cells[index].n)
     for start in range(_TRIES):
-        block = _sound_block(draft, cell, hosts, start)
+        block = _sound_block(draft, cell, callers, start)
         estimate, sigma = (block.y[0] + block.truth[0]) / 2, block.sigmas[0]
         fit = Fit(estimate, sigma, lower=estimate - sigma, upper=estimate + sigma)
-        (attempt,) = call_metric(metric, block, {0: fit}, hosts)
-        if attempt.fit:
+        (attempt,) = call_metric(metric, block, range(1), Attempts.of_fits([fit], [0.0]), callers)
+        if attempt.columns:
             with located(f"[metric.{metric.family or metric.name}]"):
-                return _with_columns(metric, list(attempt.fit.diagnostics))
+                return _with_columns(metric, list(attempt.columns.diagnostics))
         if attempt.malformed:
             raise InputError(f"{metric} cannot serve: {attempt.message}. Correct the function.")
     notify(f"warning: {metric} failed on a made-up fit, and may fail on real ones: {attempt.message}")

@@ -5,26 +5,25 @@ import numpy as np
 from hpcws.core.arrays import Floats, as_signal
 from hpcws.core.errors import InputError, located
 from hpcws.signals.donoho_johnstone import grid
-from hpcws.study.attempt import Attempt
-from hpcws.study.hosts import Hosts
+from hpcws.study.callers import Callers
 from hpcws.study.kinds import built_in, settings_of
 from hpcws.study.parts import Signal
 
 
-def sample(signal: Signal, hosts: Hosts) -> Floats:
+def sample(signal: Signal, callers: Callers) -> Floats:
     """Of a signal that has any length."""
     with located(str(signal)):
         if signal.base:
             return rescaled(built_in(signal).function(grid(signal.n), **vars(settings_of(signal))), signal.sd)
-        (attempt,) = hosts.call(signal, [grid(signal.n)[None]], [signal.key.encode()])
-        return drawn(signal, attempt)
+        (attempt,) = callers.call(signal, [grid(signal.n)[None]], [signal.key.encode()])
+        if attempt.columns is None:
+            raise InputError(f"{signal.origin} failed at n = {signal.n}: {attempt.message}. Correct the function.")
+        return drawn(signal, attempt.columns.estimate[0])
 
 
-def drawn(signal: Signal, attempt: Attempt) -> Floats:
+def drawn(signal: Signal, values: Floats) -> Floats:
     """From what a user's function gave."""
-    if attempt.fit is None:
-        raise InputError(f"{signal.origin} failed at n = {signal.n}: {attempt.message}. Correct the function.")
-    return rescaled(as_signal(attempt.fit.estimate, "its result"), signal.sd)
+    return rescaled(as_signal(values.copy(), "its result"), signal.sd)
 
 
 def rescaled(values: Floats, sd: float | None) -> Floats:

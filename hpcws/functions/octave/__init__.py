@@ -1,0 +1,1 @@
+"""Functions in Octave. hpcws_serve.m is their process."""

@@ -1,0 +1,195 @@
+"""Octave, as a rank sees it."""
+
+import os
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+from hpcws.core.errors import InputError, suggest
+from hpcws.functions.files import digests, files_in, is_users_file
+from hpcws.functions.function import Function
+from hpcws.functions.language import Language, add_source, find_program, is_as_stored, read_source
+from hpcws.functions.protocol import Item, fields_of
+from hpcws.functions.requests import Notation
+from hpcws.functions.statements import Statement
+
+_HERE = Path(__file__).parent
+_ESCAPES = {ord("\\"): "\\\\", ord('"'): '\\"', ord("\n"): "\\n", ord("\r"): "\\r", 0: ""}
+_NOTATION = Notation(
+    none="[]",
+    booleans=("false", "true"),
+    finite=repr,
+    string=lambda text: f'"{text.translate(_ESCAPES)}"',
+    vector=lambda items, are_strings: f"{{{', '.join(items)}}}" if are_strings else f"[{', '.join(items)}]",
+    sequence=lambda items: f"{{{', '.join(items)}}}",
+    table=lambda names, values: "struct({})".format(", ".join(map("{}, {{{}}}".format, names, values))),
+)
+_BLOCK_COMMENT = re.compile(r"^[ \t]*[%#]\{[ \t]*$.*?^[ \t]*[%#]\}[ \t]*$", re.MULTILINE | re.DOTALL)
+# A quote straight after a value transposes it.
+_TOKEN = re.compile(r"""(?<![\w)\]}'."])'(?:''|[^'\n])*'|"(?:\\.|[^"\\\n])*"|[%#].*|\.\.\..*\n|\w+|[ \t]+|\S|\n""")
+_OPENS_A_BLOCK = re.compile(r"if|(par)?for|while|do|switch|try|unwind_protect")
+_ENDS_A_BLOCK = re.compile(r"until|end(if|(par)?for|while|switch|function|_try_catch|_unwind_protect)?")
+_HEADING = re.compile(r"function (?:[^=;(]*= )?(\w+)(?: \( ([^)]*)\))?")
+
+
+class Octave(Language):
+    lookups = re.compile(r"\b(feval|eval(c|in)?|str2func|localfunctions)\b")
+    installing = ", in Octave, with pkg install -forge {}"
+    profile = ".octaverc"
+
+    def command(self) -> list[str]:
+        program = find_program("octave-cli", "Octave")
+        return [program, "--quiet", "--no-history", "--no-window-system", str(_HERE / "serve.m")]
+
+    def encode(self, request: dict[str, Any]) -> list[Any]:
+        return _NOTATION.encode(request)
+
+    def loading(self, function: Function, private_folder: str) -> dict[str, Any]:
+        """Octave looks in its working folder first. So if a file has changed, it works in a copy of that folder."""
+        file, text = function.sources[function.module]
+        name, parameters = _signature(function, text)
+        root = ""
+        if not all(is_as_stored(path, stored) for path, stored in function.sources.values()):
+            root = os.path.join(private_folder, "code")
+            _write_copies(function, root)
+        paths = [Path(root + path) for path, _ in function.sources.values() if Path(path).parent.name != "private"]
+        return {
+            "reference": function.reference,
+            "name": name,
+            "parameters": parameters,
+            "folder": root + function.folder,
+            "path": list(dict.fromkeys([root + function.folder, *(str(path.parent) for path in paths)])),
+            "script": "" if _is_function_file(text) else root + file,
+            "functions": [path.stem for path in paths],
+            "scratch": function.scratch,
+        }
+
+    def statements(self, text: str) -> list[Statement]:
+        return _statements(text)
+
+    def before_loading(self, function: Function) -> Function:
+        function = replace(function, sources={})
+        key = add_source(function, function.named_file)
+        return replace(function, module=key, loaded=[key])
+
+    def after_loading(self, function: Function, items: list[Item]) -> Function:
+        """Function files are stored. Octave runs scripts, classes and compiled code from disk, so those are watched."""
+        folders = [folder for (folder,) in fields_of(items, "search") if is_users_file(folder, function)]
+        unstored = []
+        for path in _named_code(function, [function.folder, os.path.dirname(function.named_file), *folders]):
+            in_class = any(name.startswith(("@", "+")) for name in Path(path).parent.parts[-2:])
+            if path.endswith(".m") and not in_class and _is_function_file(read_source(path, "Octave")):
+                add_source(function, path)
+            else:
+                unstored.append(path)
+        return replace(function, files=digests(function, unstored))
+
+    def libraries(self, texts: Iterable[str], name: str = "") -> set[str]:
+        code = " ".join(statement.text for text in texts for statement in _statements(text))
+        return set(re.findall(r"""(?<!try ; )(?<!try )\bpkg (?:load|\( ["']load["'] ,) ["']?(\w+)["']? [;)]""", code))
+
+    def code_in(self, function: Function, folders: list[str]) -> list[str]:
+        return _named_code(function, [*folders, function.folder, os.path.dirname(function.named_file)])
+
+
+def _named_code(function: Function, folders: list[str]) -> list[str]:
+    """The files of the folders whose names occur as words in the function's code, in theirs, and so on."""
+    candidates: dict[str, list[str]] = {}
+    for folder in dict.fromkeys([*folders, *(os.path.join(each, "private") for each in folders)]):
+        with suppress(OSError):
+            for name in sorted(os.listdir(folder)):
+                if name.endswith((".m", ".oct", ".mex")) or name.startswith(("@", "+")):
+                    word = name.lstrip("@+").partition(".")[0]
+                    candidates.setdefault(word, []).extend(files_in(os.path.join(folder, name)))
+    found: list[str] = []
+    texts = [text for _, text in function.sources.values()]
+    while texts:
+        words = {word for statement in _statements(texts.pop()) for word in statement.words}
+        for word in sorted(words & candidates.keys()):
+            paths = [path for path in candidates.pop(word) if path != function.named_file]
+            found += paths
+            texts += [read_source(path, "Octave") for path in paths if path.endswith(".m")]
+    return found
+
+
+def _write_copies(function: Function, root: str) -> None:
+    """The stored sources below `root`, with links to the files beside them."""
+    folders = {function.folder, *(os.path.dirname(path) for path, _ in function.sources.values())}
+    for folder in folders:
+        os.makedirs(root + folder, exist_ok=True)
+    for path, text in function.sources.values():
+        Path(root + path).write_text(text, encoding="utf-8")
+    for folder in filter(os.path.isdir, folders):
+        for name in set(os.listdir(folder)) - set(os.listdir(root + folder)):
+            Path(root + folder, name).symlink_to(Path(folder, name))
+
+
+def _signature(function: Function, text: str) -> tuple[str, list[str]]:
+    """The name to call, and the parameters. Octave calls the first function of a function file by the file's name."""
+    headings = filter(None, (_HEADING.match(statement.text) for statement in _statements(text)))
+    offered = {found[1]: re.findall(r"(?:^|, )(\w+|~)", found[2] or "") for found in headings}
+    stem = Path(function.named_file).stem
+    if _is_function_file(text) and offered:
+        first = next(iter(offered))
+        offered = dict.fromkeys([stem, first], offered[first])
+    if function.name not in offered:
+        hint = suggest(function.name, offered) if offered else "Define it in the file."
+        raise InputError(f"{function.reference}: there is no '{function.name}' that Octave can call. {hint}")
+    return stem if _is_function_file(text) else function.name, offered[function.name]
+
+
+def _is_function_file(text: str) -> bool:
+    return any(statement.text.startswith("function ") for statement in _statements(text)[:1])
+
+
+@lru_cache(maxsize=2048)
+def _statements(text: str) -> list[Statement]:
+    """Each function is one, and so is each line outside the functions. The first is run by the file's name."""
+    groups: list[list[str]] = []
+    depth = 0
+    for line in _lines(text):
+        if line[0] == "function":
+            groups.append([])
+            depth = 1
+        elif not depth:
+            groups.append([])
+        groups[-1] += [*line, ";"]
+        if depth:
+            depth += bool(_OPENS_A_BLOCK.fullmatch(line[0])) - bool(_ENDS_A_BLOCK.fullmatch(line[0]))
+    statements: list[Statement] = []
+    for tokens in groups:
+        heading = _HEADING.match(" ".join(tokens))
+        strings = [token[1:-1] for token in tokens if token[0] in "'\"" and len(token) > 1]
+        strings += [name.replace(" ", "") for name in re.findall(r"; load (\w[^;]*)", "; " + " ".join(tokens))]
+        statements.append(Statement(" ".join(tokens), [heading[1]] if heading and statements else (), strings))
+    return statements
+
+
+def _lines(text: str) -> Iterator[list[str]]:
+    """The tokens of each simple statement. Spaces and line breaks are kept within a matrix, where they part items."""
+    line: list[str] = []
+    open_brackets: list[str] = []
+    for token in _TOKEN.findall(_BLOCK_COMMENT.sub("", text) + "\n"):
+        in_matrix = open_brackets[-1:] in (["["], ["{"])
+        if token[0] in "%#":
+            continue
+        if token in (",", ";", "\n") and not open_brackets:
+            if line:
+                yield line
+            line = []
+        elif token.isspace() or token.startswith("..."):
+            gap = ";" if token == "\n" else "␣"
+            if in_matrix and line[-1] not in ("[", "{", ",", ";", gap):
+                line.append(gap)
+        else:
+            line.append(token)
+            if token in ("(", "[", "{"):
+                open_brackets.append(token)
+            elif token in (")", "]", "}") and open_brackets:
+                open_brackets.pop()
+    if line:
+        yield line

@@ -1,0 +1,137 @@
+"""Making a batch of calls of a Python function, with a reply after each."""
+
+import copy
+import sys
+import traceback
+import warnings
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from hpcws.core.errors import one_line
+from hpcws.functions.function import Kind
+from hpcws.functions.protocol import padded, text_of
+from hpcws.functions.python.results import Malformed, parts_of
+from hpcws.functions.python.seeding import GlobalGenerators, seed_words
+from hpcws.methods.fit import Fit
+
+_KEPT_WARNINGS = 20
+_WROTE = "The function wrote into its input, which was a copy."
+
+
+def prepare_warnings() -> None:
+    """Before the user's code is loaded: drop Python's own filters, which hide some warnings."""
+    if not sys.warnoptions:
+        warnings.resetwarnings()
+    warnings.simplefilter("ignore", ResourceWarning)  # it comes when garbage is collected, in any call
+
+
+class Calls:
+    """Each call starts from the warning filters that loading left. One that they would show once is always caught."""
+
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        kind: Kind,
+        takes_rng: bool,
+        generators: GlobalGenerators,
+        reply: Callable[[float, bytes, bytes], None],
+    ) -> None:
+        self._function, self._kind, self._takes_rng = function, kind, takes_rng
+        self._generators, self._reply = generators, reply
+        self._caught: list[str] = []
+        self._show = self._catch
+        self._modules = 0
+        self._restore_filters()
+
+    def make(
+        self, columns: Sequence[Any], keywords: Sequence[str], options: dict[str, Any], keys: Sequence[bytes]
+    ) -> None:
+        positional, n = len(columns) - len(keywords), columns[0].shape[1]
+        are_mutable = any(isinstance(value, list | dict) for value in options.values())
+        for key, *row in zip(keys, *(_rows(column, len(keys)) for column in columns), strict=True):
+            copies = [bytearray(each) if type(each) is memoryview else each for each in row]
+            arguments = [np.frombuffer(each) if type(each) is bytearray else each for each in copies]
+            named = copy.deepcopy(options) if are_mutable else options
+            if keywords:
+                named = named | dict(zip(keywords, arguments[positional:], strict=True))
+                del arguments[positional:]
+            if self._takes_rng:
+                named = named | {"rng": np.random.Generator(np.random.PCG64(seed_words(key)))}
+            self._generators.seed(key)
+            self._caught.clear()
+            started = perf_counter()
+            try:
+                result = self._function(*arguments, **named)
+            except BaseException as error:
+                self._reply(perf_counter() - started, _failure(error), b"")
+            else:
+                seconds = perf_counter() - started
+                if copies != row:
+                    self._caught.append(_WROTE)
+                self._reply(seconds, *self._described(result, n))
+            if warnings.filters != self._filters or warnings.showwarning is not self._show:
+                self._restore_filters()
+            self._modules = len(sys.modules)
+
+    def _described(self, result: Any, n: int) -> tuple[bytes, bytes]:
+        """The text and the values of its reply."""
+        try:
+            parts, items = parts_of(result, self._kind, n)
+        except Malformed as error:
+            return padded(text_of([("malformed", error)])), b""
+        except Exception as error:
+            return _failure(error), b""
+        values = []
+        for name, array in parts.items():
+            items.append(("part", name, *array.shape))
+            values.append(array.tobytes())
+        for message in self._caught:
+            items.append(("warning", message))
+        return _text(tuple(items)), b"".join(values)
+
+    def _restore_filters(self) -> None:
+        if len(sys.modules) > self._modules:  # what a module sets as it is imported is meant to last
+            self._filters = [(_always_if_shown(action), *rest) for action, *rest in warnings.filters]
+        warnings.filters[:] = self._filters  # type: ignore[index]
+        warnings.simplefilter("always", append=True)
+        warnings.showwarning = self._show
+        self._filters, self._modules = list(warnings.filters), len(sys.modules)
+
+    def _catch(self, message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
+        text = f"{category.__name__}: {message}"
+        if len(self._caught) < _KEPT_WARNINGS and text not in self._caught:
+            self._caught.append(text)
+
+
+def _always_if_shown(action: str) -> str:
+    return action if action in ("error", "ignore") else "always"
+
+
+def _rows(column: Any, count: int) -> list[Any]:
+    """Each is a number, a Fit, or the memory of an array."""
+    if isinstance(column, list):
+        return [Fit(**copy.deepcopy(fields)) for fields in column]
+    if column.ndim == 1:
+        rows = column.tolist()
+    else:
+        memory, size = memoryview(column).cast("B"), column[0].nbytes
+        rows = [memory[start : start + size] for start in range(0, len(memory), size)]
+    return rows * (count // len(rows))
+
+
+@lru_cache(maxsize=256)
+def _text(items: tuple[tuple[Any, ...], ...]) -> bytes:
+    return padded(text_of(items))
+
+
+def _failure(error: BaseException) -> bytes:
+    try:
+        report = traceback.TracebackException.from_exception(error)
+        report.stack[:] = [frame for frame in report.stack if frame.filename != __file__]
+        return padded(text_of([("error", one_line(error), "".join(report.format()))]))
+    except Exception:  # even an exception's __str__ can raise
+        return padded(text_of([("error", type(error).__name__, "")]))

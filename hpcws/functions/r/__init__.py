@@ -1,0 +1,1 @@
+"""Functions in R. Their process, serve.R, needs no package."""

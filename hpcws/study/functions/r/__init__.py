@@ -1,1 +1,0 @@
-"""Functions in R. The guest is written in base R."""
