@@ -182,6 +182,7 @@ def test_patience_with_a_first_call_that_hangs_runs_out(monkeypatch):
 )
 def test_state_is_flagged(source, monkeypatch):
     monkeypatch.setattr(caller, "_QUICK_START_SECONDS", 600)
+    monkeypatch.setattr(caller, "_QUICK_FIT_SECONDS", 600)
     assert "different results for the same input" in attempts(defined(source), 12, share=Share())[-1].fit.warnings[0]
 
 

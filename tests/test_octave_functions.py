@@ -171,6 +171,16 @@ def test_helper_files_are_stored_and_the_stored_version_runs():
     assert value_of(stored) == 1111
 
 
+def test_a_function_that_is_called_by_a_computed_name_counts():
+    write({"rule_soft.m": "function y = rule_soft(y)\n  y = y + 1;", "plots.m": "plot(1)"})
+    stored = defined("function y = fit(y, kind)\n  y = feval(['rule_' kind], y);")
+    write({"plots.m": "plot(2)"})
+    assert difference(stored, inspected("fit.m:fit")) is None
+    write({"rule_soft.m": "function y = rule_soft(y)\n  y = y + 2;"})
+    assert "rule_soft.m was edited" in difference(stored, inspected("fit.m:fit"))
+    assert value_of(stored, kind="soft") == 1
+
+
 def test_the_store_alone_is_enough_to_run_it():
     write({"fit.m": "function y = fit(y)\n  y = y + near();", "near.m": "function v = near()\n  v = 1;"}, "job")
     stored = inspected("fit.m:fit", folder="job")

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import subprocess
 from pathlib import Path
 
 import campaigns
@@ -207,6 +208,20 @@ def test_the_profile_of_the_jobs_project_is_read_from_any_working_folder_and_wat
     assert value_of(stored) == 1
     write({"project/.Rprofile": "options(gain = 2)\n"})
     assert ".Rprofile was edited" in difference(stored, inspected("mine.R:fit", folder="project/jobs"))
+
+
+def test_another_version_of_a_library_is_warned_of(cli, monkeypatch):
+    job = 'replicates = 2\nmethods = ["mine"]\ngrid = [{ signal = "Bumps", n = 32, snr = 1 }]\n'
+    write({"job.toml": job + 'method.mine.function = "mine.R:fit"', "mine.R": "fit <- function(y) y * lab::gain()"})
+    library = Path("library").absolute()
+    library.mkdir()
+    for version in "12":
+        description = f"Package: lab\nVersion: {version}.0\n"
+        write({"DESCRIPTION": description, "NAMESPACE": "export(gain)\n", "R/a.R": "gain <- function() 1\n"}, "lab")
+        subprocess.run(["R", "CMD", "INSTALL", "-l", ".", os.path.abspath("lab")], cwd=library, timeout=200, check=True)
+        monkeypatch.setenv("R_LIBS", str(library))
+        said = cli("run", "job.toml", "-o", "out").err
+    assert "were made with lab 1.0, and this is 2.0" in said
 
 
 def test_a_function_of_a_package(cli):

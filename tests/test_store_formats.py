@@ -2,16 +2,21 @@
 
 import json
 import os
+import subprocess
+import sys
 from pathlib import Path
 
 import h5py
 import pandas as pd
 import pytest
 from campaigns import records
+from functions import needs_r
+from functions import write as write_files
 from studies import DATA, exported, kept_estimates, unpack, write
 
 from hpcws.store import builder
 from hpcws.store.layout import VERSION
+from hpcws.store.reader import Store
 
 pytestmark = pytest.mark.slow
 
@@ -108,3 +113,44 @@ def test_format_2_is_extended_from_the_store_alone(cli):
     assert {key: parts for key, parts in kept_estimates("old").items() if key[1] == "mine"}.items() <= estimates.items()
     expected = pd.read_csv(DATA / "format-2.csv")
     assert exported(cli, "old")["mse"].tolist() == pytest.approx(expected["mse"].tolist(), rel=1e-5)
+
+
+def stored_functions(folder):
+    with Store(Path(folder)) as store:
+        return [spec.function for spec in store.plan.methods]
+
+
+@needs_r
+def test_functions_of_format_2_are_extended_from_their_files_and_then_watch_their_data(cli):
+    unpack("format-2-files", "old")
+    for function in stored_functions("old"):
+        write_files({os.path.relpath(path, function.folder): text for path, text in function.sources.values()})
+    job = """
+replicates = 4
+methods = ["python", "r"]
+grid = [{ signal = "Bumps", n = 20, snr = 3 }]
+method.python = { function = "mine.py:fit", watch = ["watched.txt"] }
+method.r.function = "mine.R:fit"
+"""
+    files = {"job.toml": job, "late.py": "GAIN = 0.95\n", "weights.txt": "0.25 0.5 0.25", "watched.txt": "1\n"}
+    write_files(files)
+    for name in ("watched.txt", "late.py", "early.R"):
+        before = Path(name).read_text()
+        Path(name).write_text(before + "\nprint(2)")
+        assert f"{name} was edited" in cli("run", "job.toml", "-o", "old", code=2).err
+        Path(name).write_text(before)
+    assert "4 of 8 fits to do" in cli("run", "job.toml", "-o", "old").err
+    cli("run", "job.toml", "-o", "fresh")
+    assert exported(cli, "old")["mse"].tolist() == pytest.approx(exported(cli, "fresh")["mse"].tolist(), rel=1e-9)
+    write_files({"weights.txt": "1 0 0"})
+    assert "weights.txt was edited" in cli("resume", "old", code=2).err
+
+
+@pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="a script's functions are stored for one version of Python")
+def test_callables_of_format_2_are_extended_from_their_script(cli):
+    unpack("format-2-script", "old")
+    (script,) = stored_functions("old")[0].packed["texts"].values()
+    for text, said in [(script.replace("0.99", "0.9"), "has changed"), (script, "4 of 8 fits to do")]:
+        Path("study.py").write_text(text)
+        done = subprocess.run([sys.executable, "study.py", "old", "4"], capture_output=True, text=True, timeout=300)
+        assert (said in done.stderr, "'smooth'" in done.stderr) == (True, False), done.stderr

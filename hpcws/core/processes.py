@@ -62,14 +62,14 @@ def kill_group(leader: Popen[bytes]) -> None:
         leader.wait()
 
 
-def peak_memory(pid: int) -> int:
-    """The most bytes that a process and its living descendants have held; off Linux, the bytes that they hold now."""
+def peak_memory(pid: int, with_descendants: bool = True) -> int:
+    """The most bytes that a process and its descendants have held; off Linux, the bytes that they hold now."""
     import psutil
 
     total = 0
     with suppress(psutil.Error, OSError):
         process = psutil.Process(pid)
-        for member in (process, *process.children(recursive=True)):
+        for member in (process, *(process.children(recursive=True) if with_descendants else ())):
             status = Path(f"/proc/{member.pid}/status").read_text(errors="replace") if sys.platform == "linux" else ""
             _, found, rest = status.partition("VmHWM:")
             total += 1024 * int(rest.split()[0]) if found else member.memory_info().rss

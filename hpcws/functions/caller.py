@@ -26,7 +26,7 @@ UNREPEATABLE = (
     "reproduced. Keep no state between calls, and draw random numbers from `rng` or the language's own generator."
 )
 _REPEAT_SECONDS = 60.0  # after which the repeat of a first call is given up
-_QUICK_START_SECONDS = 2.0
+_QUICK_START_SECONDS, _QUICK_FIT_SECONDS = 2.0, 0.05
 _ROUNDING = 1e-9  # threads may add in any order
 _LEAK_BYTES = 1 << 30
 _WEIGHING_SECONDS = 0.25
@@ -62,7 +62,7 @@ class Caller:
         self._own_errors: set[str] = set()  # those that a fresh process has raised
         self._unrepeatable: set[str] = set()  # the options with which it has not repeated itself
         self._may_restart = share is not None and share.local_rank == 0
-        self._start_seconds = self._weighed = 0.0
+        self._start_seconds = self._fit_seconds = self._weighed = 0.0
         self._lean_memory = 0
 
     def __enter__(self) -> Self:
@@ -72,7 +72,8 @@ class Caller:
         self.close()
 
     def close(self) -> None:
-        process, self._process = self._process, None
+        process = self._process
+        self._process = self._files.process = None
         self._warm.clear()
         self._lean_memory = 0
         if process:
@@ -84,7 +85,7 @@ class Caller:
             began = time.monotonic()
             self._files.check()
             self._process, _ = started(self._function, self._kind, self._share, self._wait)
-            self._files.follow(self._process)
+            self._files.process = self._process
             self._start_seconds = time.monotonic() - began
         return self._process
 
@@ -121,18 +122,18 @@ class Caller:
 
     def _wait(self) -> None:
         self._waiting()
-        if self._process:
-            self._files.during_calls()
+        self._files.look_now_and_then()
 
     def _next(self, batch: Batch) -> Iterator[Attempts]:
         """One or more of the batch's first calls."""
         self._waiting()
-        self._files.check_now_and_then()
-        if self._process and (self._process.busy or self._has_grown()):  # busy with abandoned calls
+        if self._process and (self._process.busy or self._has_grown(self._process.pid)):  # busy with abandoned calls
             self.close()
         if batch.setting not in self._warm:
             yield self._cold(batch.rows(0, 1))
-        elif self._may_restart and self._start_seconds < _QUICK_START_SECONDS:
+        elif (
+            self._may_restart and self._start_seconds < _QUICK_START_SECONDS and self._fit_seconds < _QUICK_FIT_SECONDS
+        ):
             yield self._across_a_restart(batch.rows(0, 1))
         else:
             yield from self._in_warm_process(batch.rows(0, 1) if self._function.scratch else batch)
@@ -158,14 +159,17 @@ class Caller:
         (used,) = self._in_warm_process(call)
         if used.columns and used.tries == 1:
             self.close()
-            self._compare(self._cold(call), used, call)
+            self._cold(call, known=used)
         return used
 
-    def _cold(self, call: Batch, earlier: Attempts | None = None) -> Attempts:
-        """One call in a process that has not served its setting. `earlier` is how it has ended in another."""
+    def _cold(self, call: Batch, earlier: Attempts | None = None, known: Attempts | None = None) -> Attempts:
+        """One call in a process that has not served its setting.
+
+        `earlier` is how it has failed in another process, and `known` what it has given there.
+        """
         was_used = self.start().used
         try:
-            attempt = self._warm_up(call, is_retry=earlier is not None)
+            attempt = self._warm_up(call, known, is_retry=earlier is not None)
         except Lost as lost:
             attempt = self._ended_by(lost)
             if earlier is None:
@@ -180,22 +184,24 @@ class Caller:
             attempt.tries = 2
         return attempt
 
-    def _warm_up(self, call: Batch, is_retry: bool) -> Attempts:
+    def _warm_up(self, call: Batch, known: Attempts | None, is_retry: bool) -> Attempts:
         """The repeat is the result, as it has no compiling or loading in its time."""
         (first,) = self._run(call, self._patience.for_first_call(call.setting, self.peak_memory, is_retry))
-        self._files.after_first_call()
+        self._files.look(after_a_call=True)
         repeat = first
         if first.columns and call.setting not in self._slow:
-            repeat = self._repeat(call) or first
-            self._compare(first, repeat, call)
+            repeat = known or self._repeat(call) or first
         self._patience.learn(call.setting, first.seconds[0] - repeat.seconds[0])
         self._start_seconds += first.seconds[0]
+        self._fit_seconds = max(self._fit_seconds, repeat.seconds[0])
         if first.columns and self._process:
             self._warm.add(call.setting)
-        if not _agree(first, repeat):
-            first.seconds = repeat.seconds if repeat.columns else first.seconds
-            return first
-        return repeat
+        if _agree(first, repeat):
+            return repeat
+        if repeat.columns:
+            self._unrepeatable.add(repr(call.options))
+            first.seconds = repeat.seconds
+        return first
 
     def _repeat(self, call: Batch) -> Attempts | None:
         try:
@@ -214,10 +220,6 @@ class Caller:
         self._files.before_calls()
         return self.start().run(batch, self._kind, overdue)
 
-    def _compare(self, one: Attempts, other: Attempts, call: Batch) -> None:
-        if one.columns and other.columns and not _agree(one, other):
-            self._unrepeatable.add(repr(call.options))
-
     def _is_past_limit(self, seconds: float) -> bool:
         return seconds > self._limit
 
@@ -231,10 +233,10 @@ class Caller:
         self.close()
         return failure
 
-    def _has_grown(self) -> bool:
+    def _has_grown(self, pid: int) -> bool:
         if not self._warm or time.monotonic() - self._weighed < _WEIGHING_SECONDS:
             return False
-        memory, self._weighed = self.peak_memory(), time.monotonic()
+        memory, self._weighed = peak_memory(pid, with_descendants=False), time.monotonic()
         self._lean_memory = self._lean_memory or memory
         return memory > 2 * self._lean_memory + _LEAK_BYTES
 

@@ -8,6 +8,7 @@ import sys
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
 from hpcws.core.errors import InputError
 from hpcws.functions.function import Files, Function
@@ -80,6 +81,19 @@ def _named_in(folder: str, names: Collection[str], depth: int) -> Iterator[str]:
         for name in filter(names.__contains__, os.listdir(folder) if depth else ()):
             yield os.path.join(folder, name)
             yield from _named_in(os.path.join(folder, name), names, depth - 1)
+
+
+class Stamp(NamedTuple):
+    inode: int
+    size: int
+    changed: int
+
+
+def stamp_of(path: str) -> Stamp | None:
+    with suppress(OSError):
+        status = os.stat(path)
+        return Stamp(status.st_ino, status.st_size, status.st_ctime_ns)
+    return None
 
 
 def is_newer(path: str, time: float) -> bool:

@@ -15,7 +15,7 @@ from hpcws.functions.function import ASKABLE, POSITIONAL, Function, Kind, digest
 from hpcws.functions.language import is_as_stored
 from hpcws.functions.languages import language_of
 from hpcws.functions.process import Lost, started
-from hpcws.functions.protocol import fields_of
+from hpcws.functions.protocol import Item, fields_of
 from hpcws.functions.relocation import needed_paths, relocated
 
 # A name; "place" (by position only), "either", "name", "places" (*args) or "names" (**kwargs); "required" or "".
@@ -72,7 +72,7 @@ def _survey(function: Function) -> _Survey:
     function = language.before_loading(function)
     process, items = started(function, "survey", Share(), lambda: None)
     with closing(process):
-        opened = [(how, path) for how, path in process.newly_opened() if not path.startswith(process.folder)]
+        opened = process.newly_opened()
         function = language.after_loading(function, [*items, *opened])
         try:
             libraries = sorted(language.libraries(text for _, text in function.sources.values()))
@@ -89,7 +89,7 @@ def _survey(function: Function) -> _Survey:
     return _Survey(function, signatures, {name: cause for name, cause in fields_of(items, "missing")})  # noqa: C416
 
 
-def _with_opened_files(function: Function, opened: list[tuple[str, str]], began: float) -> Function:
+def _with_opened_files(function: Function, opened: list[Item], began: float) -> Function:
     own = [(how, path) for how, path in opened if files.is_users_file(path, function) and os.path.isfile(path)]
     written = {path for how, path in own if how in ("write", "append") or files.is_newer(path, began)}
     code = {path for path, _ in function.files.values()}

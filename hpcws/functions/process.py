@@ -142,7 +142,7 @@ class FunctionProcess:
         size = os.fstat(self._opened).st_size
         text = os.pread(self._opened, size - self._opened_to, self._opened_to)
         self._opened_to += text.rfind(ITEM_END.encode()) + 1
-        return items_of(text, "surrogateescape")
+        return [item for item in items_of(text, "surrogateescape") if not item[1].startswith(self.folder)]
 
     def _send(self, request: dict[str, Any]) -> None:
         place = 0

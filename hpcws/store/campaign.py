@@ -72,6 +72,10 @@ def take_in_notes(folder: Path) -> None:
     """Put what the ranks have noted of their functions' files into the store. The folder must be claimed."""
     with Store(folder) as store:
         if store.plan != store.stored_plan:
+            try:
+                check_room(folder, store.plan)
+            except InputError:  # the notes serve as well where they are
+                return
             build(store.path, Amendment(store.plan, store.series()), [store])
             _announce_data(store.stored_plan, store.plan)
     Notes(folder).clear()

@@ -80,13 +80,18 @@ def with_present_files(plan: Plan, stored: Plan, redo: Sequence[str]) -> Plan:
         before = functions.get(part.identity)
         if not (part.function and before and part.identity in in_job):
             return part
-        if before.versions and before.versions != part.function.versions:
-            notify(
-                f"warning: the fits of {part} were made with {before.versions}; now there is {part.function.versions}"
-            )
+        _warn_of_versions(part, before.versions, part.function.versions)
         return replace(part, function=with_stored_files(part.function, before))
 
     return plan.with_each_part(present)
+
+
+def _warn_of_versions(part: Part, before: str, now: str) -> None:
+    """Each text lists libraries, as "name version, name version"."""
+    old, new = (dict(each.partition(" ")[::2] for each in text.split(", ")) for text in (before, now))
+    for library in sorted(old.keys() & new.keys()):
+        if old[library] != new[library]:
+            notify(f"warning: the fits of {part} were made with {library} {old[library]}, and this is {new[library]}")
 
 
 def relocated(study: Study, campaign: Path) -> Study:

@@ -33,11 +33,12 @@ _BLOCK_COMMENT = re.compile(r"^[ \t]*[%#]\{[ \t]*$.*?^[ \t]*[%#]\}[ \t]*$", re.M
 _TOKEN = re.compile(r"""(?<![\w)\]}'."])'(?:''|[^'\n])*'|"(?:\\.|[^"\\\n])*"|[%#].*|\.\.\..*\n|\w+|[ \t]+|\S|\n""")
 _OPENS_A_BLOCK = re.compile(r"if|(par)?for|while|do|switch|try|unwind_protect")
 _ENDS_A_BLOCK = re.compile(r"until|end(if|(par)?for|while|switch|function|_try_catch|_unwind_protect)?")
+_LOOKUPS = ("feval", "eval", "evalc", "evalin", "str2func", "localfunctions")
 _HEADING = re.compile(r"function (?:[^=;(]*= )?(\w+)(?: \( ([^)]*)\))?")
 
 
 class Octave(Language):
-    lookups = re.compile(r"\b(feval|eval(c|in)?|str2func|localfunctions)\b")
+    lookups = re.compile(rf"\b({'|'.join(_LOOKUPS)})\b")
     installing = ", in Octave, with pkg install -forge {}"
     profile = ".octaverc"
 
@@ -82,7 +83,7 @@ class Octave(Language):
         unstored = []
         for path in _named_code(function, [function.folder, os.path.dirname(function.named_file), *folders]):
             in_class = any(name.startswith(("@", "+")) for name in Path(path).parent.parts[-2:])
-            if path.endswith(".m") and not in_class and _is_function_file(read_source(path, "Octave")):
+            if not in_class and _holds_a_function(Path(path)):
                 add_source(function, path)
             else:
                 unstored.append(path)
@@ -109,6 +110,8 @@ def _named_code(function: Function, folders: list[str]) -> list[str]:
     texts = [text for _, text in function.sources.values()]
     while texts:
         words = {word for statement in _statements(texts.pop()) for word in statement.words}
+        if not words.isdisjoint(_LOOKUPS):  # it may then call any function beside it
+            words |= {path.stem for path in Path(function.named_file).parent.glob("*.m") if _holds_a_function(path)}
         for word in sorted(words & candidates.keys()):
             paths = [path for path in candidates.pop(word) if path != function.named_file]
             found += paths
@@ -140,6 +143,10 @@ def _signature(function: Function, text: str) -> tuple[str, list[str]]:
         hint = suggest(function.name, offered) if offered else "Define it in the file."
         raise InputError(f"{function.reference}: there is no '{function.name}' that Octave can call. {hint}")
     return stem if _is_function_file(text) else function.name, offered[function.name]
+
+
+def _holds_a_function(path: Path) -> bool:
+    return path.suffix == ".m" and _is_function_file(read_source(str(path), "Octave"))
 
 
 def _is_function_file(text: str) -> bool:

@@ -94,8 +94,8 @@ class Contents:
             return value.dtype.descr, value.shape, self._of(value.tobytes())
         if library := library_of_generator(value):
             return library
-        if type(value).__name__ in ("TypedStorage", "UntypedStorage"):  # a torch tensor's, which pickles its address
-            return self._of(_tensor_bytes(value)), str(getattr(value, "dtype", ""))
+        if "torch" in sys.modules and isinstance(value, sys.modules["torch"].Tensor):  # its pickle holds its address
+            return str(value.dtype), value.shape, value.requires_grad, self._of(_tensor_bytes(value))
         if isinstance(value, ModuleType):
             self._import(value.__name__)
             return value.__name__
@@ -178,9 +178,9 @@ def _handlers(code: CodeType) -> list[Any]:
     return dis.Bytecode(code).exception_entries  # type: ignore[attr-defined]
 
 
-def _tensor_bytes(storage: Any) -> bytes:
-    torch = sys.modules["torch"]
-    return torch.empty(0, dtype=torch.uint8).set_(storage.untyped().cpu()).numpy().tobytes()
+def _tensor_bytes(tensor: Any) -> bytes:
+    values = tensor.dequantize() if tensor.is_quantized else tensor.detach().to_dense().resolve_conj()
+    return values.cpu().contiguous().reshape(-1).view(sys.modules["torch"].uint8).numpy().tobytes()
 
 
 def _held(cell: Any) -> Any:

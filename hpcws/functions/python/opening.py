@@ -29,7 +29,7 @@ class OpenedFiles:
             self.tell(_way_of_opening(arguments[2]), arguments[0])
         elif event == "os.rename":
             self.tell("write", arguments[1])
-        elif event in ("ctypes.dlopen", "sqlite3.connect"):
+        elif event == "ctypes.dlopen":
             self.tell("read", arguments[0])
 
     def tell(self, how: str, file: Any) -> None:

@@ -2,6 +2,7 @@
 
 import hashlib
 import importlib.util
+import random
 import sys
 from collections.abc import Callable
 from importlib.machinery import ModuleSpec
@@ -24,8 +25,6 @@ def _by_number(seed: Callable[[int], object], library: bytes) -> Seeder:
 
 
 def _numba_seeder(numba: ModuleType) -> Seeder:
-    import random
-
     def seed(number: int) -> None:
         np.random.seed(number)
         random.seed(number ^ 1)
