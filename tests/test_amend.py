@@ -9,7 +9,7 @@ from plans import PROBE, function, method, metric, noise, signal, study
 
 from hpcws import InputError
 from hpcws.study import refreshing
-from hpcws.study.amend import amend, keys_to_redo, refusal
+from hpcws.study.amend import amend, keys_named, refusal
 from hpcws.study.changes import changes
 from hpcws.study.plan import Cell, Draft
 from hpcws.study.seeds import probed
@@ -172,10 +172,10 @@ def test_a_revised_part_keeps_its_revision_until_it_is_redone():
 def test_a_name_to_redo_may_be_that_of_a_sweep_unless_a_part_has_it():
     points = [method(f"{family} k={k}", family=family) for family in "AB" for k in (1, 2)]
     plan = study([*points, method("B"), method("C")], job_methods=5).plan
-    assert keys_to_redo(plan, ["a", "b"]) == {("method", key) for key in ("a k=1", "a k=2", "b")}
+    assert keys_named(plan, ["a", "b"], "redo") == {("method", key) for key in ("a k=1", "a k=2", "b")}
     for word in ("C", ""):
         with pytest.raises(InputError, match="unknown method"):
-            keys_to_redo(plan, [word])
+            keys_named(plan, [word], "redo")
 
 
 def test_a_redo_takes_along_the_methods_of_the_job_that_were_measured_against_it():

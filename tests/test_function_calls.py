@@ -148,6 +148,16 @@ def fit(y, rule):
     assert attempts(inspected(), options={"rule": "soft"})[0].seconds < 1
 
 
+def test_a_warm_up_that_ends_in_an_error_is_allowed_for_in_the_next_process():
+    source = """
+@functools.cache
+def compiled(): time.sleep(2)
+def fit(y):
+    compiled()
+    return {0: lambda: 1 / 0, 2: lambda: [][0]}.get(y[0], lambda: y)()"""
+    assert firsts(attempts(defined(source), 4, time_limit=1)) == [None, 1, None, 3]
+
+
 def test_a_method_pays_one_extra_call_for_each_setting():
     with SingleCaller(defined("def fit(y, rule): count(); return y"), "method") as counted:
         for n, rule in [(8, "soft"), (8, "hard"), (16, "soft"), (8, "soft")]:

@@ -96,6 +96,29 @@ def test_each_method_rests_on_the_file_that_its_own_option_names(cli):
     assert (said.count("\n  - "), "'mine weights=b.txt'" in said) == (1, True)
 
 
+def test_data_outside_the_job_with_like_names_odd_times_or_open_for_update_are_watched(cli, monkeypatch):
+    monkeypatch.setenv("APPTAINER_CACHEDIR", os.getcwd())
+    paths = ["p/last/w", "q/last/w", "ahead", "mapped"]
+    write(dict.fromkeys(paths, "1"))
+    os.utime("ahead", (2**32, 2**32))
+    source = f"def fit(y): return y * sum(int(open(path, 'r+' if 'map' in path else 'r').read()) for path in {paths})"
+    write({"mine.py": source, "job.toml": JOB}, "job")
+    cli("run", "job/job.toml", "-o", "out")
+    write(dict.fromkeys(paths, "2"))
+    said = cli("resume", "out", code=2).err
+    assert [f"{path} was edited" in said for path in paths] == [True] * 4
+
+
+def test_a_file_that_another_of_the_jobs_functions_writes_is_no_data(cli, monkeypatch):
+    monkeypatch.setattr(watching, "_SECONDS_PER_FILE", 0)
+    source = "MEMO = Path('memo').read_text()\ndef other(y): return y\n"
+    source += "def fit(y):\n    Path('memo').write_text(str(time.time()))\n    return y"
+    project(source, '[method.Noisy]\nfunction = "mine.py:other"')
+    write({"memo": ""})
+    cli("run", "job.toml", "-o", "out")
+    cli("run", "job.toml", "-o", "out", MORE)
+
+
 def test_a_killed_run_and_its_shard_still_know_what_their_fits_read(cli):
     source = "def fit(y):\n    while y.size == 32 and os.path.exists('gate'): time.sleep(0.05)\n"
     project(source + "    return y * np.loadtxt('gain.txt')")

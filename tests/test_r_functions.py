@@ -224,6 +224,17 @@ def test_another_version_of_a_library_is_warned_of(cli, monkeypatch):
     assert "were made with lab 1.0, and this is 2.0" in said
 
 
+@pytest.mark.skipif(not shutil.which("cc"), reason="there is no C compiler")
+def test_a_compiled_library_is_watched():
+    found = []
+    for gain in "12":
+        write({"gain.c": f"void gain(double *value) {{ *value = {gain}; }}"})
+        subprocess.run(["cc", "-shared", "-fPIC", "gain.c", "-o", "gain.so"], timeout=200, check=True)
+        found.append(defined('dyn.load(paste0("gain", ".so"))\nfit <- function(y) y + .C("gain", 0)[[1]]'))
+    assert value_of(found[1]) == 2
+    assert "gain.so was edited" in difference(*found)
+
+
 def test_a_function_of_a_package(cli):
     job = 'replicates = 2\nkeep_estimates = 1\nmethods = ["median", "Noisy"]\n'
     job += 'grid = [{ signal = "Bumps", n = 32, snr = 1 }]\n'

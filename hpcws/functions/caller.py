@@ -131,12 +131,17 @@ class Caller:
             self.close()
         if batch.setting not in self._warm:
             yield self._cold(batch.rows(0, 1))
-        elif (
-            self._may_restart and self._start_seconds < _QUICK_START_SECONDS and self._fit_seconds < _QUICK_FIT_SECONDS
-        ):
-            yield self._across_a_restart(batch.rows(0, 1))
+        elif len(batch.keys) == 1 and self._is_restart_due():
+            yield self._across_a_restart(batch)
+        elif self._function.scratch:
+            yield from self._in_warm_process(batch.rows(0, 1))
         else:
-            yield from self._in_warm_process(batch.rows(0, 1) if self._function.scratch else batch)
+            yield from self._in_warm_process(batch.rows(0, -1) if self._is_restart_due() else batch)
+
+    def _is_restart_due(self) -> bool:
+        """Once on each node, and only where it costs little."""
+        is_quick = self._start_seconds < _QUICK_START_SECONDS and self._fit_seconds < _QUICK_FIT_SECONDS
+        return self._may_restart and is_quick
 
     def _in_warm_process(self, batch: Batch) -> Iterator[Attempts]:
         done = 0
@@ -191,7 +196,8 @@ class Caller:
         repeat = first
         if first.columns and call.setting not in self._slow:
             repeat = known or self._repeat(call) or first
-        self._patience.learn(call.setting, first.seconds[0] - repeat.seconds[0])
+        steady_seconds = repeat.seconds[0] if repeat is not first else 0  # unrepeated, all of it may be warm-up
+        self._patience.learn(call.setting, first.seconds[0] - steady_seconds)
         self._start_seconds += first.seconds[0]
         self._fit_seconds = max(self._fit_seconds, repeat.seconds[0])
         if first.columns and self._process:

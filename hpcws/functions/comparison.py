@@ -53,11 +53,12 @@ def _changes_of_files(stored: Function, now: Function) -> Iterator[str]:
     # Which files the calls read depends on which calls have been made. Earlier formats do not say what loading reads.
     required = {} if format1.is_format_1(stored) else dict(now.files)
     if stored.inputs is not None:
-        required |= {name: file for name, file in (now.inputs or {}).items() if name not in stored.written}
+        known = {content for _, content in before.values()}  # one that has stayed behind a moved job has another name
+        required |= {name: file for name, file in (now.inputs or {}).items() if file[1] not in known}
     for name, (path, content) in now.watched.items():
         if name in before and before[name][1] != content:
             yield f"{path} is gone" if content == files.GONE else f"{path} was edited"
-        elif name in required and name not in before:
+        elif name in required and name not in before and name not in stored.written:
             yield f"{path} is new to it"
 
 

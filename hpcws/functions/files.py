@@ -5,6 +5,7 @@ import hashlib
 import os
 import re
 import sys
+import time
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -17,6 +18,7 @@ GONE = ""  # in place of a digest
 _CAMPAIGN_FILE = "results.h5"
 _SYSTEM = ("/bin", "/dev", "/etc", "/lib", "/lib64", "/proc", "/run", "/sbin", "/sys", "/usr", "/var/cache", "/var/lib")
 _NOT_DATA = re.compile(r"\..*|__pycache__|(site|dist)-packages|.*\.(egg|dist)-info|[Cc]aches?")
+_CACHE_VARIABLES = ("XDG_CACHE_HOME", "NUMBA_CACHE_DIR", "TORCHINDUCTOR_CACHE_DIR", "JAX_COMPILATION_CACHE_DIR")
 _DEEPEST_NAME = 4
 
 
@@ -54,9 +56,9 @@ def is_users_file(path: str, function: Function) -> bool:
     own_names = Path(os.path.relpath(file, job)).parts
     if file.name == _CAMPAIGN_FILE or any(_NOT_DATA.fullmatch(name) for name in own_names if name != ".."):
         return False
-    caches = [folder for name, folder in os.environ.items() if "CACHE" in name and os.path.isabs(folder)]
+    caches = [os.environ[name] for name in _CACHE_VARIABLES if os.environ.get(name)]
     for folder in (*_SYSTEM, *caches, sys.prefix, sys.base_prefix, str(Path(__file__).parents[1])):
-        holds_the_job = job.is_relative_to(folder) and file.is_relative_to(job)
+        holds_the_job = job.is_relative_to(folder) and (folder in caches or file.is_relative_to(job))
         if file.is_relative_to(folder) and not holds_the_job:
             return False
     return all(path != source for source, _ in function.sources.values())
@@ -96,22 +98,24 @@ def stamp_of(path: str) -> Stamp | None:
     return None
 
 
-def is_newer(path: str, time: float) -> bool:
+def is_newer(path: str, since: float) -> bool:
+    """A time in the future is no sign of a recent write: it comes from another machine's clock."""
     with suppress(OSError):
-        return os.stat(path).st_mtime >= time
+        return since <= os.stat(path).st_mtime <= time.time() + 1
     return False
 
 
-def file_name(function: Function, path: str) -> str:
-    """A file outside the job's folder may move with it or stay, so only its last two names count."""
-    relative = os.path.relpath(path, function.folder)
-    return os.path.join("..", *path.split(os.sep)[-2:]) if relative.startswith("..") else relative
+def data_name(function: Function, path: str) -> str:
+    return os.path.relpath(path, function.folder)
 
 
 def digests(function: Function, paths: Iterable[str]) -> Files:
+    """A file outside the job's folder may move with it or stay, so it goes by its last two names."""
     files: Files = {}
     for path in sorted(paths):
-        name = file_name(function, path)
+        name = data_name(function, path)
+        if name.startswith(".."):
+            name = os.path.join("..", *path.split(os.sep)[-2:])
         files[path if name in files else name] = [path, file_digest(path)]
     return files
 

@@ -94,8 +94,9 @@ def _with_opened_files(function: Function, opened: list[Item], began: float) -> 
     written = {path for how, path in own if how in ("write", "append") or files.is_newer(path, began)}
     code = {path for path, _ in function.files.values()}
     read = {path for _, path in own} - written - code
-    inputs = files.digests(function, [*read, *language_of(function).profiles(function)])
-    return replace(function, inputs=inputs, written=sorted(files.file_name(function, path) for path in written))
+    read.update(language_of(function).profiles(function))
+    inputs = {files.data_name(function, path): [path, files.file_digest(path)] for path in sorted(read)}
+    return replace(function, inputs=inputs, written=sorted(files.data_name(function, path) for path in written))
 
 
 def _refuse_missing(function: Function, missing: Mapping[str, str]) -> None:

@@ -14,6 +14,7 @@ from hpcws.functions.python.results import cheap_diagnostics
 from hpcws.methods.fit import Fit
 
 Column = Any  # an array with a row for each call, or a list of Fit
+_ESCAPES = {ord("\\"): "\\\\", ord('"'): '\\"', ord("\n"): "\\n", ord("\r"): "\\r", 0: ""}
 _LARGEST_SEED = 2**31 - 1
 
 
@@ -70,6 +71,10 @@ def _pieces(text: bytes, arrays: list[Any]) -> list[Any]:
     return [NUMBER.pack(len(text)) + text, *arrays]
 
 
+def _quoted(text: str) -> str:
+    return f'"{text.translate(_ESCAPES)}"'
+
+
 @dataclass(frozen=True)
 class Notation:
     """How R or Octave writes a value. In both, take(SIDE, ...) reads the request's next array, in C's order."""
@@ -77,7 +82,6 @@ class Notation:
     none: str
     booleans: tuple[str, str]
     finite: Callable[[float], str]
-    string: Callable[[str], str]
     vector: Callable[[list[str], bool], str]  # of its items, and whether they are strings
     sequence: Callable[[list[str]], str]
     table: Callable[[list[str], list[str]], str]  # of its names and its values
@@ -95,13 +99,13 @@ class Notation:
         if isinstance(value, bool | np.bool_):
             return self.booleans[bool(value)]
         if isinstance(value, str):
-            return self.string(value)
+            return _quoted(value)
         if isinstance(value, np.ndarray):
             arrays.append(np.asarray(value, float).ravel())
             return f"take({', '.join(map(str, value.shape or (1,)))})"
         if isinstance(value, Mapping):
             values = [self._written(each, arrays) for each in value.values()]
-            return self.table([self.string(str(name)) for name in value], values)
+            return self.table([_quoted(str(name)) for name in value], values)
         if isinstance(value, list | tuple):
             items = [self._written(each, arrays) for each in value]
             types = {float if type(each) is int else type(each) for each in value}

@@ -1,6 +1,7 @@
 """Watching the data files of a running function."""
 
 import os
+import re
 import time
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -16,6 +17,7 @@ from hpcws.functions.process import FunctionProcess
 
 _SECONDS_PER_FILE = 1.0  # between checks, since every rank makes them
 _SHORTEST_PAUSE, _LONGEST_PAUSE = 0.01, 60.0
+_LOG = re.compile(r"(^|[._-])log([._-]|$)")  # which a function may write only now and then
 _MOST_DATA_FILES = 1000
 _MOST_WRITTEN_FILES = 100  # more are named anew for each call
 
@@ -51,7 +53,7 @@ class FileWatch:
         for path, stored in self._known.items():
             stamp = files.stamp_of(path)
             is_suspect = stamp and stamp != self._stamps.get(path)  # one that is gone fails the calls that need it
-            if is_suspect and not self._is_own(path) and files.file_digest(path) != stored:
+            if is_suspect and files.file_digest(path) != stored and not self._is_own(path):
                 raise InputError(
                     f"{path} has changed since {self._function.reference} began to use it. Run the job again with "
                     "--redo, or undo the change if no fit can have used it. If the function itself has a program "
@@ -79,9 +81,9 @@ class FileWatch:
         self._take_opened(self.process)
         for path in self._named([*self._code_strings, *self._option_strings[self._part]]):
             if path not in self._known and files.is_newer(path, self.process.began):
-                self._written[files.file_name(self._function, path)] = None
+                self._written[files.data_name(self._function, path)] = None
                 self._collisions.look_at(path)
-            elif after_a_call:
+            elif after_a_call and not _LOG.search(os.path.basename(path)):
                 self._add_data([path], self.process)
 
     def after_calls(self) -> tuple[str, ...]:
@@ -107,7 +109,7 @@ class FileWatch:
             elif how in ("read", "run"):
                 self._add_data([path], process)
             else:
-                self._written[files.file_name(self._function, path)] = None
+                self._written[files.data_name(self._function, path)] = None
             if how == "write":
                 self._collisions.add(path)
         if folders:
@@ -121,7 +123,7 @@ class FileWatch:
 
     def _add_data(self, paths: Iterable[str], process: FunctionProcess) -> None:
         for path in paths:
-            name = files.file_name(self._function, path)
+            name = files.data_name(self._function, path)
             is_seen = name in self._data or name in self._written
             if is_seen or not os.path.isfile(path) or not files.is_users_file(path, self._function):
                 continue
@@ -135,12 +137,16 @@ class FileWatch:
                     notify(f"warning: {self._function.reference} reads too many files to follow. Name them in `watch`.")
 
     def _is_own(self, path: str) -> bool:
-        name = files.file_name(self._function, path)
-        return name in self._written and name not in self._function.files
+        name = files.data_name(self._function, path)
+        if self._notes and name not in self._written:  # another process may have written it
+            notes = (note for of_part in self._notes.read().values() for note in of_part)
+            if any(name in note.written for note in notes):
+                self._written[name] = None
+        return name in self._written and path not in dict(self._function.files.values())
 
     def _data_of_part(self) -> Files:
         """Parts that share a process share what it has read, but for the files that only another's options name."""
         named = self._named([text for strings in self._option_strings.values() for text in strings])
         others = named - self._named([*self._code_strings, *self._option_strings[self._part]])
-        inspected = self._function.files | (self._function.inputs or {})
-        return {name: file for name, file in self._data.items() if file[0] not in others and name not in inspected}
+        others |= {path for path, _ in (self._function.files | (self._function.inputs or {})).values()}
+        return {name: file for name, file in self._data.items() if file[0] not in others}

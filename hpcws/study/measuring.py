@@ -67,6 +67,8 @@ class Evaluator:
 
     def measure(self, block: Block, found: Iterable[Attempts], others: Sequence[Fit | None]) -> Iterator[Measured]:
         """As the attempts come. `others` has, for each row, the fit of the method that this one is compared with."""
+        if self._functions:  # a metric must not take the core from a method that is being timed
+            found = list(found)
         first = 0
         for attempts in found:
             measured = self._with_errors(block, first, attempts, others)

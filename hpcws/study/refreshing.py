@@ -74,6 +74,7 @@ def with_present_files(plan: Plan, stored: Plan, redo: Sequence[str]) -> Plan:
     """The plan with the present state of the data files that the stored fits rest on."""
     redone = keys_named(plan, redo, "redo")
     functions = {part.identity: part.function for part in stored.parts if (part.kind, part.key) not in redone}
+    written = sorted({name for function in functions.values() if function for name in function.written})
     in_job = {part.identity for part in plan.job_parts}
 
     def present(part: Part) -> Part:
@@ -81,7 +82,7 @@ def with_present_files(plan: Plan, stored: Plan, redo: Sequence[str]) -> Plan:
         if not (part.function and before and part.identity in in_job):
             return part
         _warn_of_versions(part, before.versions, part.function.versions)
-        return replace(part, function=with_stored_files(part.function, before))
+        return replace(part, function=with_stored_files(part.function, replace(before, written=written)))
 
     return plan.with_each_part(present)
 

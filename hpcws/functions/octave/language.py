@@ -18,12 +18,10 @@ from hpcws.functions.requests import Notation
 from hpcws.functions.statements import Statement
 
 _HERE = Path(__file__).parent
-_ESCAPES = {ord("\\"): "\\\\", ord('"'): '\\"', ord("\n"): "\\n", ord("\r"): "\\r", 0: ""}
 _NOTATION = Notation(
     none="[]",
     booleans=("false", "true"),
     finite=repr,
-    string=lambda text: f'"{text.translate(_ESCAPES)}"',
     vector=lambda items, are_strings: f"{{{', '.join(items)}}}" if are_strings else f"[{', '.join(items)}]",
     sequence=lambda items: f"{{{', '.join(items)}}}",
     table=lambda names, values: "struct({})".format(", ".join(map("{}, {{{}}}".format, names, values))),

@@ -20,6 +20,7 @@ import numpy as np
 
 from hpcws.core.errors import InputError, one_line
 from hpcws.functions.python.contents import (
+    CACHED,
     Contents,
     global_generator,
     global_names,
@@ -30,7 +31,6 @@ from hpcws.functions.python.imports import remember_text
 from hpcws.functions.python.ownership import is_own_file
 
 _MOST_BYTES = 1 << 26
-_CACHED = type(functools.cache(len))
 
 
 class Pickler(cloudpickle.Pickler):
@@ -48,7 +48,7 @@ class Pickler(cloudpickle.Pickler):
         if isinstance(value, CodeType):  # cloudpickle would drop the name of its file
             self.texts[value.co_filename] = "".join(linecache.getlines(value.co_filename))
             return marshal.loads, (marshal.dumps(value),)
-        if isinstance(value, _CACHED) and not is_importable(value):  # it would go by name, and not be found
+        if isinstance(value, CACHED) and not is_importable(value):  # it would go by name, and not be found
             return _cached, (value.__wrapped__, value.cache_parameters())
         if library := library_of_generator(value):  # a copy of it would never be seeded
             return global_generator, (library,)

@@ -17,7 +17,7 @@ import numpy as np
 
 from hpcws.functions.function import digest
 
-_CACHED = type(functools.cache(len))
+CACHED = type(functools.cache(len))
 _LONGEST_STRING, _MOST_STRINGS = 1000, 5000
 _LAYOUT = {"NOP", "EXTENDED_ARG", "PUSH_NULL"}
 _CALLING_FLAGS = 0x2AC  # *args, **kwargs, and the kinds of generator
@@ -117,7 +117,7 @@ class Contents:
             return value.__name__, self._of(value.__bases__), self._of(members)
         if isinstance(value, Enum):
             return value.name, self._of(value.value)
-        if isinstance(value, _CACHED):
+        if isinstance(value, CACHED):
             return self._of(value.__wrapped__)
         if type(value).__module__.startswith("numba."):  # a compiled function, without what it has compiled so far
             dispatcher = getattr(value, "_dispatcher", value)

@@ -46,7 +46,7 @@ class OpenedFiles:
 
 
 def _way_of_opening(flags: int) -> str:
-    """A file that is opened for update is written, but like a log it is not replaced."""
+    """One that is opened for update, as by numpy.memmap, counts as read until it is seen to be newer."""
     if flags & os.O_TRUNC:
         return "write"
-    return "append" if flags & (os.O_WRONLY | os.O_RDWR) else "read"
+    return "append" if flags & (os.O_WRONLY | os.O_CREAT | os.O_APPEND) else "read"

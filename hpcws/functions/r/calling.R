@@ -4,6 +4,7 @@ KEPT_WARNINGS <- 20L
 
 serve <- function(rank, found, loading) {
   generator <- RNGkind()
+  libraries <- NULL
   # Calls are made here, by name, so that a traceback or substitute() shows `y` and not a thousand numbers.
   scope <- new.env(parent = globalenv())
   scope[[loading$name]] <- found
@@ -18,6 +19,7 @@ serve <- function(rank, found, loading) {
       set.seed(request$keys[[row]])
       call_and_reply(call, scope, loading$kind, ncol(request$columns[[1]]), rank)
     }
+    libraries <- tell_compiled_libraries(rank, libraries)
     rank$finish()
   }
 }

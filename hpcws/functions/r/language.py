@@ -16,12 +16,10 @@ from hpcws.functions.requests import Notation
 from hpcws.functions.statements import Statement
 
 _HERE = Path(__file__).parent
-_ESCAPES = {ord("\\"): "\\\\", ord('"'): '\\"', ord("\n"): "\\n", ord("\r"): "\\r", 0: ""}
 _NOTATION = Notation(
     none="NULL",
     booleans=("FALSE", "TRUE"),
     finite=float.hex,  # R misrounds some decimals
-    string=lambda text: f'"{text.translate(_ESCAPES)}"',
     vector=lambda items, _: f"c({', '.join(items)})",
     sequence=lambda items: f"list({', '.join(items)})",
     table=lambda names, values: f"structure(list({', '.join(values)}), names = c({', '.join(names)}))",

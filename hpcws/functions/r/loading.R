@@ -19,6 +19,7 @@ load_function <- function(loading, rank) {
     error = failed, quitting = failed
   )
   end_diversions()
+  tell_compiled_libraries(rank)
   names <- if (isNamespace(home)) getNamespaceExports(home) else ls(home)
   if (!exists(loading$name, home) || (isNamespace(home) && !loading$name %in% names)) {
     known <- utils::head(Filter(function(name) is.function(get(name, home)), sort(names)), 20L)
@@ -43,8 +44,7 @@ redirect_source <- function(loading, rank) {
     for (path in vapply(paths, plain_path, "")) {
       if (path %in% names(loading$sources)) return(path)
       if (!utils::file_test("-f", path)) next
-      installed <- paste0(normalizePath(c(.libPaths(), R.home(), rank$folder)), "/")
-      return(if (!any(startsWith(normalizePath(path), installed))) path)
+      return(if (!is_installed(path, rank)) path)
     }
     NULL
   }
@@ -72,6 +72,17 @@ redirect_source <- function(loading, rank) {
     path <- own_file(file)
     if (is.null(path)) base_sys_source(file, envir, chdir, ...) else invisible(run(path, envir, chdir))
   })
+}
+
+is_installed <- function(path, rank) {
+  any(startsWith(normalizePath(path), paste0(normalizePath(c(.libPaths(), R.home(), rank$folder)), "/")))
+}
+
+# Those that dyn.load() has opened since `known` were. Gives them all.
+tell_compiled_libraries <- function(rank, known = NULL) {
+  paths <- vapply(getLoadedDLLs(), function(library) library[["path"]], "")
+  for (path in setdiff(paths, known)) if (file.exists(path) && !is_installed(path, rank)) rank$tell("read", path)
+  paths
 }
 
 lines_of <- function(path, stored) {
