@@ -121,9 +121,9 @@ def _trial() -> str:
     remedy = "Name the library's own launcher in HPCWS_MPIEXEC."
     with closing(Launch(LocalLauncher(2), _SILENCE, print)) as launch:
         launch.send([])
-        while not launch.word.ended:
+        while not launch.status.ended:
             if loss := launch.listen():
                 return "\n".join(filter(None, (loss.cause, loss.details, remedy)))
-    if launch.word.failure:
-        return str(launch.word.failure.error)
-    return "" if launch.word.ranks == 2 else f"the world had size {launch.word.ranks}. {remedy}"
+    if launch.status.failure:
+        return str(launch.status.failure.error)
+    return "" if launch.status.ranks == 2 else f"the world had size {launch.status.ranks}. {remedy}"

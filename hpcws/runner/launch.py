@@ -14,7 +14,7 @@ import psutil
 
 from hpcws.core.processes import describe_exit, kill_group
 from hpcws.runner.launcher import Launcher
-from hpcws.runner.link import Arrival, Word, decode, encode
+from hpcws.runner.link import Arrival, Status, decode, encode
 from hpcws.runner.waiting import AwakeClock
 
 _LOOK_SECONDS = 0.05
@@ -37,7 +37,7 @@ class Loss:
 
 
 class Launch:
-    """`word` is rank 0's latest. `say` is given the ranks' messages; the launcher's own are kept for a Loss."""
+    """`status` is rank 0's latest. `say` is given the ranks' messages; the launcher's own are kept for a Loss."""
 
     def __init__(self, launcher: Launcher, silence: float, say: Callable[[str], None]) -> None:
         self._name, self._silence, self._say = launcher.name, silence, say
@@ -57,7 +57,7 @@ class Launch:
         self._died_on = ""
         self.failed_node = ""  # Slurm then kills all ranks, so the first to die says nothing of the cause
         self._closed = self._ending = False
-        self.word = Word("")
+        self.status = Status("")
 
     def _read(self) -> None:
         assert self._process.stdout
@@ -75,14 +75,14 @@ class Launch:
     def listen(self) -> Loss | None:
         """Take the next line, if one comes soon."""
         has_ended = self._process.poll() is not None  # what it started may keep its output open
-        has_line, word = self._take_line(), self.word
-        if word.silent:
-            return Loss(f"{word.silence} fell silent", word.silent, silent=True)
+        has_line, status = self._take_line(), self.status
+        if status.silent:
+            return Loss(f"{status.silence} fell silent", status.silent, silent=True)
         if self._died_on or self._closed or (has_ended and not has_line):
             return self.death()
         quiet = self._clock.tick() - self._heard
-        if word.ranks and quiet > self._silence:
-            return Loss(f"rank 0 on {word.host} fell silent", [word.host], silent=True)
+        if status.ranks and quiet > self._silence:
+            return Loss(f"rank 0 on {status.host} fell silent", [status.host], silent=True)
         if quiet > 2 * self._silence:
             arrived = f"they began on {', '.join(sorted(self._arrived))}" if self._arrived else "none began"
             return Loss(f"the ranks formed no world in {quiet:.0f} s ({arrived})", silent=True, details=self._details())
@@ -94,10 +94,10 @@ class Launch:
         except queue.Empty:
             return False
         message, self._closed = decode(line), not line
-        if isinstance(message, Word | Arrival):
+        if isinstance(message, Status | Arrival):
             self._heard = self._clock.tick()
-        if isinstance(message, Word) and not self.word.ended:
-            self.word = message
+        if isinstance(message, Status) and not self.status.ended:
+            self.status = message
         elif isinstance(message, Arrival):
             self._arrived.add(message.host)
         elif isinstance(message, str) and "hpcws: " in message:
@@ -115,11 +115,13 @@ class Launch:
         if not self._died_on:
             self._await_exit()
         host = "" if self._died_on == "localhost" else self._died_on
-        if not host and self.word.ranks and len(self._arrived) == 1:
-            host = self.word.host
-        cause = ("a rank was lost" if self.word.ranks else "the ranks did not start") + (f" on {host}" if host else "")
-        if self.word.stopped_by and not self._died_on:
-            cause += f" (to {self.word.stopped_by})"
+        if not host and self.status.ranks and len(self._arrived) == 1:
+            host = self.status.host
+        cause = ("a rank was lost" if self.status.ranks else "the ranks did not start") + (
+            f" on {host}" if host else ""
+        )
+        if self.status.stopped_by and not self._died_on:
+            cause += f" (to {self.status.stopped_by})"
         elif self._process.returncode is not None:
             cause += f" ({self._name} ended with {describe_exit(self._process.returncode)})"
         return Loss(cause, [host] if host else [], details=self._details())
@@ -128,10 +130,10 @@ class Launch:
         return "\n".join(self._output)
 
     def close(self) -> None:
-        """Leave nothing running. After its last word, a world gets a moment to end by itself."""
+        """Leave nothing running. After its last status, a world gets a moment to end by itself."""
         assert self._process.stdin
         self._ending = True
-        if self.word.ended and not self.word.silent and not self._died_on:
+        if self.status.ended and not self.status.silent and not self._died_on:
             self._await_exit()
         if self._process.poll() is None:
             family = []

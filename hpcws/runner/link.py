@@ -2,7 +2,7 @@
 
 It goes through the launcher's standard input and output, which reach rank 0 on any node without a port or a shared
 file. The supervisor sends a list of Assignments, and later perhaps STOP. Each rank sends its Arrival, and rank 0 then
-sends Words. A Word repeats all that matters, so that one garbled by another rank's output is no loss.
+sends a Status at each change. A Status repeats all that matters, so that one garbled by another rank's output is no loss.
 """
 
 import base64
@@ -37,12 +37,12 @@ class Arrival:
 
 
 @dataclass(frozen=True)
-class Word:
+class Status:
     """
     ranks: the size of the world; 0 if none was formed. computed: the fits that this world has done.
     counts: of each assignment that is over. progress: of the next.
     silent: the hosts of silent ranks, and `silence` names those ranks.
-    ended: it is the last word; with `failure`, or with `stopped_by` if fits are missing.
+    ended: it is the last status; with `failure`, or with `stopped_by` if fits are missing.
     """
 
     host: str

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from hpcws.core.errors import notify
+from hpcws.runner.heartbeat import Heartbeat
 from hpcws.runner.protocol import Failure, Leave, serve
-from hpcws.runner.pulse import Pulse
 from hpcws.runner.stop import Stop
 from hpcws.runner.world import World
 
@@ -34,7 +34,7 @@ def taking_part(
     if stop.listening:
         stop.listen()  # MPI_Init may have taken the signals
     if world.rank:
-        with Pulse(world):
+        with Heartbeat(world):
             leave = serve(world, stop)
         if stop.listening:  # srun ends the rest once rank 0 has exited, and would pass on their code in place of its
             signal.signal(signal.SIGTERM, signal.SIG_IGN)
@@ -45,7 +45,7 @@ def taking_part(
         return
     part, failure = Part(True), None
     try:
-        with Pulse(world, on_beat):
+        with Heartbeat(world, on_beat):
             yield part
     except BaseException as error:
         failure = Failure.of(error, 0)

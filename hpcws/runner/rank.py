@@ -13,7 +13,7 @@ from dataclasses import replace
 from typing import Any
 
 from hpcws.core.processes import end_with
-from hpcws.runner.link import STOP, Arrival, Assignment, Word, decode, encode
+from hpcws.runner.link import STOP, Arrival, Assignment, Status, decode, encode
 from hpcws.runner.membership import taking_part
 from hpcws.runner.protocol import Failure
 from hpcws.runner.stop import Stop
@@ -25,17 +25,17 @@ class Link:
 
     def __init__(self, stop: Stop) -> None:
         self._stop = stop
-        self._word = Word(socket.gethostname())
+        self._status = Status(socket.gethostname())
         self._lock = threading.Lock()
         self._assignments: queue.SimpleQueue[list[Assignment]] = queue.SimpleQueue()
-        os.dup2(1, 2)  # one stream keeps messages and words in their order
-        os.write(1, encode(Arrival(self._word.host)))
+        os.dup2(1, 2)  # one stream keeps messages and statuses in their order
+        os.write(1, encode(Arrival(self._status.host)))
 
     def tell(self, **changes: Any) -> None:
         with self._lock:
-            self._word = replace(self._word, **changes)
+            self._status = replace(self._status, **changes)
             with suppress(OSError):
-                os.write(1, encode(self._word))
+                os.write(1, encode(self._status))
 
     def listen(self) -> None:
         threading.Thread(target=self._read, args=(os.dup(0),), daemon=True).start()

@@ -45,7 +45,7 @@ class Supervisor:
 
     @property
     def computed(self) -> int:
-        return self._computed_before + self._launch.word.computed
+        return self._computed_before + self._launch.status.computed
 
     def _start(self) -> Launch:
         return Launch(self._launcher, self._settings.silence, self._display.say)
@@ -56,9 +56,9 @@ class Supervisor:
         while waiting and not self._stop.requested():
             self._launch.send(waiting)
             over, loss, self._give_up = 0, None, float("inf")
-            while not (loss or self._launch.word.ended or time.monotonic() > self._give_up):
+            while not (loss or self._launch.status.ended or time.monotonic() > self._give_up):
                 loss = self._watch()
-                for counts in self._launch.word.counts[over:]:
+                for counts in self._launch.status.counts[over:]:
                     over += 1
                     if counts.missing and not self._is_stopped():
                         break
@@ -67,7 +67,7 @@ class Supervisor:
                         raise KeyboardInterrupt
                     yield counts
                     if counts.missing or len(waiting) == 1:
-                        self._await_last_word()
+                        self._await_last_status()
                         return
                     waiting = waiting[1:]
             Claim(Path(waiting[0].claim)).confirm()  # or the job, and its requeues, are another start's
@@ -84,11 +84,11 @@ class Supervisor:
         try:
             if self._stop.requested() and self._give_up == float("inf"):
                 self._launch.send(STOP)
-                is_fitting = self._launch.word.progress is not None  # otherwise there is nothing to keep
+                is_fitting = self._launch.status.progress is not None  # otherwise there is nothing to keep
                 self._give_up = time.monotonic() + (WIND_DOWN_SECONDS if is_fitting else 0)
             loss = self._launch.listen()
-            if self._launch.word.progress:
-                self._display.show(self._launch.word.progress)
+            if self._launch.status.progress:
+                self._display.show(self._launch.status.progress)
             return loss
         except KeyboardInterrupt:  # only where the caller handles the signals; it comes again once the ranks have ended
             if self._interrupted:
@@ -99,34 +99,34 @@ class Supervisor:
 
     def _is_stopped(self) -> bool:
         """Slurm's warning may go to the ranks alone. Any other signal to them alone is a loss like a kill."""
-        if self._launch.word.stopped_by == TIME_WARNING:
+        if self._launch.status.stopped_by == TIME_WARNING:
             self._stop.request(TIME_WARNING)
         return self._stop.requested()
 
-    def _await_last_word(self) -> None:
+    def _await_last_status(self) -> None:
         give_up = time.monotonic() + WIND_DOWN_SECONDS
-        while not (self._launch.word.ended or self._launch.listen() or time.monotonic() > give_up):
+        while not (self._launch.status.ended or self._launch.listen() or time.monotonic() > give_up):
             pass
 
     def _recover(self, loss: Loss | None) -> None:
-        word = self._launch.word
-        if not (loss or word.failure or self._is_stopped()):
+        status = self._launch.status
+        if not (loss or status.failure or self._is_stopped()):
             loss = self._launch.death()
         self._launch.close()
         self._display.close()
         if node := self._launch.failed_node:
             loss = Loss(f"node {node} has failed", [node])
-        if word.failure and (word.ranks or not self._launcher.replan([], formed=False)):
-            raise word.failure.error
+        if status.failure and (status.ranks or not self._launcher.replan([], formed=False)):
+            raise status.failure.error
         if self._is_stopped():
-            if loss and loss.silent and word.ranks:
+            if loss and loss.silent and status.ranks:
                 notify(f"warning: {loss.cause}")
             return
-        if loss and not word.failure:
-            is_news = loss.details and not ((loss.suspects and word.ranks) or self._stalls)
+        if loss and not status.failure:
+            is_news = loss.details and not ((loss.suspects and status.ranks) or self._stalls)
             notify(f"warning: {loss.cause}" + (f"\n{loss.details}" if is_news else ""))
-            changed = self._launcher.replan(loss.suspects, formed=bool(word.ranks))
-            self._stalls = 0 if word.computed or changed else self._stalls + (3 if loss.silent else 1)
+            changed = self._launcher.replan(loss.suspects, formed=bool(status.ranks))
+            self._stalls = 0 if status.computed or changed else self._stalls + (3 if loss.silent else 1)
             if self._stalls >= _MOST_STALLS:
                 raise RunError(self._explain(loss))
             self._ask_for_nodes_if_few()
@@ -154,7 +154,7 @@ class Supervisor:
 
 
 def _read_counts(folder: Path) -> "Counts":
-    """For a world that ended without a word."""
+    """For a world that ended without a final status."""
     from hpcws.store.ledger import Ledger
     from hpcws.store.reader import Store
 

@@ -1,7 +1,7 @@
 """The ranks of a run, and how they talk. A process alone is a world too, and needs no MPI.
 
 No call here waits for another rank, which may be frozen. Rank 0 and each other rank exchange beats, from the thread of
-`Pulse`, and so each knows when the other has fallen silent.
+`Heartbeat`, and so each knows when the other has fallen silent.
 """
 
 import atexit
@@ -125,7 +125,7 @@ class MpiWorld(World):
             self._post(rank, message)
 
     def await_delivery(self) -> None:
-        """Wait until few messages are on their way. For the other ranks, whose pulse ends them if rank 0 is silent."""
+        """Wait until few messages are on their way. For the other ranks, whose heartbeat ends them if rank 0 is silent."""
         since = time.monotonic()
         while True:
             with self.lock:
@@ -210,7 +210,7 @@ class MpiWorld(World):
         self.silent.extend([rank for rank in ranks if self._heard.pop(rank, None) is not None])
 
     def leave(self) -> None:
-        """Once the pulse has ended."""
+        """Once the heartbeat has ended."""
         with self._in_time("ending"):
             barrier, since = self._comm.Ibarrier(), time.monotonic()
             while not barrier.Test():

@@ -16,7 +16,7 @@ from hpcws.runner.world import World
 _LONGEST_TICK = 0.5
 
 
-class Pulse:
+class Heartbeat:
     """Beats within a `with` block, unless the thread that entered it is stuck in MPI or in the file system."""
 
     def __init__(self, world: World, on_beat: Callable[[], None] = lambda: None) -> None:
