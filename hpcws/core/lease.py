@@ -91,7 +91,7 @@ def _read(claim: Path) -> dict[str, Any]:
 def _owner_of(claim: Path) -> str | None:
     """Who holds this claim, or None if it is dead. The name holds what this machine needs to tell."""
     _, space, pid, started, _ = [*claim.name.split("-"), "", "", ""][:5]
-    if space == _space_digest() and pid.isdigit() and started.isdigit():
+    if space == process_space_digest() and pid.isdigit() and started.isdigit():
         return f"process {pid} on this machine" if is_running(int(pid), int(started)) else None
     try:
         first, deadline = _read(claim), time.monotonic() + SILENCE
@@ -121,7 +121,7 @@ def _digest(text: str) -> str:
     return hashlib.blake2b(text.encode(), digest_size=6).hexdigest()
 
 
-def _space_digest() -> str:
+def process_space_digest() -> str:
     return _digest(_process_space())
 
 
@@ -132,7 +132,7 @@ class Lease:
         self._folder = folder
         self._patience = patience
         started = round(psutil.Process().create_time())
-        parts = (_space_digest(), os.getpid(), started, secrets.token_hex(3), *_batch_job())
+        parts = (process_space_digest(), os.getpid(), started, secrets.token_hex(3), *_batch_job())
         self._claim = folder.absolute() / "-".join([".lease", *map(str, parts)])
         self.claim = Claim(self._claim)
         self._released = threading.Event()

@@ -139,7 +139,8 @@ class Coordinator:
         """Take the messages that have come and give idle ranks work. Gives the reason to halt, if there is one."""
         try:
             self._claim.confirm()
-        except LeaseLost as error:
+            self._worker.write_queued()
+        except (LeaseLost, OSError) as error:  # this may be in the midst of rank 0's own fit
             self._ranks.fail(error)
         while True:
             if self._stop.requested() or self._ranks.failure:

@@ -2,7 +2,7 @@
 
 It goes through the launcher's standard input and output, which reach rank 0 on any node without a port or a shared
 file. The supervisor sends a list of Assignments, and later perhaps STOP. Each rank sends its Arrival, and rank 0 then
-sends a Status at each change. A Status repeats all that matters, so that one garbled by another rank's output is no loss.
+sends its Status often. That repeats all that matters, so that one garbled by another rank's output is no loss.
 """
 
 import base64

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
 HALT = "halt"
 _LONGEST_PAUSE = 0.02
+_HALT_POLL_SECONDS = 0.05
 
 
 class Request(Protocol):
@@ -65,10 +66,14 @@ class Leave:
 def serve(world: World, stop: Stop) -> Leave:
     """Do as rank 0 says until it says to leave."""
     stop.ignore_clock()  # ranks start at different times, so rank 0 alone keeps --max-time
+    next_poll = 0.0
 
     def halt_reason() -> str:
-        if world.poll():  # during a task, only HALT can come
-            stop.request("rank 0")
+        nonlocal next_poll
+        if time.monotonic() >= next_poll:
+            next_poll = time.monotonic() + _HALT_POLL_SECONDS
+            if world.poll():  # during a task, only HALT can come
+                stop.request("rank 0")
         return stop.reason
 
     with suppress(Exception):  # while rank 0 prepares; an error comes again with the first request

@@ -20,6 +20,11 @@ _TRIAL_SECONDS = 0.02  # a shorter first trial is mostly warm-up, and only sizes
 _MOST_RECORDS = 50_000  # in a task, which bounds a worker's memory
 
 
+def task_seconds(ranks: int) -> float:
+    """How long a full task is meant to take in a world of that size."""
+    return max(_TASK_SECONDS, ranks / _TASKS_PER_SECOND)
+
+
 @dataclass(eq=False)
 class _Lane:
     """The spans of one cell with one set of methods: its replicates all cost about the same."""
@@ -40,7 +45,7 @@ class _Lane:
 class Schedule:
     def __init__(self, ranks: int) -> None:
         self._ranks = ranks
-        self.task_seconds = max(_TASK_SECONDS, ranks / _TASKS_PER_SECOND)
+        self.task_seconds = task_seconds(ranks)
         self._lanes: dict[tuple[int, tuple[int, ...]], _Lane] = {}
         self._untried: deque[_Lane] = deque()
         self._on_trial: deque[_Lane] = deque()

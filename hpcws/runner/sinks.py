@@ -1,9 +1,17 @@
-"""How a rank's records reach the store: by MPI-IO, or by way of rank 0."""
+"""How a rank's records reach the store: by its own writes, or by way of rank 0.
+
+A parallel file system is at its worst under many small writes from many nodes. So a run has a budget of writes, which
+does not grow with its ranks. Rank 0 has most of it, and joins the neighbouring records of different ranks into larger
+writes. The first other ranks share the rest, and send rank 0 what their share does not cover.
+"""
 
 import errno
 import os
-from contextlib import nullcontext
+import time
+from collections.abc import Callable
+from contextlib import closing, nullcontext
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +19,12 @@ from hpcws.core.lease import Claim
 from hpcws.runner.filesystem import Writing
 from hpcws.runner.mpi import default_variable, is_open_mpi
 from hpcws.runner.world import MpiWorld, World
+from hpcws.runner.write_queue import Extent, WriteQueue
 from hpcws.store.writer import FileSink, Sink
 
+RANK_0_WRITES_PER_SECOND = 200
+OTHER_WRITES_PER_SECOND = 100  # of all other ranks together
+LARGE_WRITE_BYTES = 2**22  # from here on a write waits for nothing, and is outside the budget
 _PARCEL_BYTES = 2**22
 _LONGEST_PATH = 200  # Open MPI overflows a buffer of 256 bytes, which also holds a suffix
 
@@ -24,29 +36,89 @@ class Parcel:
     pieces: list[tuple[int, bytes]]
 
 
-class RelaySink:
-    """Sends to rank 0, whose own sink does the rest."""
+def writes_per_second(rank: int, size: int) -> float:
+    """A rank's share of the budget where ranks write in parallel. No share is between none and one."""
+    if rank == 0:
+        return RANK_0_WRITES_PER_SECOND
+    if rank > OTHER_WRITES_PER_SECOND:
+        return 0
+    return OTHER_WRITES_PER_SECOND / min(size - 1, OTHER_WRITES_PER_SECOND)
 
-    def __init__(self, world: MpiWorld) -> None:
-        self._world = world
-        self._pieces: list[tuple[int, bytes]] = []
-        self._size = 0
+
+class BudgetedSink:
+    """Collects what it is given, and at each `flush` writes as much as its budget allows, the oldest first.
+
+    `file` is None on a rank that writes nothing itself. What is over the budget goes to `relay`. On rank 0, which has
+    no relay, it waits for a later flush, or for `close`. Unused budget is saved for at most a second.
+    """
+
+    def __init__(
+        self,
+        file: Sink | None,
+        per_second: float,
+        relay: Callable[[list[Extent]], None] | None = None,
+        clock: Callable[[], float] = time.monotonic,
+    ) -> None:
+        self._file, self._per_second, self._relay, self._clock = file, per_second, relay, clock
+        self._queue = WriteQueue()
+        self._allowed, self._flushed = per_second, clock()
+        self._needs_sync = False
 
     def write_at(self, offset: int, content: memoryview) -> None:
+        extent = self._queue.add(offset, bytes(content))
+        if extent.size < LARGE_WRITE_BYTES:
+            return
+        self._queue.remove(extent)
+        if self._file:
+            self._write(extent)
+        elif self._relay:
+            self._relay([extent])
+
+    def flush(self) -> None:
+        if not self._queue:
+            return
+        now = self._clock()
+        self._allowed = min(self._allowed + (now - self._flushed) * self._per_second, self._per_second)
+        self._flushed = now
+        while self._queue and self._allowed >= 1:
+            self._allowed -= 1
+            self._write(self._queue.pop_oldest())
+        if self._queue and self._relay:
+            self._relay(self._queue.pop_all())
+
+    def sync(self) -> None:
+        if self._file and self._needs_sync:
+            self._needs_sync = False
+            self._file.sync()
+
+    def close(self) -> None:
+        with closing(self._file) if self._file else nullcontext():
+            self.flush()
+            for extent in self._queue.pop_all():
+                self._write(extent)
+            self.sync()
+
+    def _write(self, extent: Extent) -> None:
+        assert self._file
+        self._needs_sync = True
+        self._file.write_at(extent.start, memoryview(extent.content()))
+
+
+def _send_to_rank_0(world: MpiWorld, extents: list[Extent]) -> None:
+    pieces: list[tuple[int, bytes]] = []
+    size = 0
+    for extent in extents:
+        content = extent.content()
         for start in range(0, len(content), _PARCEL_BYTES):
-            piece = bytes(content[start : start + _PARCEL_BYTES])
-            self._pieces.append((offset + start, piece))
-            self._size += len(piece)
-            if self._size >= _PARCEL_BYTES:
-                self.send()
-
-    def send(self) -> None:
-        if self._pieces:
-            self._world.send(0, Parcel(self._pieces))
-            self._pieces, self._size = [], 0
-            self._world.await_delivery()
-
-    sync = close = send
+            if size >= _PARCEL_BYTES:
+                world.send(0, Parcel(pieces))
+                world.await_delivery()
+                pieces, size = [], 0
+            piece = content[start : start + _PARCEL_BYTES]
+            pieces.append((extent.start + start, piece))
+            size += len(piece)
+    world.send(0, Parcel(pieces))
+    world.await_delivery()
 
 
 class ClaimedSink:
@@ -66,7 +138,7 @@ class MpiSink:
 
     def __init__(self, world: MpiWorld, path: Path, writing: Writing) -> None:
         self._mpi = mpi = world.mpi
-        self._lock, self._path, self._status = world.lock, path, mpi.Status()
+        self._thread, self._path, self._status = world.thread, path, world.thread.call(mpi.Status)
         self._descriptor = os.open(path, os.O_RDWR)
         # The libraries trip over colons and long paths, and make files beside the store. The descriptor's name avoids
         # all that, but the driver of a parallel file system may want the real folder.
@@ -97,26 +169,33 @@ class MpiSink:
             os.close(self._descriptor)
 
     def _checked(self, call: Any, *arguments: Any) -> Any:
-        mpi = self._mpi
-        with self._lock:
-            try:
-                return call(*arguments)
-            except mpi.Exception as error:
-                text = " ".join(str(error).split())
-                by_class = {
-                    mpi.ERR_NO_SPACE: errno.ENOSPC,
-                    mpi.ERR_QUOTA: errno.EDQUOT,
-                    mpi.ERR_READ_ONLY: errno.EROFS,
-                    mpi.ERR_ACCESS: errno.EACCES,
-                }
-                by_text = (code for code in by_class.values() if os.strerror(code) in text)
-                code = by_class.get(error.Get_error_class()) or next(by_text, None)
-                raise OSError(code, f"MPI-IO failed: {text}. --writing one does without it", str(self._path)) from error
+        try:
+            return self._thread.call(call, *arguments)
+        except self._mpi.Exception as error:
+            raise self._thread.call(self._as_os_error, error) from error
+
+    def _as_os_error(self, error: Any) -> OSError:
+        mpi, text = self._mpi, " ".join(str(error).split())
+        by_class = {
+            mpi.ERR_NO_SPACE: errno.ENOSPC,
+            mpi.ERR_QUOTA: errno.EDQUOT,
+            mpi.ERR_READ_ONLY: errno.EROFS,
+            mpi.ERR_ACCESS: errno.EACCES,
+        }
+        by_text = (code for code in by_class.values() if os.strerror(code) in text)
+        code = by_class.get(error.Get_error_class()) or next(by_text, None)
+        return OSError(code, f"MPI-IO failed: {text}. --writing one does without it", str(self._path))
 
 
-def open_sink(world: World, path: Path, writing: Writing, claim: Claim) -> Sink:
-    if isinstance(world, MpiWorld) and writing.parallel:
-        return ClaimedSink(MpiSink(world, path, writing), claim)
+def open_sink(world: World, path: Path, writing: Writing, claim: Claim) -> BudgetedSink:
+    relay = None
     if isinstance(world, MpiWorld) and world.rank:
-        return RelaySink(world)
-    return ClaimedSink(FileSink(path), claim)
+        relay = partial(_send_to_rank_0, world)
+    file: Sink
+    if isinstance(world, MpiWorld) and writing.parallel:
+        file = MpiSink(world, path, writing)
+    elif relay:
+        return BudgetedSink(None, 0, relay)
+    else:
+        file = FileSink(path)
+    return BudgetedSink(ClaimedSink(file, claim), writes_per_second(world.rank, world.size), relay)

@@ -16,7 +16,8 @@ from hpcws.core.lease import Claim
 from hpcws.methods.catalogue import load_methods
 from hpcws.metrics import errors
 from hpcws.runner.filesystem import Writing, not_shared, once_visible
-from hpcws.runner.sinks import Parcel, RelaySink, open_sink
+from hpcws.runner.schedule import task_seconds
+from hpcws.runner.sinks import Parcel, open_sink
 from hpcws.runner.task import Task
 from hpcws.runner.world import World
 from hpcws.store.ledger import Span
@@ -24,7 +25,6 @@ from hpcws.store.reader import Store
 from hpcws.store.survey import Piece, Survey, survey
 from hpcws.study.experiment import Experiment
 
-_FLUSH_SECONDS = 0.5  # the most finished work that a kill can cost a rank
 _SYNC_SECONDS = 30.0
 _GRACE_SECONDS = 5.0  # for a user's fit that is under way when the run stops
 
@@ -134,6 +134,7 @@ class Worker:
         self._identity = ""
         self._task: Task | None = None
         self._warm: set[int] = set()
+        self._flush_seconds = 2 * task_seconds(world.size)  # most tasks end sooner, and so are flushed once
         self._flushed = self._synced = perf_counter()
         self._halting_since = 0.0
 
@@ -144,7 +145,6 @@ class Worker:
         path, keep = Path(target.path), self._resources.enter_context
         self._store = keep(open_store(target, self.patience))
         self._sink = keep(closing(open_sink(self._world, path, target.writing, Claim(Path(target.claim)))))
-        self._resources.callback(self._sink.sync)
         self.experiment = keep(closing(Experiment(self._store, self._during_fit, self._world.share, path.parent)))
         self._identity = target.identity
 
@@ -174,14 +174,20 @@ class Worker:
     def write(self, parcel: Parcel) -> None:
         for offset, content in parcel.pieces:
             self._sink.write_at(offset, memoryview(content))
-        self._sync_if_due()
+
+    def write_queued(self) -> None:
+        """Rank 0 calls this often, to write as its budget allows."""
+        self._sink.flush()
+        if perf_counter() - self._synced > _SYNC_SECONDS:
+            self._sink.sync()
+            self._synced = perf_counter()
 
     def _during_fit(self) -> None:
         self._look_up(_GRACE_SECONDS)
 
     def _look_up(self, grace: float) -> None:
         now = perf_counter()
-        if now - self._flushed > _FLUSH_SECONDS:
+        if now - self._flushed > self._flush_seconds:
             self._flush()
         if reason := self._halt_reason():
             self._halting_since = self._halting_since or now
@@ -191,12 +197,5 @@ class Worker:
     def _flush(self) -> None:
         if self._task:
             self._task.flush(self._sink)
-        if isinstance(self._sink, RelaySink):
-            self._sink.send()
         self._flushed = perf_counter()
-        self._sync_if_due()
-
-    def _sync_if_due(self) -> None:
-        if perf_counter() - self._synced > _SYNC_SECONDS:
-            self._sink.sync()
-            self._synced = perf_counter()
+        self.write_queued()

@@ -4,24 +4,25 @@ No call here waits for another rank, which may be frozen. Rank 0 and each other 
 `Heartbeat`, and so each knows when the other has fallen silent.
 """
 
-import atexit
 import os
 import socket
 import sys
-import threading
 import time
 from collections import deque
 from contextlib import AbstractContextManager, nullcontext, suppress
 from typing import Any, NoReturn
 
 from hpcws.core.errors import InputError, notify
-from hpcws.core.share import Share, allowed_cores, divide_nodes
+from hpcws.core.share import Cores, Share, allowed_cores, divide_nodes
+from hpcws.runner import shared_memory
 from hpcws.runner.mpi import is_cut_off, launched_size, library_name, load_library, mismatch
+from hpcws.runner.mpi_thread import MpiThread
 from hpcws.runner.waiting import AwakeClock, killed_after, pause
 
 _BEAT = None
 _BEATS_IN_A_SILENCE = 6
 _MOST_UNSENT = 4
+_ABORT_SECONDS = 10
 
 
 class World:
@@ -43,7 +44,7 @@ class World:
         return None
 
     def exchange_beats(self) -> bool:
-        """Tells whether that was possible: it is not while the main thread is inside MPI."""
+        """Tells whether that was possible: it is not while another call of MPI lasts."""
         return True
 
     def leave(self) -> None:
@@ -59,24 +60,16 @@ class World:
 
 
 class MpiWorld(World):
-    """`lock` must be held for any call of MPI. An `embedded` world leaves MPI fit for the caller's further use."""
+    """Any call of MPI goes through `thread`. An `embedded` world leaves MPI fit for the caller's further use."""
 
     def __init__(self, silence: float, *, embedded: bool = False, supervised: bool = False) -> None:
         super().__init__(silence)
         self.mpi = mpi = load_library()
-        self.lock = threading.Lock()
         self.library = library_name()
         self._embedded, self._needs_watchdog = embedded, not (embedded or supervised)
         with self._in_time("starting"):
-            self._initialise()
-            self._comm = self._own_communicator()
-            self.rank, self.size = self._comm.rank, self._comm.size
-            ranks = self._comm.gather((self.hosts[0], allowed_cores())) or []
-            self.share = self._comm.scatter(divide_nodes(ranks) or None)
-            self.hosts = [host for host, _ in ranks]
-            first = self._comm.bcast(self.hosts[:1])
-        self.hosts = self.hosts or first
-        self._status = mpi.Status()
+            self._join()
+        self._status = self.thread.call(mpi.Status)
         self._unsent: list[Any] = []
         self._arriving: dict[int, deque[Any]] = {}
         self._inbox: deque[tuple[int, Any]] = deque()
@@ -94,50 +87,57 @@ class MpiWorld(World):
         )
         return killed_after(seconds, complaint) if self._needs_watchdog else nullcontext()
 
-    def _initialise(self) -> None:
-        mpi = self.mpi
-        if mpi.Is_finalized():
+    def _join(self) -> None:
+        if self.mpi.Is_finalized():
             raise InputError("MPI has been finalised in this process. Run the study before calling MPI.Finalize().")
-        if not mpi.Is_initialized():
-            if is_cut_off():
-                raise mismatch()
-            mpi.Init_thread(mpi.THREAD_MULTIPLE if self._embedded else mpi.THREAD_SERIALIZED)
-            if self._embedded:  # MPI starts only once in a process, and the caller may run another study
-                atexit.register(lambda: mpi.Is_finalized() or mpi.Finalize())
-        if mpi.Query_thread() < mpi.THREAD_SERIALIZED:
-            if not mpi.COMM_WORLD.rank:
-                notify("warning: MPI was started without support for threads, so a silent rank will not be noticed")
+        if not self.mpi.Is_initialized() and is_cut_off():
+            raise mismatch()
+        shared_memory.remove_leftovers()
+        mapped_before = shared_memory.mapped_files()
+        self.thread = MpiThread(self.mpi, self._embedded)
+        if not self._embedded:
+            shared_memory.list_own(shared_memory.mapped_files() - mapped_before)
+        self.rank = self.thread.call(self.mpi.COMM_WORLD.Get_rank)
+        self.size = self.thread.call(self.mpi.COMM_WORLD.Get_size)
+        self._comm = self._own_communicator()
+        self.thread.call(self._exchange_hosts, allowed_cores())
+        if not self.thread.is_separate:
+            if not self.rank:
+                notify("warning: MPI was started without MPI_THREAD_MULTIPLE, so a silent rank will not be noticed")
             self.silence = float("inf")
 
     def _own_communicator(self) -> Any:
         """In a user's program the ranks may come at very different times, and have messages of their own."""
-        comm, request = self.mpi.COMM_WORLD.Idup()
-        since, told = time.monotonic(), not self._embedded or self.mpi.COMM_WORLD.rank
-        while not request.Test():
+        comm, request = self.thread.call(self.mpi.COMM_WORLD.Idup)
+        since, should_tell = time.monotonic(), self._embedded and not self.rank
+        while not self.thread.call(request.Test):
             pause(since, 0.02)
-            if not told and (told := time.monotonic() - since > self.silence):
+            if should_tell and time.monotonic() - since > self.silence:
+                should_tell = False
                 notify("waiting for the other ranks: under a launcher, each of them must call hpcws.run")
-        comm.Set_errhandler(self.mpi.ERRORS_RETURN)
+        self.thread.call(comm.Set_errhandler, self.mpi.ERRORS_RETURN)
         return comm
 
+    def _exchange_hosts(self, cores: Cores) -> None:
+        ranks = self._comm.gather((self.hosts[0], cores)) or []
+        self.share = self._comm.scatter(divide_nodes(ranks) or None)
+        hosts = [host for host, _ in ranks]
+        first = self._comm.bcast(hosts[:1])
+        self.hosts = hosts or first
+
     def send(self, rank: int, message: Any) -> None:
-        with self.lock:
-            self._post(rank, message)
+        self.thread.call(self._post, rank, message)
 
     def await_delivery(self) -> None:
-        """Wait until few messages are on their way. For the other ranks, whose heartbeat ends them if rank 0 is silent."""
+        """Wait until few messages are on their way. The heartbeat ends a rank that waits so for a silent rank 0."""
         since = time.monotonic()
-        while True:
-            with self.lock:
-                self._make_progress()
-                if len(self._unsent) <= _MOST_UNSENT:
-                    return
+        while len(self._unsent) > _MOST_UNSENT:
             pause(since, 0.002)
+            self.thread.call(self._make_progress)
 
     def poll(self) -> tuple[int, Any] | None:
         if not self._inbox:
-            with self.lock:
-                self._make_progress()
+            self.thread.call(self._make_progress)
         return self._inbox.popleft() if self._inbox else None
 
     def _post(self, rank: int, message: Any) -> None:
@@ -175,19 +175,16 @@ class MpiWorld(World):
     def exchange_beats(self) -> bool:
         if self.silence == float("inf"):
             return True
-        if not self.lock.acquire(timeout=0.5):
-            return False
-        try:
-            now = self._clock.tick()
-            self._make_progress()
-            if now >= self._next_beat:
-                self._next_beat = now + self.silence / _BEATS_IN_A_SILENCE
-                for rank in self._heard:
-                    self._post(rank, _BEAT)
-            self._judge_silences(now)
-        finally:
-            self.lock.release()
-        return True
+        return self.thread.try_call(self._exchange_beats, seconds=0.5)
+
+    def _exchange_beats(self) -> None:
+        now = self._clock.tick()
+        self._make_progress()
+        if now >= self._next_beat:
+            self._next_beat = now + self.silence / _BEATS_IN_A_SILENCE
+            for rank in self._heard:
+                self._post(rank, _BEAT)
+        self._judge_silences(now)
 
     def _judge_silences(self, now: float) -> None:
         if not self.rank:
@@ -203,35 +200,38 @@ class MpiWorld(World):
             self._abort(1)
 
     def give_up(self, ranks: list[int]) -> None:
-        with self.lock:
-            self._give_up(ranks)
+        self.thread.call(self._give_up, ranks)
 
     def _give_up(self, ranks: list[int]) -> None:
         self.silent.extend([rank for rank in ranks if self._heard.pop(rank, None) is not None])
 
     def leave(self) -> None:
-        """Once the heartbeat has ended."""
+        """Called once the heartbeat has ended."""
+        call = self.thread.call
         with self._in_time("ending"):
-            barrier, since = self._comm.Ibarrier(), time.monotonic()
-            while not barrier.Test():
-                self._make_progress()
+            barrier, since = call(self._comm.Ibarrier), time.monotonic()
+            while not call(barrier.Test):
+                call(self._make_progress)
                 pause(since, 0.002)
                 if self._embedded and time.monotonic() - since > 2 * self.silence:
                     notify("error: some rank fell silent as the run ended, so the job is ended. The results are kept.")
-                    self._abort(1)
-            self._make_progress()
-            self._comm.Free()
+                    self.abort(1)
+            call(self._make_progress)
+            call(self._comm.Free)
             if not self._embedded:
-                self.mpi.Finalize()
+                call(self.mpi.Finalize)
+                shared_memory.forget_own()
+        self.thread.close()
+        shared_memory.remove_leftovers()  # the ranks of a killed world may have outlived the start of this one
 
     def abort(self, code: int) -> NoReturn:
-        self.lock.acquire(timeout=1)
-        self._abort(code)
+        self.thread.try_call(lambda: self._abort(code), _ABORT_SECONDS)
+        os._exit(code)
 
     def _abort(self, code: int) -> NoReturn:
         with suppress(OSError):
             sys.stdout.flush()
         time.sleep(0.5)  # for the launcher to pass on the last message
-        with killed_after(10, "MPI could not end the other ranks"):
+        with killed_after(_ABORT_SECONDS, "MPI could not end the other ranks"):
             self.mpi.COMM_WORLD.Abort(code)
         os._exit(code)
