@@ -38,10 +38,16 @@ SlurmdParameters=config_overrides
 MailProg=/bin/true
 ReturnToService=2
 KillWait=5
-NodeName=n[1-3] CPUs={cpus} State=UNKNOWN
+GresTypes=gpu
+TaskProlog={folder}/prolog
+NodeName=n[1-3] CPUs={cpus} Gres=gpu:{gpus} State=UNKNOWN
 PartitionName=test Nodes=ALL Default=YES State=UP
 {extra}
 """
+# A test gives one node's tasks further variables through this file of that node.
+NODE_SETTINGS = "/run/task-settings"
+PROLOG = f"#!/bin/sh\n[ ! -e {NODE_SETTINGS} ] || cat {NODE_SETTINGS}\n"
+MOCK_GPUS = ("/dev/null", "/dev/zero")
 # A host lives until its standard input is closed, so none outlives the tests.
 HOST = """
 hostname {name}; ip link set lo up
@@ -67,7 +73,7 @@ def obstacle(programs=PROGRAMS):
 
 class Cluster:
     def __init__(self, folder, cpus=2, extra="SlurmdTimeout=20"):
-        self.folder, self.hosts = folder, {}
+        self.folder, self.hosts, self._altered = folder, {}, set()
         self.environment = os.environ | {
             "SLURM_CONF": str(folder / "slurm.conf"),
             "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
@@ -76,7 +82,12 @@ class Cluster:
             "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
             "OMPI_MCA_hwloc_base_binding_policy": "none",  # the nodes share their cores
         }
-        (folder / "slurm.conf").write_text(CONFIGURATION.format(folder=folder, cpus=cpus, extra=extra))
+        (folder / "slurm.conf").write_text(
+            CONFIGURATION.format(folder=folder, cpus=cpus, gpus=len(MOCK_GPUS), extra=extra)
+        )
+        (folder / "gres.conf").write_text("".join(f"Name=gpu File={device}\n" for device in MOCK_GPUS))
+        (folder / "prolog").write_text(PROLOG)
+        (folder / "prolog").chmod(0o755)
         (folder / "cgroup.conf").write_text("CgroupPlugin=cgroup/v1\n")  # unused, but ends slurmd's search for one
         names = "".join(f"{address} {name}\n" for name, address in ADDRESSES.items())
         (folder / "hosts").write_text(f"127.0.0.1 localhost\n{names}")
@@ -115,15 +126,31 @@ class Cluster:
     def reconnect(self, node):
         self._ip("link", "set", node, "master", "br0", "up")
 
+    def give_up(self, *nodes):
+        """Mark the nodes as down, as Slurm would some time after a crash."""
+        self.run("scontrol", "update", f"NodeName={','.join(nodes)}", "State=DOWN", "Reason=broken")
+
+    def set_for_tasks(self, node, **variables):
+        lines = "".join(f"export {name}={value}\n" for name, value in variables.items())
+        self.run("sh", "-c", f'printf %s "$0" >{NODE_SETTINGS}', lines, host=node)
+        self._altered.add(node)
+
+    def hide(self, node, folder):
+        """Make a folder look empty on one node."""
+        self.run("mount", "-t", "tmpfs", "empty", folder, host=node)
+        self._altered.add(node)
+
     def mend(self):
         """End all jobs, and replace the nodes that a test has broken."""
         self.run("scancel", "--partition=test")
         for node in NODES:
-            if node not in self.hosts or "br0" not in self._ip("link", "show", node) or self.ranks(node):
+            is_altered = node in self._altered or node not in self.hosts
+            if is_altered or "br0" not in self._ip("link", "show", node) or self.ranks(node):
                 if node in self.hosts:
                     self.crash(node)
-                self.run("scontrol", "update", f"NodeName={node}", "State=DOWN", "Reason=broken")
+                self.give_up(node)
                 self.boot(node)
+        self._altered.clear()
         self.wait_for_nodes()
 
     def command(self, host="head", cwd=None):

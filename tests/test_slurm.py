@@ -1,97 +1,22 @@
 """Batch jobs on three real Slurm nodes, under whichever MPI library mpi4py loads."""
 
 import os
-import re
 import shutil
 from pathlib import Path
 
 import pytest
-from campaigns import fits_done, gated_job, hpcws, records, runs, status, uninterrupted, wait_until
-from cluster import NODES, obstacle, running_cluster
+from batches import SILENCE
+from campaigns import fits_done, hpcws, runs, status, wait_until
+from cluster import NODES
 from shipped_scripts import FOLDER
 
+pytest_plugins = ["batches"]
 pytestmark = [pytest.mark.slow, pytest.mark.cluster]
 # What does not depend on the library, or needs a long wait, runs under the default one alone.
 once = pytest.mark.skipif("MPI4PY_MPIABI" in os.environ, reason="runs under the default MPI library")
 
 AWKWARD = """it's $(touch pwned) "50%j" `x`: """ + "long" * 50
 RELEASED_SCRIPT = Path(__file__).parent / "data" / "submitted-by-0.1.0.sbatch"
-SILENCE = ("--silence", "8s")
-
-
-@pytest.fixture(scope="module")
-def started_cluster():
-    if reason := obstacle():
-        assert not os.environ.get("CI"), reason
-        pytest.skip(reason)
-    with running_cluster() as running:
-        yield running
-
-
-@pytest.fixture(scope="module")
-def expected(tmp_path_factory):
-    job = gated_job(tmp_path_factory.mktemp("expected"))
-    (job.parent / "gate").unlink()
-    return uninterrupted(job)
-
-
-class Batch:
-    """A campaign that cannot end before `let_finish` is called."""
-
-    def __init__(self, cluster, folder, expected):
-        self.cluster, self.folder, self.expected = cluster, folder, expected
-        self.job, self.out = gated_job(folder), folder / "out"
-
-    def run(self, *words, **options):
-        return self.cluster.run(*words, cwd=self.folder, **options)
-
-    def sbatch(self, *words):
-        self.number = self.run("sbatch", "--parsable", *words)
-
-    def submit(self, *words):
-        said = self.run("hpcws", "submit", self.job, "-o", self.out, *words)
-        self.number = re.search(r"job (\d+)", said)[1]
-
-    def start(self, *words):
-        """One rank on each node, with rank 0 on the batch node, n1."""
-        self.submit("--nodes", 3, "--tasks", 1, *words)
-        self.wait_for_fits()
-
-    def wait_for_fits(self):
-        wait_until(lambda: fits_done(self.out), pause=0.1)
-
-    def wait_for_log(self, text, times=1):
-        wait_until(lambda: self.log.count(text) >= times, pause=0.1)
-
-    def rank(self, node):
-        return wait_until(lambda: list(self.cluster.ranks(node).values()))[0]
-
-    def let_finish(self):
-        (self.folder / "gate").unlink(missing_ok=True)
-        self.cluster.wait_for_jobs()
-
-    def check(self, restarts=0):
-        (self.folder / "gate").unlink(missing_ok=True)
-        page = self.out / "report" / "index.html"  # a job that requeues seems to have ended for a moment
-        wait_until(lambda: page.exists() or not self.run("squeue", "--noheader"), 400, pause=0.3)
-        self.cluster.wait_for_jobs()
-        fields = self.cluster.job(self.number)
-        assert (fields["ExitCode"], fields["Restarts"]) == ("0:0", str(restarts))
-        assert records(self.out) == self.expected
-        assert page.exists()
-        assert "Traceback" not in self.log
-
-    @property
-    def log(self):
-        return "".join(path.read_text() for path in self.folder.rglob("slurm-*.out"))
-
-
-@pytest.fixture
-def batch(started_cluster, tmp_path, expected):
-    started_cluster.mend()
-    batch = Batch(started_cluster, tmp_path, expected)
-    yield batch
-    print(batch.log)
 
 
 @pytest.mark.parametrize("launcher", ["srun", "mpirun"])
@@ -177,10 +102,11 @@ def test_a_restart_takes_over_from_a_batch_node_that_is_cut_off(batch):
     batch.submit("--nodes", 2, "--tasks", 1, *SILENCE)
     batch.wait_for_fits()
     batch.cluster.cut_off("n1")
-    batch.run("scontrol", "update", "NodeName=n1", "State=DOWN", "Reason=silent")  # as Slurm would, much later
+    batch.cluster.give_up("n1")
     batch.wait_for_log("over from an earlier start")
     batch.check(restarts=1)
     assert runs(batch.out)[-1]["hosts"] == "n2, n3"
+    assert "Slurm has given up the batch node, n1, so n2 requeues job" in batch.log
 
 
 @once
@@ -188,7 +114,7 @@ def test_a_job_with_too_little_left_requeues(batch):
     batch.start(*SILENCE)
     for node in NODES[1:]:
         batch.cluster.crash(node)
-        batch.run("scontrol", "update", f"NodeName={node}", "State=DOWN", "Reason=crashed")
+        batch.cluster.give_up(node)
     batch.wait_for_log("is requeued")
     for node in NODES[1:]:
         batch.cluster.boot(node)

@@ -3,7 +3,6 @@ import shlex
 import shutil
 import sys
 from argparse import ArgumentParser, Namespace
-from contextlib import closing
 from pathlib import Path
 
 from hpcws import __version__
@@ -14,10 +13,11 @@ from hpcws.core.threads import THREAD_VARIABLES
 from hpcws.runner import mpi
 from hpcws.runner.allocation import site_plugin
 from hpcws.runner.filesystem import choose_writing, file_system
-from hpcws.runner.launch import Launch
 from hpcws.runner.launcher import LocalLauncher, launcher_command, usable_cores
+from hpcws.runner.link import NodeCheck
 from hpcws.runner.membership import taking_part
 from hpcws.runner.stop import Stop
+from hpcws.runner.trial import TrialFailed, try_ranks
 from hpcws.runner.world import MpiWorld
 
 _SILENCE = 30
@@ -118,12 +118,8 @@ def _check_mpi() -> bool:
 
 
 def _trial() -> str:
-    remedy = "Name the library's own launcher in HPCWS_MPIEXEC."
-    with closing(Launch(LocalLauncher(2), _SILENCE, print)) as launch:
-        launch.send([])
-        while not launch.status.ended:
-            if loss := launch.listen():
-                return "\n".join(filter(None, (loss.cause, loss.details, remedy)))
-    if launch.status.failure:
-        return str(launch.status.failure.error)
-    return "" if launch.status.ranks == 2 else f"the world had size {launch.status.ranks}. {remedy}"
+    try:
+        try_ranks(LocalLauncher(2), 2, _SILENCE, NodeCheck())
+    except TrialFailed as failure:
+        return f"{failure}\nName the library's own launcher in HPCWS_MPIEXEC."
+    return ""

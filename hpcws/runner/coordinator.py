@@ -10,7 +10,7 @@ from hpcws.core.lease import Claim, LeaseLost
 from hpcws.runner.dispatch import LONGEST_PAUSE, Dispatcher
 from hpcws.runner.filesystem import choose_writing
 from hpcws.runner.launcher import usable_cores
-from hpcws.runner.link import Assignment
+from hpcws.runner.link import Assignment, NodeCheck
 from hpcws.runner.progress import Progress
 from hpcws.runner.provenance import describe_run
 from hpcws.runner.schedule import Schedule
@@ -44,8 +44,7 @@ class Coordinator:
     def complete(self, assignment: Assignment) -> Counts:
         """Compute until the store, read afresh, lacks nothing, or until told to stop."""
         folder = Path(assignment.folder)
-        writing = choose_writing(folder, self._world.hosts, assignment.writing)
-        self._target = Target(str(folder / FILE_NAME), assignment.identity, writing, assignment.claim)
+        self._target = self._target_of(assignment)
         self._claim, before = Claim(Path(assignment.claim)), -1
         while True:
             with open_store(self._target, self._worker.patience) as self._store:
@@ -55,14 +54,30 @@ class Coordinator:
                     return counts
                 if counts.done <= before:
                     raise RunError(
-                        f"what the ranks wrote to {folder} ({writing}) does not read back. Finished work is kept. "
-                        "Try --writing one, or another file system."
+                        f"what the ranks wrote to {folder} ({self._target.writing}) does not read back. "
+                        "Finished work is kept. Try --writing one, or another file system."
                     )
                 self._announce(counts, again=before >= 0)
                 before = counts.done
                 self._compute(counts)
             if self._stop.requested() and (counts := self._ledger.counts()).missing:
                 return counts
+
+    def check(self, request: NodeCheck) -> None:
+        """Raises what would keep this rank from working on the campaign."""
+        if not request.assignment:
+            return
+        target = self._target_of(request.assignment)
+        with closing(Worker(self._world, lambda: "")) as worker, open_store(target, worker.patience) as store:
+            if request.loads_methods:
+                worker.open(target)
+                for method in range(store.plan.job_methods):
+                    worker.prepare(method)
+
+    def _target_of(self, assignment: Assignment) -> Target:
+        folder = Path(assignment.folder)
+        writing = choose_writing(folder, self._world.hosts, assignment.writing)
+        return Target(str(folder / FILE_NAME), assignment.identity, writing, assignment.claim)
 
     def _on_silence(self, ranks: list[int]) -> None:
         if not self._supervised:  # a supervisor hears of it, and starts another world

@@ -1,7 +1,6 @@
 """One start of a world, as its supervisor sees it."""
 
 import queue
-import re
 import subprocess
 import threading
 import time
@@ -13,17 +12,14 @@ from dataclasses import dataclass
 import psutil
 
 from hpcws.core.processes import describe_exit, kill_group
+from hpcws.runner import shared_memory
 from hpcws.runner.launcher import Launcher
-from hpcws.runner.link import Arrival, Status, decode, encode
+from hpcws.runner.link import Arrival, Death, Status, decode, encode
 from hpcws.runner.waiting import AwakeClock
 
 _LOOK_SECONDS = 0.05
 _EXIT_SECONDS = 5.0
 _MOST_LINES = 20
-# How srun, hydra and Open MPI name the host of a rank that died.
-_DEATHS = re.compile(
-    r"error: (\S+): tasks? [\d,-]+: (?:Killed|Segm|Out Of|Bus)|RUNNING AT (\S+)|on node (\S+) exited on signal"
-)
 
 
 @dataclass(frozen=True)
@@ -55,7 +51,6 @@ class Launch:
         self._output: deque[str] = deque(maxlen=_MOST_LINES)
         self._arrived: set[str] = set()
         self._died_on = ""
-        self.failed_node = ""  # Slurm then kills all ranks, so the first to die says nothing of the cause
         self._closed = self._ending = False
         self.status = Status("")
 
@@ -100,26 +95,24 @@ class Launch:
             self.status = message
         elif isinstance(message, Arrival):
             self._arrived.add(message.host)
+        elif isinstance(message, Death) and not (self._died_on or self._ending):
+            self._died_on = message.host
         elif isinstance(message, str) and "hpcws: " in message:
             self._say(message)
         elif isinstance(message, str) and message.strip(" -="):
             self._output.append(message)
-            if found := re.search(r"Node failure on (\S+)", message):
-                self.failed_node = found[1]
-            if (found := _DEATHS.search(message)) and not self._died_on and not self._ending:
-                self._died_on = next(filter(None, found.groups()))
         return bool(line)
 
     def death(self) -> Loss:
         """What is known of why the world ended early."""
         if not self._died_on:
             self._await_exit()
-        host = "" if self._died_on == "localhost" else self._died_on
+        host = self._died_on
         if not host and self.status.ranks and len(self._arrived) == 1:
             host = self.status.host
-        cause = ("a rank was lost" if self.status.ranks else "the ranks did not start") + (
-            f" on {host}" if host else ""
-        )
+        cause = "a rank was lost" if self.status.ranks else "the ranks did not start"
+        if host:
+            cause += f" on {host}"
         if self.status.stopped_by and not self._died_on:
             cause += f" (to {self.status.stopped_by})"
         elif self._process.returncode is not None:
@@ -148,6 +141,7 @@ class Launch:
                     process.kill()
         with suppress(OSError):
             self._process.stdin.close()
+        shared_memory.remove_leftovers()
 
     def _await_exit(self) -> None:
         deadline = time.monotonic() + _EXIT_SECONDS

@@ -12,7 +12,8 @@ from pathlib import Path
 from hpcws.core.errors import InputError
 from hpcws.core.processes import python_command
 from hpcws.core.threads import thread_limits
-from hpcws.runner.mpi import LAUNCHER_PREFIXES, is_open_mpi, library_of_ranks
+from hpcws.runner.link import DEATH_MARK, NodeCheck
+from hpcws.runner.mpi import IDENTITY_VARIABLES, is_open_mpi, library_of_ranks
 
 OPEN_MPI_SETTINGS = {
     "OMPI_ALLOW_RUN_AS_ROOT": "1",
@@ -21,6 +22,18 @@ OPEN_MPI_SETTINGS = {
     "OMPI_MCA_btl": "self,vader",
     "OMPI_MCA_pml": "ob1",
 }
+# A launcher that ends a world kills these shells with their ranks, so only a rank that died by itself is reported.
+# The pause covers the time between those two kills. SIGABRT (134) is how MPI ends the ranks that have lost a peer.
+_OBSERVER = f"""
+trap : INT TERM USR1
+"$@"
+code=$?
+if [ $code -gt 128 ] && [ $code != 134 ]; then
+    sleep 0.2
+    echo "{DEATH_MARK}$(cat /proc/sys/kernel/hostname)"
+fi
+exit $code
+"""
 
 
 def usable_cores() -> int:
@@ -69,15 +82,19 @@ class Launcher:
         self.name, self._words = name, list(words)
 
     def command(self, silence: float) -> list[str]:
-        return [*self._words, *rank_command(silence, "mpi")]
+        return [*self._words, *observed_rank_command(silence)]
 
     def environment(self) -> dict[str, str]:
-        inherited = {key: value for key, value in os.environ.items() if not key.startswith(LAUNCHER_PREFIXES)}
+        inherited = {key: value for key, value in os.environ.items() if key not in IDENTITY_VARIABLES}
         # glibc would reserve 64 MB of address space for each thread, which counts against `ulimit -v`.
         return {"MALLOC_ARENA_MAX": "1"} | inherited | thread_limits(os.environ)
 
-    def replan(self, suspects: Sequence[str], formed: bool) -> bool:
+    def replan(self, suspects: Sequence[str], formed: bool, check: NodeCheck) -> bool:
         """After a loss on the suspected hosts, or a start that formed no world. Tells whether the next will differ."""
+        return False
+
+    def replan_after_error(self, check: NodeCheck) -> bool:
+        """After a rank has raised an error. Tells whether that was the fault of nodes that are now left out."""
         return False
 
     @property
@@ -102,5 +119,11 @@ class LocalLauncher(Launcher):
         return OPEN_MPI_SETTINGS | super().environment()
 
 
+def observed_rank_command(silence: float) -> list[str]:
+    """The rank under a shell that reports its host if a signal kills it."""
+    return ["/bin/sh", "-c", _OBSERVER, "hpcws-rank", *rank_command(silence, "mpi")]
+
+
 def rank_command(silence: float, kind: str) -> list[str]:
+    """kind: "mpi", or "alone" for a rank that does without it."""
     return [*python_command("hpcws.runner.rank"), str(silence), kind]

@@ -1,12 +1,14 @@
 """What a supervisor and its ranks say to each other.
 
 It goes through the launcher's standard input and output, which reach rank 0 on any node without a port or a shared
-file. The supervisor sends a list of Assignments, and later perhaps STOP. Each rank sends its Arrival, and rank 0 then
-sends its Status often. That repeats all that matters, so that one garbled by another rank's output is no loss.
+file. The supervisor sends a list of Assignments or a NodeCheck, and later perhaps STOP. Each rank sends its Arrival,
+and rank 0 then sends its Status often. That repeats all that matters, so that one garbled by another rank's output is
+no loss. The shell around a rank sends its Death.
 """
 
 import base64
 import pickle
+import re
 import zlib
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -18,6 +20,7 @@ if TYPE_CHECKING:
     from hpcws.store.ledger import Counts
 
 STOP = "stop"
+DEATH_MARK = "hpcws-rank-killed-on:"
 _MARK = b"\x1ehpcws:"
 
 
@@ -32,7 +35,22 @@ class Assignment:
 
 
 @dataclass(frozen=True)
+class NodeCheck:
+    """Asks a world on trial to open the campaign, if one is given, and perhaps to load its methods."""
+
+    assignment: Assignment | None = None
+    loads_methods: bool = False
+
+
+@dataclass(frozen=True)
 class Arrival:
+    host: str
+
+
+@dataclass(frozen=True)
+class Death:
+    """A signal has killed a rank on this host."""
+
     host: str
 
 
@@ -65,7 +83,10 @@ def decode(line: bytes) -> object:
     """The message in a line, to which a launcher may have added a label; the line's text if it has none."""
     _, mark, content = line.partition(_MARK)
     if not mark:
-        return line.decode(errors="replace").rstrip("\r\n")
+        text = line.decode(errors="replace").rstrip("\r\n")
+        if found := re.search(rf"{DEATH_MARK}([\w.-]+)$", text):
+            return Death(found[1])
+        return text
     try:
         return pickle.loads(zlib.decompress(base64.b64decode(content)))
     except (ValueError, zlib.error):

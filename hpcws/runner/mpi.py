@@ -14,7 +14,19 @@ from hpcws.core.errors import InputError
 _SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "FLUX_JOB_SIZE", "SLURM_STEP_NUM_TASKS")
 # Cray's PALS and plain PMIx launchers tell a process its rank alone.
 _RANK_VARIABLES = ("PALS_RANKID", "PMIX_RANK")
-LAUNCHER_PREFIXES = ("PMI", "SLURM_STEP", *_SIZE_VARIABLES, *_RANK_VARIABLES)
+# These give a process its place in a world, and would mislead the ranks of another. All others are settings.
+IDENTITY_VARIABLES = (
+    *_SIZE_VARIABLES,
+    *_RANK_VARIABLES,
+    *(f"PMI_{name}" for name in ("RANK", "ID", "FD", "PORT", "JOBID", "KVSNAME", "SPAWNED", "UNIVERSE_SIZE")),
+    *(f"PMI_{name}" for name in ("LOCAL_RANK", "LOCAL_SIZE", "CONTROL_PORT", "SHARED_SECRET")),
+    *(f"PMIX_{name}" for name in ("NAMESPACE", "ID", "HOSTNAME", "DSTORE_21_BASE_PATH", "DSTORE_ESH_BASE_PATH")),
+    *(f"PMIX_SERVER_{name}" for name in ("URI", "URI2", "URI2USOCK", "URI21", "URI3", "URI4", "URI41", "TMPDIR")),
+    *(f"OMPI_COMM_WORLD_{name}" for name in ("RANK", "LOCAL_RANK", "LOCAL_SIZE", "NODE_RANK")),
+    *(f"SLURM_STEP_{name}" for name in ("ID", "NODELIST", "NUM_NODES", "TASKS_PER_NODE", "LAUNCHER_PORT")),
+    "SLURM_STEP_RESV_PORTS",
+    "SLURM_STEPID",
+)
 
 
 def launched_size() -> tuple[str, int | None]:

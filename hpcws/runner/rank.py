@@ -13,7 +13,7 @@ from dataclasses import replace
 from typing import Any
 
 from hpcws.core.processes import end_with
-from hpcws.runner.link import STOP, Arrival, Assignment, Status, decode, encode
+from hpcws.runner.link import STOP, Arrival, Assignment, NodeCheck, Status, decode, encode
 from hpcws.runner.membership import taking_part
 from hpcws.runner.protocol import Failure
 from hpcws.runner.stop import Stop
@@ -27,7 +27,7 @@ class Link:
         self._stop = stop
         self._status = Status(socket.gethostname())
         self._lock = threading.Lock()
-        self._assignments: queue.SimpleQueue[list[Assignment]] = queue.SimpleQueue()
+        self._requests: queue.SimpleQueue[list[Assignment] | NodeCheck] = queue.SimpleQueue()
         os.dup2(1, 2)  # one stream keeps messages and statuses in their order
         os.write(1, encode(Arrival(self._status.host)))
 
@@ -41,18 +41,18 @@ class Link:
         threading.Thread(target=self._read, args=(os.dup(0),), daemon=True).start()
         os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
 
-    def assignments(self) -> list[Assignment]:
-        return self._assignments.get()
+    def request(self) -> list[Assignment] | NodeCheck:
+        return self._requests.get()
 
     def _read(self, descriptor: int) -> None:
         with open(descriptor, "rb") as stream:
             for line in stream:
                 if (message := decode(line)) == STOP:
                     self._stop.request("the supervisor")
-                elif isinstance(message, list):
-                    self._assignments.put(message)
+                elif isinstance(message, list | NodeCheck):
+                    self._requests.put(message)
         self._stop.request("the end of the supervisor")
-        self._assignments.put([])
+        self._requests.put([])
 
 
 def lead(world: World, stop: Stop, link: Link) -> None:
@@ -61,8 +61,12 @@ def lead(world: World, stop: Stop, link: Link) -> None:
     coordinator = Coordinator(
         world, stop, lambda progress: link.tell(progress=progress, computed=coordinator.computed), supervised=True
     )
+    request = link.request()
+    if isinstance(request, NodeCheck):
+        coordinator.check(request)
+        return
     counts = []
-    for assignment in link.assignments():
+    for assignment in request:
         counts.append(coordinator.complete(assignment))
         link.tell(counts=tuple(counts), progress=None, stopped_by=stop.reason)
         if counts[-1].missing:

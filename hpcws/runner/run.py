@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from hpcws.core.errors import InputError, notify
-from hpcws.runner.allocation import batch_launcher, in_allocation, requeue
+from hpcws.runner.allocation import in_allocation, requeue
 from hpcws.runner.launcher import LocalLauncher, usable_cores
 from hpcws.runner.link import Assignment
 from hpcws.runner.membership import taking_part
@@ -133,7 +133,9 @@ def _warn_of_ignored(settings: Settings, world: World) -> None:
 def _start(settings: Settings, stop: Stop, stack: ExitStack) -> _OwnWorld | Supervisor:
     variable = launched_size()[0]
     if settings.launcher is not None:
-        launcher = stack.enter_context(closing(batch_launcher(settings.launcher, settings)))
+        from hpcws.runner.slurm_launcher import batch_launcher
+
+        launcher = stack.enter_context(closing(batch_launcher(settings.launcher, settings, stop)))
         return stack.enter_context(Supervisor(launcher, settings, stop))
     if in_allocation() and not variable and not settings.embedded and os.environ.get("SLURM_JOB_NUM_NODES", "1") != "1":
         notify("warning: using only this node of the job. For all of them, add --launcher srun.")

@@ -1,5 +1,6 @@
 """Writing and submitting sbatch scripts. Those in slurm/ come from the same template."""
 
+import os
 import re
 import shlex
 import shutil
@@ -15,6 +16,7 @@ from hpcws.core.errors import InputError
 
 MAX_REQUEUES = 20
 _WARNING_SECONDS = 120
+_GPU_FLAG = re.compile(r"-G|--gpu|--gres[= ]gpu|--gres-flags|--\w+-per-gpu")
 
 
 @dataclass(frozen=True)
@@ -46,8 +48,9 @@ class Script:
         return template.render(vars(self), directives=self._directives())
 
     def merger(self, about: Sequence[str], lines: Sequence[str]) -> "Script":
-        """The script that follows this array."""
-        single = replace(self.allocation, nodes=1, tasks=1)
+        """The script that follows this array, with one task and no GPU."""
+        without_gpus = [flag for flag in self.allocation.extra if not _GPU_FLAG.match(flag)]
+        single = replace(self.allocation, nodes=1, tasks=1, extra=without_gpus)
         return Script(f"{self.name}-merge", about, lines, single, computes=False)
 
     def _directives(self) -> list[str]:
@@ -81,8 +84,10 @@ def require_sbatch() -> None:
 
 def cpus_of_a_node(partition: str | None) -> int | None:
     """Of the partition's smallest, or of the default partition's; None if Slurm does not say."""
+    unfiltered = {name: value for name, value in os.environ.items() if not name.startswith("SINFO_")}
     with suppress(OSError, subprocess.TimeoutExpired):
-        listed = subprocess.run(["sinfo", "--noheader", "--format=%P %c"], capture_output=True, text=True, timeout=20)
+        command = ["sinfo", "--noheader", "--format=%P %c"]
+        listed = subprocess.run(command, capture_output=True, text=True, timeout=20, env=unfiltered)
         for name, cpus in re.findall(r"^(\S+) (\d+)", listed.stdout, re.MULTILINE):
             if name.rstrip("*") == partition or (name.endswith("*") and not partition):
                 return int(cpus)

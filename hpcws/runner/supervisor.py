@@ -11,7 +11,7 @@ from hpcws.core.lease import Claim
 from hpcws.runner.allocation import requeue
 from hpcws.runner.launch import Launch, Loss
 from hpcws.runner.launcher import Launcher
-from hpcws.runner.link import STOP, Assignment
+from hpcws.runner.link import STOP, Assignment, NodeCheck
 from hpcws.runner.progress import Display
 from hpcws.runner.settings import Settings
 from hpcws.runner.stop import TIME_WARNING, Stop
@@ -71,7 +71,7 @@ class Supervisor:
                         return
                     waiting = waiting[1:]
             Claim(Path(waiting[0].claim)).confirm()  # or the job, and its requeues, are another start's
-            self._recover(loss)
+            self._recover(loss, waiting[0])
         self._launch.close()
         if self._interrupted:
             raise KeyboardInterrupt
@@ -108,39 +108,56 @@ class Supervisor:
         while not (self._launch.status.ended or self._launch.listen() or time.monotonic() > give_up):
             pass
 
-    def _recover(self, loss: Loss | None) -> None:
+    def _recover(self, loss: Loss | None, assignment: Assignment) -> None:
         status = self._launch.status
         if not (loss or status.failure or self._is_stopped()):
             loss = self._launch.death()
         self._launch.close()
         self._display.close()
-        if node := self._launch.failed_node:
-            loss = Loss(f"node {node} has failed", [node])
-        if status.failure and (status.ranks or not self._launcher.replan([], formed=False)):
-            raise status.failure.error
-        if self._is_stopped():
+        if status.failure:
+            if not self._replan_after_failure(assignment):
+                raise status.failure.error
+        elif self._is_stopped():
             if loss and loss.silent and status.ranks:
                 notify(f"warning: {loss.cause}")
-            return
-        if loss and not status.failure:
-            is_news = loss.details and not ((loss.suspects and status.ranks) or self._stalls)
-            notify(f"warning: {loss.cause}" + (f"\n{loss.details}" if is_news else ""))
-            changed = self._launcher.replan(loss.suspects, formed=bool(status.ranks))
-            self._stalls = 0 if status.computed or changed else self._stalls + (3 if loss.silent else 1)
-            if self._stalls >= _MOST_STALLS:
-                raise RunError(self._explain(loss))
-            self._ask_for_nodes_if_few()
+        elif loss:
+            self._replan_after_loss(loss, assignment)
+        self._ask_for_nodes_if_few()
         if not self._stop.requested():
             notify("starting the ranks again")
             self._computed_before = self.computed
             self._launch = self._start()
 
+    def _replan_after_failure(self, assignment: Assignment) -> bool:
+        """Tells whether the next start may avoid the error that a rank has sent."""
+        if self._launch.status.ranks:
+            return self._launcher.replan_after_error(NodeCheck(assignment, loads_methods=True))
+        return self._launcher.replan([], False, NodeCheck())
+
+    def _replan_after_loss(self, loss: Loss, assignment: Assignment) -> None:
+        status = self._launch.status
+        is_explained = loss.suspects and status.ranks
+        if loss.details and not (is_explained or self._stalls):
+            notify(f"warning: {loss.cause}\n{loss.details}")
+        else:
+            notify(f"warning: {loss.cause}")
+        # A node whose file system hangs shows that only once the campaign is opened.
+        check = NodeCheck(assignment) if status.ranks else NodeCheck()
+        if self._launcher.replan(loss.suspects, bool(status.ranks), check) or status.computed:
+            self._stalls = 0
+        else:
+            self._stalls += 3 if loss.silent else 1
+        if self._stalls >= _MOST_STALLS and not self._stop.requested():
+            raise RunError(self._explain(loss))
+
     def _ask_for_nodes_if_few(self) -> None:
-        if self._launcher.share_left < _SMALLEST_SHARE and not self._asked_for_nodes:
-            self._asked_for_nodes = True
-            notify("warning: fewer than half of the job's ranks are left")
-            if requeue(self._settings.requeues, otherwise="Carrying on with those."):
-                self._stop.reason = "the loss of nodes"
+        if self._launcher.share_left >= _SMALLEST_SHARE or self._asked_for_nodes or self._stop.requested():
+            return
+        self._asked_for_nodes = True
+        notify("warning: fewer than half of the job's ranks are left")
+        # Slurm takes nodes that were bad from the start for healthy, and would give them to the job again.
+        if self.computed and requeue(self._settings.requeues, otherwise="Carrying on with those."):
+            self._stop.reason = "the loss of nodes"
 
     def _explain(self, loss: Loss) -> str:
         limit = resource.getrlimit(resource.RLIMIT_AS)[0]

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 
 WIND_DOWN_SECONDS = 15.0  # for ranks to keep what is finished, once told to stop
 _LONGEST_STEP = 1.0
-_WATCHDOG = """
+_TIMER = """
 left=$2
 while [ "$left" -gt 0 ]; do sleep 1 2>/dev/null; kill -0 "$1" 2>/dev/null || exit; left=$((left - 1)); done
 echo "hpcws: error: $3" >&2
@@ -37,11 +37,11 @@ class AwakeClock:
 @contextmanager
 def killed_after(seconds: float, complaint: str) -> Iterator[None]:
     """End this process if the block lasts too long. It takes another process: MPI_Init holds the interpreter."""
-    command = ["/bin/sh", "-c", _WATCHDOG, "watchdog", str(os.getpid()), str(round(seconds)), complaint]
+    command = ["/bin/sh", "-c", _TIMER, "timer", str(os.getpid()), str(round(seconds)), complaint]
     with subprocess.Popen(
         command, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL, env={"PATH": os.defpath}
-    ) as watchdog:
+    ) as timer:
         try:
             yield
         finally:
-            watchdog.kill()
+            timer.kill()

@@ -66,7 +66,7 @@ class MpiWorld(World):
         super().__init__(silence)
         self.mpi = mpi = load_library()
         self.library = library_name()
-        self._embedded, self._needs_watchdog = embedded, not (embedded or supervised)
+        self._embedded, self._needs_timer = embedded, not (embedded or supervised)
         with self._in_time("starting"):
             self._join()
         self._status = self.thread.call(mpi.Status)
@@ -85,7 +85,7 @@ class MpiWorld(World):
             f"MPI has been {doing} for {seconds:g} s on {socket.gethostname()}: some rank or node does not answer. "
             "Try the nodes with `hpcws doctor` under the same launcher, or allow more time with --silence."
         )
-        return killed_after(seconds, complaint) if self._needs_watchdog else nullcontext()
+        return killed_after(seconds, complaint) if self._needs_timer else nullcontext()
 
     def _join(self) -> None:
         if self.mpi.Is_finalized():
