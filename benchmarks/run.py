@@ -17,7 +17,9 @@ import earlier
 import fit_speed
 import own_method
 import scaling
+import shards
 import simulation
+import writes
 from tabulate import tabulate
 from timing import HERE, hpcws
 
@@ -37,6 +39,8 @@ PARTS = {
     "snowfall": campaign_speed.against_snowfall,
     "paper": campaign_speed.paper,
     "size": scaling.ten_million_fits,
+    "shards": shards.merging,
+    "writes": writes.counted,
     "simulation": simulation.many_ranks,
     "simulation-check": simulation.against_real_runs,
 }

@@ -2,12 +2,16 @@
 
 import io
 import json
+import re
 import shlex
+import statistics
 import subprocess
 import sys
+import tempfile
 import time
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 import psutil
@@ -30,6 +34,7 @@ noise = ["gaussian", "laplace"]
 """
 # Sleeping makes a campaign last on any machine, and leaves the cores free.
 SLOW_METHOD = """
+import tempfile
 import time
 
 def slow(y, seconds=0.01):
@@ -184,3 +189,37 @@ def ranks_of(process):
             ):
                 ranks.setdefault(int(numbers[0]), member)
     return ranks
+
+
+class Writes(NamedTuple):
+    """A run's writes to its store: while it computed, over `seconds`; and those of rank 0 as it closed the store."""
+
+    computing: int
+    seconds: float
+    closing: int
+    writers: int
+    median_bytes: float
+
+
+def count_writes(job, out, ranks):
+    """Run the job, and count with strace. Rank 0 closes the store after all others have synced it."""
+    with tempfile.TemporaryDirectory() as folder:
+        calls = "--trace=pwrite64,pwritev,pwritev2,fsync,fdatasync"
+        strace = ["strace", "-ff", "--seccomp-bpf", calls, "-ttt", "-y", "-s0", "-o", f"{folder}/trace"]
+        hpcws("run", job, "-o", out, "-n", ranks, via=strace)
+        found = [
+            (float(moment), name, int(result), trace.name)
+            for trace in Path(folder).iterdir()
+            for moment, name, result in re.findall(
+                r"^(\S+) (\w+)\(\d+<.*/results\.h5>.* = (\d+)$", trace.read_text(), re.M
+            )
+        ]
+    # The first write is the provenance.
+    writes = sorted((moment, size, thread) for moment, name, size, thread in found if name.startswith("pwrite"))[1:]
+    syncs = sorted((moment, thread) for moment, name, _, thread in found if name.endswith("sync"))
+    rank_0 = syncs[-1][1]
+    others_synced = max(moment for moment, thread in syncs if thread != rank_0)
+    computing = [moment for moment, _, _ in writes if moment < others_synced]
+    writers = len({thread for _, _, thread in writes})
+    median = statistics.median(size for _, size, _ in writes)
+    return Writes(len(computing), others_synced - computing[0], len(writes) - len(computing), writers, median)

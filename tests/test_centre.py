@@ -3,7 +3,6 @@
 The cases that need long waits, and Intel MPI, are in long_centre_cases.py.
 """
 
-import json
 import shutil
 import sys
 from pathlib import Path
@@ -12,17 +11,12 @@ import h5py
 import pytest
 from batches import BROKEN_MPI, SILENCE
 from campaigns import runs, wait_until
+from cluster import NODES
 
 pytest_plugins = ["batches"]
 pytestmark = [pytest.mark.slow, pytest.mark.cluster]
 
 THREE = ("--nodes", 3, "--tasks", 1)
-# Each rank's function notes its environment as it is loaded.
-NOTING = """
-import json, os, socket
-with open(os.path.join({folder!r}, "seen-" + socket.gethostname()), "w") as file:
-    json.dump(dict(os.environ), file)
-"""
 
 
 def hosts_of_runs(batch):
@@ -48,8 +42,6 @@ def test_a_node_without_the_installation_is_left_out(batch, missing):
 
 @pytest.mark.parametrize("launcher", ["srun", "mpirun"])
 def test_the_environment_reaches_every_rank_under_export_none(batch, launcher):
-    with (batch.folder / "slow.py").open("a") as source:
-        source.write(NOTING.format(folder=str(batch.folder)))
     settings = {"FROM_A_MODULE": "1", "PMIX_MCA_psec": "native", "PMI_MMAP_SYNC_WAIT_TIME": "600"}
     inherited = {name: value for name, value in batch.cluster.environment.items() if name.startswith(("OMPI", "MPI4"))}
     profile = {"SLURM_STDOUTMODE": "none", "SLURM_LABELIO": "1"} if launcher == "srun" else {}
@@ -57,11 +49,10 @@ def test_the_environment_reaches_every_rank_under_export_none(batch, launcher):
     flags = ("--sbatch=--export=NONE", "--sbatch=--cpus-per-task=2", f"--setup=export {setup}")
     batch.submit(*THREE, "--launcher", launcher, *flags)
     batch.wait_for_fits()
-    wait_until(lambda: len(list(batch.folder.glob("seen-n*"))) == 3)
+    environments = [batch.rank(node).environ() for node in NODES]
     steps = batch.run("scontrol", "--oneliner", "show", "step", batch.number)
     batch.check()
-    for node in ("n1", "n2", "n3"):
-        seen = json.loads((batch.folder / f"seen-{node}").read_text())
+    for seen in environments:
         assert settings.items() <= seen.items()
         assert seen["SLURM_CPUS_PER_TASK"] == "2"
         assert {"PATH", "OPENBLAS_NUM_THREADS"} <= seen.keys()

@@ -7,6 +7,7 @@ import pytest
 from shipped_scripts import FOLDER, SCRIPTS
 
 from hpcws.runner import mpi
+from hpcws.runner.launcher import Launcher
 
 AWKWARD = """it's $(touch pwned) "50%j" `x`"""
 
@@ -48,3 +49,17 @@ def test_a_dry_run_prints_valid_scripts_and_writes_nothing(cli):
 def test_launchers_are_recognised(monkeypatch, variables, size):
     monkeypatch.setattr(mpi.os, "environ", variables)
     assert mpi.launched_size()[1] == size
+
+
+def test_the_merge_of_an_array_asks_for_no_gpus(cli):
+    flags = ("--gpus=3", "--gres=gpu:1", "--mem-per-gpu=2G", "--qos=long")
+    scripts = cli("submit", "example", "--array", 2, *(f"--sbatch={flag}" for flag in flags), "--dry-run").out
+    assert [scripts.count(f"#SBATCH {flag}\n") for flag in flags] == [1, 1, 1, 2]
+
+
+def test_ranks_get_the_settings_of_mpi_but_no_place_in_another_world(monkeypatch):
+    settings = ("PMIX_MCA_psec", "PMI_MMAP_SYNC_WAIT_TIME", "PMI_FANOUT", "SLURM_STEP_GRES", "PMILLER_HOME")
+    places = ("PMI_RANK", "PMI_FD", "PMIX_NAMESPACE", "PMIX_SERVER_URI4", "OMPI_COMM_WORLD_RANK", "SLURM_STEP_ID")
+    for name in (*settings, *places):
+        monkeypatch.setenv(name, "1")
+    assert {*settings, *places} & Launcher("any", []).environment().keys() == set(settings)

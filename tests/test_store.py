@@ -1,5 +1,6 @@
 """Records that are put into a store by hand, and what reading, counting, rebuilding and merging make of them."""
 
+import errno
 import hashlib
 import json
 import os
@@ -18,7 +19,7 @@ from plans import function, method, metric, noise, signal, study
 from studies import unpack
 
 from hpcws import InputError
-from hpcws.store import campaign, layout, migration, reader, room, survey
+from hpcws.store import campaign, layout, migration, reader, room, sparse, survey
 from hpcws.store.batch import Batch
 from hpcws.store.campaign import claimed, existing_folder, foresee, prepare, reopen
 from hpcws.store.ledger import Ledger, Span
@@ -103,7 +104,7 @@ def test_every_field_reads_back_from_its_documented_place():
     put(folder, 1, 1, [{}, full, {"status": FAILED, "pair": [7, 8]}], start=1)
     with h5py.File(folder / "results.h5") as file:
         rows = file["fits/1"][1]
-        assert (file["fits/1"].attrs["method"], file.attrs["format_version"], file["runs"].shape) == (b"A", 2, (64,))
+        assert (file["fits/1"].attrs["method"], file.attrs["format_version"], file["runs"].shape) == (b"A", 3, (64,))
         assert hashlib.blake2b(file["plan"][()], digest_size=16).hexdigest().encode() == file["plan"].attrs["digest"]
         assert (list(file["fits"]), "estimates" in file, file["fits/0"].dtype.itemsize) == (["0", "1"], False, 168)
     assert rows[["replicate", "status", "tries"]].tolist() == [(0, 0, 0), (2, 1, 0), (3, 1, 2), (4, 3, 0), (0, 0, 0)]
@@ -302,7 +303,7 @@ def test_samples_are_checked_and_a_store_that_shrinks_is_noticed():
 
 @pytest.mark.parametrize(
     ("attribute", "value", "named"),
-    [("format", None, "but not a campaign"), ("format", b"x", "but not a campaign"), ("format_version", 3, "Upgrade")],
+    [("format", None, "but not a campaign"), ("format", b"x", "but not a campaign"), ("format_version", 99, "Upgrade")],
 )
 def test_a_foreign_file_is_named(attribute, value, named):
     with h5py.File(make(study()) / "results.h5", "r+") as file:
@@ -610,3 +611,53 @@ def test_a_holder_that_has_lost_its_claim_replaces_no_store():
         with pytest.raises(InputError):
             make(study(replicates=4))
     assert identity(Path("out")) == before
+
+
+def bytes_read_by(action):
+    before = psutil.Process().io_counters().read_chars
+    action()
+    return psutil.Process().io_counters().read_chars - before
+
+
+def test_a_shard_is_read_only_where_it_holds_records_in_its_share_or_not(monkeypatch):
+    monkeypatch.setattr(reader, "_BLOCK_BYTES", 2**21)
+    monkeypatch.setattr(survey, "_PIECE_RECORDS", 2**17)
+    folder = make(study(snr=[1.0, 2.0], replicates=200_000, shard=[1, 2000]), "shard")
+    put(folder, 0, 0, [{"mse": 1.0}] * 100)
+    put(folder, 0, 1, [{"mse": 2.0}] * 7, start=150_001)  # as from before an extension
+    size = (folder / "results.h5").stat().st_size
+    assert bytes_read_by(lambda: ledger(folder)) < size / 50
+    assert (ledger(folder).counts().done, ledger(folder).counts().kept) == (100, 7)
+    assert bytes_read_by(lambda: merge([folder], Path("out"))) < size / 20
+    with Store(Path("out")) as store:
+        assert store.finished(0, 0)["replicate"].tolist() == list(range(1, 101))
+        assert store.finished(0, 1)["replicate"].tolist() == list(range(150_002, 150_009))
+
+
+@pytest.mark.parametrize("tells_of_holes", [True, False])
+def test_a_shard_gives_the_records_that_a_full_reading_gives(monkeypatch, tells_of_holes):
+    def refuse(*_):
+        raise OSError(errno.EINVAL, "no SEEK_DATA here")
+
+    monkeypatch.setattr(sparse, "_BLOCK_BYTES", 5000)
+    folder = make(study(snr=[1.0, 2.0], replicates=3000, shard=[1, 9]), "shard")
+    for cell, start, count in ((0, 0, 1), (0, 700, 90), (0, 2990, 10), (1, 0, 30), (1, 2999, 1)):
+        put(folder, 0, cell, [{"mse": start + row} for row in range(count)], start)
+    with Store(folder) as store:
+        with store.path.open("r+b") as file:
+            file.seek(store.offset(0, 0, 705) + 8)
+            file.write(b"damaged!")
+        whole = np.concatenate([records[valid] for _, records, valid in store.blocks(0, 0, 6000)])
+        if not tells_of_holes:
+            monkeypatch.setattr(os, "lseek", refuse)
+        blocks = list(sparse.written_blocks(store, 0, 0, 6000))
+        assert Ledger(store).counts().damaged == 1
+    assert np.concatenate([records[valid] for _, records, valid in blocks]).tobytes() == whole.tobytes()
+    assert whole.size == 131
+
+
+def test_shards_whose_plans_agree_but_whose_signals_differ_do_not_merge():
+    first, second = (study(shard=[part, 2]) for part in (1, 2))
+    second = replace(second, series=[2 * values for values in second.series])
+    with pytest.raises(InputError, match="its content has changed"):
+        merge([make(first, "a"), make(second, "b")], Path("out"))

@@ -56,6 +56,8 @@ class Dispatcher:
             self.idle.append(rank)
             if isinstance(message, Failure):
                 self.fail(message.error)
+            elif isinstance(message, Exception):
+                self.fail(message)
             else:
                 self.on_answer(request, message)
         return True

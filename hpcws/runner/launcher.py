@@ -22,16 +22,16 @@ OPEN_MPI_SETTINGS = {
     "OMPI_MCA_btl": "self,vader",
     "OMPI_MCA_pml": "ob1",
 }
-# A launcher that ends a world kills these shells with their ranks, so only a rank that died by itself is reported.
-# The pause covers the time between those two kills. SIGABRT (134) is how MPI ends the ranks that have lost a peer.
+# A launcher that ends a world signals these shells with their ranks, so only a rank that died by itself is reported.
+# The pause covers the time between those two signals.
 _OBSERVER = f"""
-trap : INT TERM USR1
-"$@"
+is_ended=
+trap : USR1
+trap is_ended=yes INT TERM
+"$@" && exit
 code=$?
-if [ $code -gt 128 ] && [ $code != 134 ]; then
-    sleep 0.2
-    echo "{DEATH_MARK}$(cat /proc/sys/kernel/hostname)"
-fi
+sleep 0.2
+[ -n "$is_ended" ] || echo "{DEATH_MARK}$(cat /proc/sys/kernel/hostname)"
 exit $code
 """
 
@@ -120,7 +120,7 @@ class LocalLauncher(Launcher):
 
 
 def observed_rank_command(silence: float) -> list[str]:
-    """The rank under a shell that reports its host if a signal kills it."""
+    """The rank under a shell that reports its host if it dies."""
     return ["/bin/sh", "-c", _OBSERVER, "hpcws-rank", *rank_command(silence, "mpi")]
 
 

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from hpcws.store.ledger import Counts
 
 STOP = "stop"
-DEATH_MARK = "hpcws-rank-killed-on:"
+DEATH_MARK = "hpcws-rank-died-on:"
 _MARK = b"\x1ehpcws:"
 
 
@@ -49,7 +49,7 @@ class Arrival:
 
 @dataclass(frozen=True)
 class Death:
-    """A signal has killed a rank on this host."""
+    """A rank on this host has died, and not because its world was ended."""
 
     host: str
 

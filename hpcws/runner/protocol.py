@@ -83,6 +83,8 @@ def serve(world: World, stop: Stop) -> Leave:
         if isinstance(message, str):
             continue
         try:
+            if isinstance(message, Exception):
+                raise message
             worker = worker or _new_worker(world, halt_reason)  # inside the try: a broken node must answer too
             world.send(0, message.answer(worker))
         except BaseException as error:
@@ -96,7 +98,7 @@ def _new_worker(world: World, halt_reason: Callable[[], str]) -> "Worker":
     return Worker(world, halt_reason)
 
 
-def _receive(world: World) -> Request | Leave | str:
+def _receive(world: World) -> Request | Leave | str | Exception:
     since = time.monotonic()
     while not (received := world.poll()):
         pause(since, _LONGEST_PAUSE)

@@ -142,7 +142,8 @@ class SlurmLauncher(Launcher):
         if not formed and len(self._plugins) > 1:
             notify(f"warning: srun --mpi={self._plugins.pop(0)} formed no world; trying --mpi={self._plugins[0]}")
             return True
-        self._strikes.update(suspected)
+        if formed:
+            self._strikes.update(suspected)
         struck = [node for node in nodes if self._strikes[node] >= _MOST_STRIKES]
         return 0 < len(struck) < len(nodes) and self._leave_out(struck, "ranks were lost there twice")
 

@@ -162,7 +162,7 @@ class MpiWorld(World):
         requests = self._arriving[rank]
         with suppress(self.mpi.Exception):
             while requests:
-                arrived, message = requests[0].test()
+                arrived, message = self._test(requests[0])
                 if not arrived:
                     return
                 requests.popleft()
@@ -171,6 +171,15 @@ class MpiWorld(World):
                     if message is not _BEAT:
                         self._inbox.append((rank, message))
         del self._arriving[rank]
+
+    def _test(self, request: Any) -> tuple[bool, Any]:
+        """A message that this rank cannot unpickle, as where its installation is broken, arrives as the error."""
+        try:
+            return request.test()
+        except self.mpi.Exception:
+            raise
+        except Exception as error:
+            return True, error
 
     def exchange_beats(self) -> bool:
         if self.silence == float("inf"):

@@ -19,14 +19,15 @@ from hpcws.store.layout import (
     VERSION,
     FitRows,
     blank,
+    checksums,
     digest,
     estimate_starts,
     record_type,
 )
 from hpcws.store.reader import Store
-from hpcws.store.writer import FileSink, Sink, write_sealed
+from hpcws.store.sparse import Positions, written_blocks
+from hpcws.store.writer import FileSink, Sink
 from hpcws.study.amend import Amendment
-from hpcws.study.plan import Plan
 from hpcws.study.status import FAILED
 
 
@@ -71,37 +72,55 @@ def _allocate(h5: h5py.File, name: str, shape: tuple[int, ...], dtype: Any, meth
 
 def _copy(source: Store, target: Store, sink: Sink, amendment: Amendment, keep_failed: bool, overwrites: bool) -> None:
     old, new = source.plan, target.plan
-    new_cells = {cell.key: index for index, cell in enumerate(new.cells) if amendment.keeps_cell(cell)}
+    indices = {cell.key: index for index, cell in enumerate(new.cells) if amendment.keeps_cell(cell)}
+    new_cell_of = np.array([indices.get(cell.key, -1) for cell in old.cells])
     for method, spec in enumerate(old.methods):
         if not amendment.keeps(spec):
             continue
         new_method = new.method_index(spec.name)
-        for cell, key in enumerate(each.key for each in old.cells):
-            if key not in new_cells:
+        for positions, records, valid in written_blocks(source, method, 0, len(old.cells) * old.capacity):
+            cells, replicates = np.divmod(positions, old.capacity)
+            new_cells = new_cell_of[cells]
+            valid &= new_cells >= 0
+            failed = valid & (records["status"] == FAILED)
+            if not keep_failed and new_method < new.job_methods:
+                valid &= ~(failed & (new_cells < new.job_cells) & (replicates < new.replicates))
+            if overwrites and failed.any():
+                valid[failed] &= ~_have_succeeded(target, new_method, new_cells[failed], replicates[failed])
+            new_positions = new_cells * new.capacity + replicates
+            _write_records(target, sink, new_method, new_positions, records, valid)
+            if not old.kept:
                 continue
-            origin, new_cell = cell * old.capacity, new_cells[key]
-            drop_failed = not keep_failed and _is_in_job(new, new_method, new_cell)
-            for first, records, valid in source.blocks(method, origin, origin + old.capacity):
-                if drop_failed:
-                    valid &= (records["status"] != FAILED) | (records["replicate"] > new.replicates)
-                if overwrites and (failed := valid & (records["status"] == FAILED)).any():
-                    there = target.finished(new_method, new_cell, ["replicate", "status"])
-                    valid &= ~(failed & np.isin(records["replicate"], there["replicate"][there["status"] != FAILED]))
-                for start, stop in _stretches(valid):
-                    offset = target.offset(new_method, new_cell, first - origin + start)
-                    write_sealed(sink, offset, _converted(records[start:stop], target.dtypes[new_method]))
-                for number, checksum in records[["replicate", "estimate_checksum"]][valid].tolist() if old.kept else ():
-                    if (values := source.estimate(method, cell, number - 1, checksum)) is not None:
-                        sink.write_at(target.estimate_offset(new_method, new_cell, number - 1), values.view("u1").data)
+            for row in np.flatnonzero(valid & (records["estimate_checksum"] != 0)).tolist():
+                replicate, checksum = int(replicates[row]), int(records["estimate_checksum"][row])
+                values = source.estimate(method, int(cells[row]), replicate, checksum)
+                if values is not None:
+                    offset = target.estimate_offset(new_method, int(new_cells[row]), replicate)
+                    sink.write_at(offset, values.view(np.uint8).data)
 
 
-def _is_in_job(plan: Plan, method: int, cell: int) -> bool:
-    return method < plan.job_methods and cell < plan.job_cells
+def _have_succeeded(store: Store, method: int, cells: Positions, replicates: Positions) -> NDArray[np.bool_]:
+    """Whether the store holds a success for each of these fits."""
+    succeeded = np.zeros(cells.size, bool)
+    for cell in np.unique(cells).tolist():
+        own = replicates[cells == cell]
+        there = store.finished(method, cell, ["replicate", "status"], range(int(own.min()), int(own.max()) + 1))
+        succeeded[cells == cell] = np.isin(own + 1, there["replicate"][there["status"] != FAILED])
+    return succeeded
 
 
-def _stretches(flags: NDArray[np.bool_]) -> list[list[int]]:
-    """The start and stop of each run of true flags."""
-    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2).tolist()
+def _write_records(
+    store: Store, sink: Sink, method: int, positions: Positions, records: FitRows, chosen: NDArray[np.bool_]
+) -> None:
+    """Write the chosen records to their positions. Each run of neighbours takes one write."""
+    records = _converted(records, store.dtypes[method])
+    content, size = records.view(np.uint8).data, records.itemsize
+    continues = chosen[:-1] & chosen[1:] & (np.diff(positions) == 1)
+    firsts = np.flatnonzero(chosen & ~np.append(False, continues))
+    lasts = np.flatnonzero(chosen & ~np.append(continues, False))
+    offsets = store.offset(method, 0, 0) + size * positions[firsts]
+    for offset, first, last in zip(offsets.tolist(), firsts.tolist(), lasts.tolist(), strict=True):
+        sink.write_at(offset, content[first * size : (last + 1) * size])
 
 
 def _converted(records: FitRows, dtype: np.dtype[np.void]) -> FitRows:
@@ -112,4 +131,5 @@ def _converted(records: FitRows, dtype: np.dtype[np.void]) -> FitRows:
     for name in set(records.dtype.names or ()) & set(dtype.names or ()):
         shared = tuple(slice(min(sizes)) for sizes in zip(records[name].shape, converted[name].shape, strict=True))
         converted[name][shared] = records[name][shared]
+    converted["checksum"] = checksums(converted)
     return converted

@@ -6,6 +6,9 @@ from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
+from hpcws.core.arrays import Floats
 from hpcws.core.errors import InputError
 from hpcws.store.builder import build
 from hpcws.store.campaign import claimed
@@ -21,17 +24,26 @@ def merge(places: Sequence[Path], folder: Path) -> list[list[int]]:
     with ExitStack() as stack:
         stores = [stack.enter_context(Store(place)) for place in places]
         first = stores[0]
-        for other in stores[1:]:
+        series = first.series()
+        differing = [other for other in stores[1:] if not _is_same_study(first.plan, series, other)]
+        for other in differing:
             _check_belonging(first, other)
         stack.enter_context(claimed(folder))
-        joined = Amendment(_unsharded(first, folder), first.series())
-        for other in stores[1:]:
+        joined = Amendment(_unsharded(first, folder), series)
+        for other in differing:
             joined = amend(other, joined)
         if store_path(folder).exists():  # last, so that its own records stay as they are
             stores.append(stack.enter_context(Store(folder)))
             joined = _with_campaign(joined, first, stores[-1])
         build(folder / FILE_NAME, joined, stores)
         return [store.plan.shard for store in stores if store.plan.shard]
+
+
+def _is_same_study(plan: Plan, series: list[Floats], other: Store) -> bool:
+    """The shards of one array are, and then need no closer comparison."""
+    if replace(other.plan, shard=plan.shard) != plan:
+        return False
+    return all(map(np.array_equal, series, other.series()))
 
 
 def _unsharded(store: Store, folder: Path) -> Plan:

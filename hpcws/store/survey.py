@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from hpcws.core.arrays import Floats
 from hpcws.store.layout import FitRows
 from hpcws.store.reader import Store
+from hpcws.store.sparse import Positions, written_blocks
 from hpcws.study.plan import Plan
 from hpcws.study.status import FAILED, MISSING
 
@@ -45,21 +46,25 @@ def pieces(plan: Plan) -> list[Piece]:
 
 
 def survey(store: Store, piece: Piece, with_mse: bool = False) -> Survey:
-    status, mse, damaged = [], [], 0
-    for first, records, valid in store.blocks(piece.method, piece.start, piece.stop):
-        status.append((records["status"] * valid).astype(np.uint8))
+    status, damaged = np.zeros(piece.stop - piece.start, np.uint8), 0
+    mse = np.full(status.size, np.nan) if with_mse or store.plan.precision else None
+    for positions, records, valid in written_blocks(store, piece.method, piece.start, piece.stop):
+        found = (records["status"] * valid).astype(np.uint8)
         damaged += int(np.count_nonzero(~valid & (records["checksum"] != 0)))
         if store.plan.kept:
-            damaged += _require_estimates(store, piece.method, first, records, status[-1])
-        if with_mse or store.plan.precision:
-            mse.append(records["mse"].copy())
-    return Survey(piece, np.concatenate(status), np.concatenate(mse) if mse else None, damaged)
+            damaged += _require_estimates(store, piece.method, positions, records, found)
+        status[positions - piece.start] = found
+        if mse is not None:
+            mse[positions - piece.start] = records["mse"]
+    return Survey(piece, status, mse, damaged)
 
 
-def _require_estimates(store: Store, method: int, first: int, records: FitRows, status: NDArray[np.uint8]) -> int:
+def _require_estimates(
+    store: Store, method: int, positions: Positions, records: FitRows, status: NDArray[np.uint8]
+) -> int:
     """A fit of the job that lacks its kept estimate is not done. Gives the count of estimates that are damaged."""
     plan, damaged = store.plan, 0
-    cells, replicates = np.divmod(np.arange(first, first + records.size), plan.capacity)
+    cells, replicates = np.divmod(positions, plan.capacity)
     due = (replicates < min(plan.kept, plan.replicates)) & (cells < plan.job_cells) & (method < plan.job_methods)
     for row in np.flatnonzero(due & (status != MISSING) & (status != FAILED)).tolist():
         checksum = int(records["estimate_checksum"][row])

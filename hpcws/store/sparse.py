@@ -1,0 +1,77 @@
+"""Reading only those records of a store that were ever written.
+
+A shard's store is a sparse file of the whole campaign's size. It may hold more than its present share, as after an
+extension, so the file system is asked where its data lie. One that cannot tell answers that they lie everywhere.
+"""
+
+import errno
+import os
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hpcws.store.layout import FitRows, checksums
+from hpcws.store.reader import Store
+from hpcws.study.status import FAILED, OK
+
+_BLOCK_BYTES = 2**21
+
+Positions = NDArray[np.int64]
+Block = tuple[Positions, FitRows, NDArray[np.bool_]]
+
+
+def written_blocks(store: Store, method: int, start: int, stop: int) -> Iterator[Block]:
+    """Like `Store.blocks`, but with each record's position, as a shard's holes are left out."""
+    if not store.plan.shard:
+        for first, records, valid in store.blocks(method, start, stop):
+            yield np.arange(first, first + records.size), records, valid
+        return
+    origin, size = store.offset(method, 0, 0), store.dtypes[method].itemsize
+    most = max(_BLOCK_BYTES // size, 1)
+    with store.path.open("rb", buffering=0) as file:
+        firsts: list[int] = []
+        counts: list[int] = []
+        room = most
+        for begin, end in _data_ranges(file.fileno(), origin + start * size, origin + stop * size):
+            # A copy may turn a record's zeros into a hole, so those that reach into one are read too.
+            start = max((begin - origin) // size, start)
+            after = (end - origin + size - 1) // size
+            while start < after:
+                count = min(after - start, room)
+                firsts.append(start)
+                counts.append(count)
+                start, room = start + count, room - count
+                if not room:
+                    yield _read_block(store, file.fileno(), method, np.array(firsts), np.array(counts))
+                    firsts, counts, room = [], [], most
+        if firsts:
+            yield _read_block(store, file.fileno(), method, np.array(firsts), np.array(counts))
+
+
+def _data_ranges(descriptor: int, start: int, stop: int) -> Iterator[tuple[int, int]]:
+    """The ranges of bytes between `start` and `stop` that are not holes."""
+    while start < stop:
+        try:
+            begin = os.lseek(descriptor, start, os.SEEK_DATA)
+            start = os.lseek(descriptor, begin, os.SEEK_HOLE)
+        except OSError as error:
+            if error.errno != errno.ENXIO:  # which means that no data follow
+                yield start, stop
+            return
+        if begin < stop:
+            yield begin, min(start, stop)
+
+
+def _read_block(store: Store, descriptor: int, method: int, firsts: Positions, counts: Positions) -> Block:
+    """Several runs of records, each given by its first position and its count, as one block."""
+    dtype = store.dtypes[method]
+    offsets = store.offset(method, 0, 0) + firsts * dtype.itemsize
+    runs = zip((counts * dtype.itemsize).tolist(), offsets.tolist(), strict=True)
+    records = np.frombuffer(b"".join([os.pread(descriptor, size, offset) for size, offset in runs]), dtype)
+    rows_before = np.cumsum(counts) - counts
+    positions = np.arange(records.size) + np.repeat(firsts - rows_before, counts)
+    valid = (records["status"] >= OK) & (records["status"] <= FAILED)
+    valid &= records["replicate"] == positions % store.plan.capacity + 1
+    valid &= records["checksum"] == checksums(records)
+    return positions, records, valid
