@@ -44,9 +44,9 @@ NodeName=n[1-3] CPUs={cpus} Gres=gpu:{gpus} State=UNKNOWN
 PartitionName=test Nodes=ALL Default=YES State=UP
 {extra}
 """
-# A test gives one node's tasks further variables through this file of that node.
+# A test gives one node's tasks further variables through this file of that node. A batch script gets none.
 NODE_SETTINGS = "/run/task-settings"
-PROLOG = f"#!/bin/sh\n[ ! -e {NODE_SETTINGS} ] || cat {NODE_SETTINGS}\n"
+PROLOG = f'#!/bin/sh\n[ -z "$SLURM_STEP_ID" ] || [ ! -e {NODE_SETTINGS} ] || cat {NODE_SETTINGS}\n'
 MOCK_GPUS = ("/dev/null", "/dev/zero")
 # A host lives until its standard input is closed, so none outlives the tests.
 HOST = """

@@ -6,6 +6,8 @@ It needs root, what tests/cluster.py needs, and Debian's user-mode-linux, nfs-co
 Set MPI4PY_MPIABI=openmpi for Open MPI. Each store is taken from the server's own disk and compared with one process's.
 """
 
+import os
+import re
 import shlex
 import subprocess
 import sys
@@ -135,8 +137,11 @@ class Trial:
         options = ["--parsable", "--no-kill", "--open-mode=append", f"--output={self.log}", *size]
         self.number = self.cluster.run("sbatch", *options, f"--wrap=exec {shlex.join(map(str, words))}")
 
-    def check(self, writing):
+    def wait_for_end(self):
         wait_until(lambda: self.cluster.job(self.number)["JobState"] in ("COMPLETED", "FAILED", "CANCELLED"), 900, 1)
+
+    def check(self, writing):
+        self.wait_for_end()
         said, copy = self.log.read_text(), self.folder / f"{self.name}.copy"
         assert self.cluster.job(self.number)["ExitCode"] == "0:0", said
         assert "did not read back" not in said, said
@@ -156,6 +161,15 @@ class Trial:
         self.start(mount, f"parallel:{mount}", "--writing=parallel")
         self.check("parallel (MPI-IO)")
 
+    def control_without_locks(self, mount):
+        """This one must lose records, or the others show nothing. ROMIO is told to take no locks, as on a disk."""
+        unlocked = ("--nodes=3", "--ntasks=3", "--export=ALL,ROMIO_FSTYPE_FORCE=ufs:")
+        self.start(mount, f"control:{mount}", "--writing=parallel", size=unlocked)
+        self.wait_for_end()
+        lost = re.search(r"([\d,]+) records did not read back", self.log.read_text())
+        assert lost, self.log.read_text()
+        return f"lost {lost[1]} records in its first pass, as it must"
+
     def crashed_worker(self, mount):
         self._crash(mount, "n3")
 
@@ -166,7 +180,7 @@ class Trial:
         self.start(mount, f"crash:{mount}-{node}", "--silence=30s")
         self.wait_for_writes()
         self.cluster.crash(node)
-        self.cluster.run("scontrol", "update", f"NodeName={node}", "State=DOWN", "Reason=crashed")
+        self.cluster.give_up(node)
         if node == "n1":
             self.cluster.boot(node)
         self.check("one writer")
@@ -183,7 +197,7 @@ class Trial:
         self.cluster.inside("n3", f"python -c \"{hold}; open('/run/held', 'w'); time.sleep(9999)\" &")
         self.cluster.inside("n3", "until [ -e /run/held ]; do sleep 0.5; done")
         self.cluster.crash("n3")
-        self.cluster.run("scontrol", "update", "NodeName=n3", "State=DOWN", "Reason=crashed")
+        self.cluster.give_up("n3")
         self.start(mount, name, size=["--nodes=1", "--ntasks=2"])
         self.check("parallel (MPI-IO)")
         self.cluster.boot("n3")
@@ -198,6 +212,8 @@ CASES = [
     (Trial.crashed_worker, "4.2"),
     (Trial.crashed_writer, "3"),
 ]
+if os.environ.get("MPI4PY_MPIABI") != "openmpi":  # whose MPI-IO is not ROMIO
+    CASES.insert(0, (Trial.control_without_locks, "3-nolock"))
 
 if __name__ == "__main__":
     if reason := obstacle(NEEDED):
@@ -209,5 +225,5 @@ if __name__ == "__main__":
             if any(word in label for word in sys.argv[1:] or [""]):
                 cluster.wait_for_nodes()
                 started = time.monotonic()
-                case(trial, mount)
-                print(f"{label}: nothing lost or torn ({time.monotonic() - started:.0f} s)", flush=True)
+                finding = case(trial, mount) or "nothing lost or torn"
+                print(f"{label}: {finding} ({time.monotonic() - started:.0f} s)", flush=True)

@@ -13,7 +13,7 @@ from dataclasses import dataclass, field, replace
 from hpcws.store.ledger import Span
 
 _TASK_SECONDS = 0.25
-_TASKS_PER_SECOND = 500  # for the whole world, which keeps rank 0 nearly idle
+_TASKS_PER_SECOND = 100  # for the whole world, which leaves rank 0 time to write, and makes the writes large
 _SMALLEST_SHARE = 0.02  # of a full task, at the very end
 _GROWTH = 16  # of a task over the replicates measured so far; a single measurement can be far off
 _TRIAL_SECONDS = 0.02  # a shorter first trial is mostly warm-up, and only sizes the next

@@ -33,6 +33,7 @@ def try_ranks(
             if loss := launch.listen():
                 raise TrialFailed(loss.cause, loss.details, silent=loss.silent)
     if launch.status.failure:
-        raise TrialFailed(str(launch.status.failure.error))
+        first, *traceback = str(launch.status.failure.error).strip().split("\n")
+        raise TrialFailed(" ".join([first, *traceback[-1:]]))
     if launch.status.ranks != size:
         raise TrialFailed(f"the world had size {launch.status.ranks}")
