@@ -7,7 +7,6 @@ The cases for Intel MPI install it, with hpcws, in an environment of its own, in
 
 import os
 import re
-import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -109,14 +108,15 @@ def test_the_watchdog_outlives_a_node_and_cancels_a_job_that_may_not_requeue(bat
     batch.cluster.give_up("n1")
     batch.wait_for_log("may not be requeued, so n3 cancels it")
     batch.cluster.wait_for_jobs()
-    assert batch.cluster.job(batch.number)["JobState"] == "CANCELLED"
+    batch.cluster.boot("n1")  # until it is back, the job is still completing
+    wait_until(lambda: batch.cluster.job(batch.number)["JobState"] == "CANCELLED", pause=0.2)
 
 
 def test_a_job_waits_for_a_controller_that_is_away(batch):
     batch.submit("--nodes", 2, "--tasks", 1, "--silence", "5s")
     batch.wait_for_fits()
     (controller,) = (each for each in batch.cluster.init("head").children() if each.name() == "slurmctld")
-    controller.send_signal(signal.SIGSTOP)
+    controller.suspend()
     try:
         batch.rank("n2").kill()
         wait_until(lambda: "controller does not answer" in batch.log, 400, pause=0.2)

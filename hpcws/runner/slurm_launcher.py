@@ -119,33 +119,51 @@ class SlurmLauncher(Launcher):
     def replan(self, suspects: Sequence[str], formed: bool, check: NodeCheck) -> bool:
         if formed:
             del self._plugins[1:]
-        nodes, trials = list(self._tasks), self._trials(check)
-        suspected = self._nodes_of(suspects)
+        if self._await_controller():
+            return True
+        nodes, suspected, trials = list(self._tasks), self._nodes_of(suspects), self._trials(check)
         faults = trials.alone(suspected)
         if faults or not (suspected and formed):
             faults |= trials.alone([node for node in nodes if node not in suspected])
         some_pass = len(faults) < len(nodes)
         if not some_pass:
             faults = trials.without_mpi().alone(nodes)
+        if faults and self._await_controller():
+            return True
         if len(faults) == len(nodes):
             notify("warning: no node of the job starts a rank, even alone")
-            return self._await_controller()
+            return False
         if faults:
             return self._leave_out(list(faults), "no rank starts there, even alone", *faults.values())
         # If rank 0's node has lost the network, it is the others that seem silent.
-        if some_pass and len(nodes) > 2 and (not formed or len(suspected) > 1):
-            lone = replace(trials, plugin=self._plugins[0] or srun_plugin(self._library)).in_pairs(nodes)
-            if 0 < len(lone) < len(nodes):
-                return self._leave_out(lone, "ranks there form no world with those of other nodes")
-            if not lone:
-                del self._plugins[1:]
-        if not formed and len(self._plugins) > 1:
-            notify(f"warning: srun --mpi={self._plugins.pop(0)} formed no world; trying --mpi={self._plugins[0]}")
+        if some_pass and (not formed or len(suspected) > 1) and self._leave_out_unreachable(trials):
             return True
         if formed:
-            self._strikes.update(suspected)
-        struck = [node for node in nodes if self._strikes[node] >= _MOST_STRIKES]
-        return 0 < len(struck) < len(nodes) and self._leave_out(struck, "ranks were lost there twice")
+            return self._count_losses(suspected)
+        return self._try_next_plugin()
+
+    def _leave_out_unreachable(self, trials: NodeTrials) -> bool:
+        nodes = list(self._tasks)
+        if len(nodes) < 3:  # one pair cannot tell which of its two is bad
+            return False
+        unreachable = replace(trials, plugin=self._plugins[0] or srun_plugin(self._library)).in_pairs(nodes)
+        if len(unreachable) == len(nodes):
+            return False
+        del self._plugins[1:]
+        if not unreachable:
+            return False
+        return self._leave_out(unreachable, "ranks there form no world with those of other nodes")
+
+    def _count_losses(self, suspected: list[str]) -> bool:
+        self._strikes.update(suspected)
+        struck = [node for node in self._tasks if self._strikes[node] >= _MOST_STRIKES]
+        return 0 < len(struck) < len(self._tasks) and self._leave_out(struck, "ranks were lost there twice")
+
+    def _try_next_plugin(self) -> bool:
+        if len(self._plugins) < 2:
+            return False
+        notify(f"warning: srun --mpi={self._plugins.pop(0)} formed no world; trying --mpi={self._plugins[0]}")
+        return True
 
     def replan_after_error(self, check: NodeCheck) -> bool:
         """An error that half of the nodes meet is the job's, such as a folder that they do not share."""
