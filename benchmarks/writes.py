@@ -15,7 +15,7 @@ def counted(folder):
 
     bound = RANK_0_WRITES_PER_SECOND + OTHER_WRITES_PER_SECOND
     for ranks in (2, 4, 8, 16, 32):
-        writes = count_writes(job(folder, METHODS, 500), folder / str(ranks), ranks)
+        writes = count_writes(job(folder, METHODS, 200), folder / str(ranks), ranks)
         note = (
             f"{writes.computing:,} in {writes.seconds:.1f} s and {writes.closing:,} at the end; "
             f"median {writes.median_bytes / 1000:.1f} kB"

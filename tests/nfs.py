@@ -137,11 +137,11 @@ class Trial:
         options = ["--parsable", "--no-kill", "--open-mode=append", f"--output={self.log}", *size]
         self.number = self.cluster.run("sbatch", *options, f"--wrap=exec {shlex.join(map(str, words))}")
 
-    def wait_for_end(self):
-        wait_until(lambda: self.cluster.job(self.number)["JobState"] in ("COMPLETED", "FAILED", "CANCELLED"), 900, 1)
+    def has_ended(self):
+        return self.cluster.job(self.number)["JobState"] in ("COMPLETED", "FAILED", "CANCELLED")
 
     def check(self, writing):
-        self.wait_for_end()
+        wait_until(self.has_ended, 900, 1)
         said, copy = self.log.read_text(), self.folder / f"{self.name}.copy"
         assert self.cluster.job(self.number)["ExitCode"] == "0:0", said
         assert "did not read back" not in said, said
@@ -165,9 +165,10 @@ class Trial:
         """This one must lose records, or the others show nothing. ROMIO is told to take no locks, as on a disk."""
         unlocked = ("--nodes=3", "--ntasks=3", "--export=ALL,ROMIO_FSTYPE_FORCE=ufs:")
         self.start(mount, f"control:{mount}", "--writing=parallel", size=unlocked)
-        self.wait_for_end()
+        wait_until(lambda: self.has_ended() or (self.log.exists() and "read back" in self.log.read_text()), 900, 1)
         lost = re.search(r"([\d,]+) records did not read back", self.log.read_text())
         assert lost, self.log.read_text()
+        self.cluster.run("scancel", self.number)  # it would take many more passes
         return f"lost {lost[1]} records in its first pass, as it must"
 
     def crashed_worker(self, mount):
