@@ -1,7 +1,6 @@
 """One start of a world, as its supervisor sees it."""
 
 import queue
-import re
 import subprocess
 import threading
 import time
@@ -13,17 +12,14 @@ from dataclasses import dataclass
 import psutil
 
 from hpcws.core.processes import describe_exit, kill_group
+from hpcws.runner import shared_memory
 from hpcws.runner.launcher import Launcher
-from hpcws.runner.link import Arrival, Word, decode, encode
+from hpcws.runner.link import Arrival, Death, Status, decode, encode
 from hpcws.runner.waiting import AwakeClock
 
 _LOOK_SECONDS = 0.05
 _EXIT_SECONDS = 5.0
 _MOST_LINES = 20
-# How srun, hydra and Open MPI name the host of a rank that died.
-_DEATHS = re.compile(
-    r"error: (\S+): tasks? [\d,-]+: (?:Killed|Segm|Out Of|Bus)|RUNNING AT (\S+)|on node (\S+) exited on signal"
-)
 
 
 @dataclass(frozen=True)
@@ -37,7 +33,7 @@ class Loss:
 
 
 class Launch:
-    """`word` is rank 0's latest. `say` is given the ranks' messages; the launcher's own are kept for a Loss."""
+    """`status` is rank 0's latest. `say` is given the ranks' messages; the launcher's own are kept for a Loss."""
 
     def __init__(self, launcher: Launcher, silence: float, say: Callable[[str], None]) -> None:
         self._name, self._silence, self._say = launcher.name, silence, say
@@ -55,9 +51,8 @@ class Launch:
         self._output: deque[str] = deque(maxlen=_MOST_LINES)
         self._arrived: set[str] = set()
         self._died_on = ""
-        self.failed_node = ""  # Slurm then kills all ranks, so the first to die says nothing of the cause
         self._closed = self._ending = False
-        self.word = Word("")
+        self.status = Status("")
 
     def _read(self) -> None:
         assert self._process.stdout
@@ -75,14 +70,14 @@ class Launch:
     def listen(self) -> Loss | None:
         """Take the next line, if one comes soon."""
         has_ended = self._process.poll() is not None  # what it started may keep its output open
-        has_line, word = self._take_line(), self.word
-        if word.silent:
-            return Loss(f"{word.silence} fell silent", word.silent, silent=True)
+        has_line, status = self._take_line(), self.status
+        if status.silent:
+            return Loss(f"{status.silence} fell silent", status.silent, silent=True)
         if self._died_on or self._closed or (has_ended and not has_line):
             return self.death()
         quiet = self._clock.tick() - self._heard
-        if word.ranks and quiet > self._silence:
-            return Loss(f"rank 0 on {word.host} fell silent", [word.host], silent=True)
+        if status.ranks and quiet > self._silence:
+            return Loss(f"rank 0 on {status.host} fell silent", [status.host], silent=True)
         if quiet > 2 * self._silence:
             arrived = f"they began on {', '.join(sorted(self._arrived))}" if self._arrived else "none began"
             return Loss(f"the ranks formed no world in {quiet:.0f} s ({arrived})", silent=True, details=self._details())
@@ -94,32 +89,32 @@ class Launch:
         except queue.Empty:
             return False
         message, self._closed = decode(line), not line
-        if isinstance(message, Word | Arrival):
+        if isinstance(message, Status | Arrival):
             self._heard = self._clock.tick()
-        if isinstance(message, Word) and not self.word.ended:
-            self.word = message
+        if isinstance(message, Status) and not self.status.ended:
+            self.status = message
         elif isinstance(message, Arrival):
             self._arrived.add(message.host)
+        elif isinstance(message, Death) and not (self._died_on or self._ending):
+            self._died_on = message.host
         elif isinstance(message, str) and "hpcws: " in message:
             self._say(message)
         elif isinstance(message, str) and message.strip(" -="):
             self._output.append(message)
-            if found := re.search(r"Node failure on (\S+)", message):
-                self.failed_node = found[1]
-            if (found := _DEATHS.search(message)) and not self._died_on and not self._ending:
-                self._died_on = next(filter(None, found.groups()))
         return bool(line)
 
     def death(self) -> Loss:
         """What is known of why the world ended early."""
         if not self._died_on:
             self._await_exit()
-        host = "" if self._died_on == "localhost" else self._died_on
-        if not host and self.word.ranks and len(self._arrived) == 1:
-            host = self.word.host
-        cause = ("a rank was lost" if self.word.ranks else "the ranks did not start") + (f" on {host}" if host else "")
-        if self.word.stopped_by and not self._died_on:
-            cause += f" (to {self.word.stopped_by})"
+        host = self._died_on
+        if not host and self.status.ranks and len(self._arrived) == 1:
+            host = self.status.host
+        cause = "a rank was lost" if self.status.ranks else "the ranks did not start"
+        if host:
+            cause += f" on {host}"
+        if self.status.stopped_by and not self._died_on:
+            cause += f" (to {self.status.stopped_by})"
         elif self._process.returncode is not None:
             cause += f" ({self._name} ended with {describe_exit(self._process.returncode)})"
         return Loss(cause, [host] if host else [], details=self._details())
@@ -128,10 +123,10 @@ class Launch:
         return "\n".join(self._output)
 
     def close(self) -> None:
-        """Leave nothing running. After its last word, a world gets a moment to end by itself."""
+        """Leave nothing running. After its last status, a world gets a moment to end by itself."""
         assert self._process.stdin
         self._ending = True
-        if self.word.ended and not self.word.silent and not self._died_on:
+        if self.status.ended and not self.status.silent and not self._died_on:
             self._await_exit()
         if self._process.poll() is None:
             family = []
@@ -146,6 +141,7 @@ class Launch:
                     process.kill()
         with suppress(OSError):
             self._process.stdin.close()
+        shared_memory.remove_leftovers()
 
     def _await_exit(self) -> None:
         deadline = time.monotonic() + _EXIT_SECONDS

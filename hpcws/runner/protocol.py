@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
 HALT = "halt"
 _LONGEST_PAUSE = 0.02
+_HALT_POLL_SECONDS = 0.05
 
 
 class Request(Protocol):
@@ -65,10 +66,14 @@ class Leave:
 def serve(world: World, stop: Stop) -> Leave:
     """Do as rank 0 says until it says to leave."""
     stop.ignore_clock()  # ranks start at different times, so rank 0 alone keeps --max-time
+    next_poll = 0.0
 
     def halt_reason() -> str:
-        if world.poll():  # during a task, only HALT can come
-            stop.request("rank 0")
+        nonlocal next_poll
+        if time.monotonic() >= next_poll:
+            next_poll = time.monotonic() + _HALT_POLL_SECONDS
+            if world.poll():  # during a task, only HALT can come
+                stop.request("rank 0")
         return stop.reason
 
     with suppress(Exception):  # while rank 0 prepares; an error comes again with the first request
@@ -78,6 +83,8 @@ def serve(world: World, stop: Stop) -> Leave:
         if isinstance(message, str):
             continue
         try:
+            if isinstance(message, Exception):
+                raise message
             worker = worker or _new_worker(world, halt_reason)  # inside the try: a broken node must answer too
             world.send(0, message.answer(worker))
         except BaseException as error:
@@ -91,7 +98,7 @@ def _new_worker(world: World, halt_reason: Callable[[], str]) -> "Worker":
     return Worker(world, halt_reason)
 
 
-def _receive(world: World) -> Request | Leave | str:
+def _receive(world: World) -> Request | Leave | str | Exception:
     since = time.monotonic()
     while not (received := world.poll()):
         pause(since, _LONGEST_PAUSE)

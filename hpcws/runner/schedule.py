@@ -13,11 +13,16 @@ from dataclasses import dataclass, field, replace
 from hpcws.store.ledger import Span
 
 _TASK_SECONDS = 0.25
-_TASKS_PER_SECOND = 500  # for the whole world, which keeps rank 0 nearly idle
+_TASKS_PER_SECOND = 100  # for the whole world, which leaves rank 0 time to write, and makes the writes large
 _SMALLEST_SHARE = 0.02  # of a full task, at the very end
 _GROWTH = 16  # of a task over the replicates measured so far; a single measurement can be far off
 _TRIAL_SECONDS = 0.02  # a shorter first trial is mostly warm-up, and only sizes the next
 _MOST_RECORDS = 50_000  # in a task, which bounds a worker's memory
+
+
+def task_seconds(ranks: int) -> float:
+    """How long a full task is meant to take in a world of that size."""
+    return max(_TASK_SECONDS, ranks / _TASKS_PER_SECOND)
 
 
 @dataclass(eq=False)
@@ -40,7 +45,7 @@ class _Lane:
 class Schedule:
     def __init__(self, ranks: int) -> None:
         self._ranks = ranks
-        self.task_seconds = max(_TASK_SECONDS, ranks / _TASKS_PER_SECOND)
+        self.task_seconds = task_seconds(ranks)
         self._lanes: dict[tuple[int, tuple[int, ...]], _Lane] = {}
         self._untried: deque[_Lane] = deque()
         self._on_trial: deque[_Lane] = deque()
