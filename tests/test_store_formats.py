@@ -88,7 +88,7 @@ def test_a_shard_of_format_1_merges_with_a_new_one(cli, old, order):
     assert_same_but_for_rounding(cli, "whole", "old")
 
 
-@pytest.mark.parametrize("step", ["_allocate", "write_sealed"])
+@pytest.mark.parametrize("step", ["_allocate", "_write_records"])
 def test_a_kill_during_the_migration_leaves_format_1_whole(cli, old, step):
     before = Path("old/results.h5").read_bytes()
     if not (child := os.fork()):

@@ -43,6 +43,7 @@ def test_a_long_run_is_synced_on_its_way(cli, monkeypatch):
 
 def test_a_sync_reaches_the_mpi_library(tmp_path):
     world, path = MagicMock(), tmp_path / "results.h5"
+    world.thread.call = lambda function, *words: function(*words)
     path.touch()
     with closing(MpiSink(world, path, MagicMock(one_host=False))) as sink:
         sink.sync()

@@ -17,7 +17,7 @@ from hpcws.core.errors import notify
 from hpcws.methods.catalogue import load_methods
 from hpcws.metrics import errors
 from hpcws.runner.launcher import usable_cores
-from hpcws.runner.memory import memory_of_a_node
+from hpcws.runner.slurm import memory_of_a_node
 from hpcws.store import room
 from hpcws.store.campaign import foresee
 from hpcws.store.ledger import Counts

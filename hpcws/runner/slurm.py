@@ -16,6 +16,7 @@ from hpcws.core.errors import InputError
 
 MAX_REQUEUES = 20
 _WARNING_SECONDS = 120
+_MEMORY_UNITS = {"K": 2**10, "": 2**20, "M": 2**20, "G": 2**30, "T": 2**40}
 _GPU_FLAG = re.compile(r"-G|--gpu|--gres[= ]gpu|--gres-flags|--\w+-per-gpu")
 
 
@@ -83,14 +84,32 @@ def require_sbatch() -> None:
 
 
 def cpus_of_a_node(partition: str | None) -> int | None:
-    """Of the partition's smallest, or of the default partition's; None if Slurm does not say."""
+    return _of_smallest_node(partition, "%c")
+
+
+def memory_of_a_node(tasks: int, partition: str | None, flags: Sequence[str]) -> int | None:
+    """The bytes that sbatch's flags ask for on a node, or else those that it has; None if that is not known."""
+    text = " ".join(flags)
+    asked = re.search(r"--mem(-per-cpu)?[= ](\d+)([KMGT]?)", text, re.IGNORECASE)
+    if asked and int(asked[2]):  # --mem=0 asks for all of it
+        size = int(asked[2]) * _MEMORY_UNITS[asked[3].upper()]
+        if not asked[1]:
+            return size
+        cpus = re.search(r"(?:--cpus-per-task[= ]|(?<!\S)-c ?)(\d+)", text)
+        return size * tasks * int(cpus[1] if cpus else 1)
+    megabytes = _of_smallest_node(partition, "%m") or 0
+    return megabytes * _MEMORY_UNITS["M"] if megabytes > 1 else None  # a site that does not count memory says 1
+
+
+def _of_smallest_node(partition: str | None, field: str) -> int | None:
+    """One of sinfo's numbers, for the partition or the default one; None if Slurm does not say."""
     unfiltered = {name: value for name, value in os.environ.items() if not name.startswith("SINFO_")}
     with suppress(OSError, subprocess.TimeoutExpired):
-        command = ["sinfo", "--noheader", "--format=%P %c"]
+        command = ["sinfo", "--noheader", f"--format=%P {field}"]
         listed = subprocess.run(command, capture_output=True, text=True, timeout=20, env=unfiltered)
-        for name, cpus in re.findall(r"^(\S+) (\d+)", listed.stdout, re.MULTILINE):
+        for name, number in re.findall(r"^(\S+) (\d+)", listed.stdout, re.MULTILINE):
             if name.rstrip("*") == partition or (name.endswith("*") and not partition):
-                return int(cpus)
+                return int(number)
     return None
 
 

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import Any, Self
 
@@ -43,6 +44,21 @@ _H5_ERRORS = (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowEr
 def store_path(place: Path) -> Path:
     """The store of a campaign that is named by its folder, or by the store itself."""
     return place if place.is_file() else place / FILE_NAME
+
+
+@cache
+def _record_type(encoded: bytes) -> np.dtype[np.void]:
+    """h5py is slow to translate one, and the shards of an array all have the same."""
+    return h5py.h5t.decode(encoded).dtype
+
+
+def are_valid(records: FitRows, positions: NDArray[np.int64], capacity: int) -> NDArray[np.bool_]:
+    """Whether each record is that of a finished fit, lies at its own position, and is whole."""
+    valid = (records["status"] >= OK) & (records["status"] <= FAILED)
+    if valid.any():
+        valid &= records["replicate"] == positions % capacity + 1
+        valid &= records["checksum"] == checksums(records)
+    return valid
 
 
 def _with_notes(plan: Plan, notes: dict[str, list[Function]]) -> Plan:
@@ -96,9 +112,9 @@ class Store:
         notes = Notes(self.path.parent).read() if self.path.name == FILE_NAME else {}
         self.stored_plan, self.plan = self.plan, _with_notes(self.plan, notes)
         self.identity = h5.attrs["identity"].decode()
-        datasets = [h5[f"fits/{index}"] for index in range(len(self.plan.methods))]
-        self.dtypes: list[np.dtype[np.void]] = [dataset.dtype for dataset in datasets]
-        self._offsets: list[int] = [dataset.id.get_offset() for dataset in datasets]
+        datasets = [h5py.h5d.open(h5.id, b"fits/%d" % index) for index in range(len(self.plan.methods))]
+        self.dtypes = [_record_type(dataset.get_type().encode()) for dataset in datasets]
+        self._offsets: list[int] = [dataset.get_offset() for dataset in datasets]
         self._signal_offsets = h5["signals"].id.get_offset() + 8 * np.cumsum([0, *(s.n for s in self.plan.sampled)])
         self._signal_digests = h5["signal_digests"][()]
         kept = range(len(datasets) if self.plan.kept else 0)
@@ -159,11 +175,7 @@ class Store:
         for first in range(start, stop, most):
             count = min(most, stop - first)
             records = self._read(self.offset(method, 0, first), count * dtype.itemsize).view(dtype)
-            valid = (records["status"] >= OK) & (records["status"] <= FAILED)
-            if valid.any():
-                valid &= records["replicate"] == np.arange(first, first + count) % self.plan.capacity + 1
-                valid &= records["checksum"] == checksums(records)
-            yield first, records, valid
+            yield first, records, are_valid(records, np.arange(first, first + count), self.plan.capacity)
 
     def finished(
         self, method: int, cell: int, fields: Sequence[str] | None = None, replicates: range | None = None

@@ -11,9 +11,8 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcws.store.layout import FitRows, checksums
-from hpcws.store.reader import Store
-from hpcws.study.status import FAILED, OK
+from hpcws.store.layout import FitRows
+from hpcws.store.reader import Store, are_valid
 
 _BLOCK_BYTES = 2**21
 
@@ -71,7 +70,4 @@ def _read_block(store: Store, descriptor: int, method: int, firsts: Positions, c
     records = np.frombuffer(b"".join([os.pread(descriptor, size, offset) for size, offset in runs]), dtype)
     rows_before = np.cumsum(counts) - counts
     positions = np.arange(records.size) + np.repeat(firsts - rows_before, counts)
-    valid = (records["status"] >= OK) & (records["status"] <= FAILED)
-    valid &= records["replicate"] == positions % store.plan.capacity + 1
-    valid &= records["checksum"] == checksums(records)
-    return positions, records, valid
+    return positions, records, are_valid(records, positions, store.plan.capacity)

@@ -85,7 +85,7 @@ class Observer:
         block = Block(self, replicates, [self._truth] * len(replicates))
         if self.signal.redraw:
             self._redraw(block)
-        block.sigmas = [self.cell.sigma(math.sqrt(truth.variance)) for truth in block.truths]
+        block.sigmas = np.broadcast_to(self.cell.sigma(np.sqrt(block.variances)), len(replicates)).tolist()
         block.y = self.noise(block, seeds.NOISE)
         block.y += block.truth
         return block
