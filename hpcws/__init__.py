@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from hpcws.data.readers import read as read
     from hpcws.methods.denoising import denoise as denoise
     from hpcws.methods.fit import Fit as Fit
+    from hpcws.report.public import figure as figure
     from hpcws.signals.named import signal as signal
     from hpcws.wavelets.blocks import dwt as dwt
     from hpcws.wavelets.blocks import idwt as idwt
@@ -27,6 +28,7 @@ _HOMES = {
     "denoise": "hpcws.methods.denoising",
     "dwt": "hpcws.wavelets.blocks",
     "estimates": "hpcws.analysis.public",
+    "figure": "hpcws.report.public",
     "idwt": "hpcws.wavelets.blocks",
     "load": "hpcws.analysis.frame",
     "paired": "hpcws.analysis.public",

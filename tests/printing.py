@@ -15,22 +15,30 @@ needs_latex = pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex 
 needs_browser = pytest.mark.skipif(
     not (CHROMIUM and shutil.which("chromedriver")), reason="no Chromium with its driver"
 )
-PREAMBLE = r"\documentclass{article}\usepackage[margin=1in]{geometry}\usepackage{booktabs}\begin{document}"
+PAGES = {
+    6.5: r"\documentclass{article}\usepackage[margin=1in]{geometry}",
+    3.3: r"\documentclass[twocolumn]{article}\textwidth=6.8in\columnsep=0.2in",
+}
 _QUIET = ("quic", "background-networking", "component-update", "sync", "gpu")
 _FLAGS = ["headless", "no-first-run", *(f"disable-{each}" for each in _QUIET)]
 
 
-def compile_latex(tables, folder):
-    """A table of one part goes into a float with a caption, which must then fit a page; any other, into the text."""
+def compile_latex(files, folder, width=6.5):
+    """A figure or a table of one part goes into a float with a caption, which must then fit a page or a column.
+
+    Any other table goes into the text.
+    """
     body = []
-    for path in sorted(tables):
-        line = rf"\input{{{path.absolute()}}}"
-        is_whole = path.read_text().count(r"\toprule") == 1
+    for path in sorted(files):
+        is_figure = path.suffix == ".pdf"
+        line = rf"\{'includegraphics' if is_figure else 'input'}{{{path.absolute()}}}"
+        is_whole = is_figure or path.read_text().count(r"\toprule") == 1
         body.append(
             rf"\begin{{table}}\centering\caption{{A table.}}{line}\end{{table}}\clearpage" if is_whole else line
         )
     assert body
-    (folder / "all.tex").write_text("\n\n".join([PREAMBLE, *body, r"\end{document}"]))
+    preamble = PAGES[width] + r"\usepackage{booktabs, graphicx}\begin{document}"
+    (folder / "all.tex").write_text("\n\n".join([preamble, *body, r"\end{document}"]))
     command = ["pdflatex", "-halt-on-error", "all.tex"]
     result = subprocess.run(command, cwd=folder, capture_output=True, stdin=subprocess.DEVNULL, timeout=200)
     log = (folder / "all.log").read_text(errors="replace")

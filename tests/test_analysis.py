@@ -12,7 +12,7 @@ from scipy import stats
 
 import hpcws
 from hpcws.analysis import results
-from hpcws.analysis.comparing import compare, gaps_to_best, leaders
+from hpcws.analysis.comparing import compare, gaps_to_best, leaders, log_ratios
 from hpcws.analysis.selection import Selection, select
 from hpcws.analysis.statistics import Means, means_of, pooled, shares_of
 from hpcws.store.reader import Store
@@ -65,19 +65,50 @@ def test_a_method_that_gives_up_on_hard_replicates_is_not_the_best():
     values = np.array([[[1, 2, 9, 9], [1.1, 2.1, NAN, NAN], [NAN] * 4]])
     found = compare(values, 0, ["lower"])[0]
     assert found.own.mean[:2].tolist() == [5.25, 1.6]
-    assert leaders(found.common, "lower").tolist() == [True, False, False]
-    assert not leaders(found.common, None).any()
+    assert leaders(found.ranked, "lower").tolist() == [True, False, False]
+    assert not leaders(found.ranked, None).any()
 
 
 @pytest.mark.parametrize("rows", [[[1], [2]], [[1, 1, NAN], [NAN, 2, 2]], [[1, NAN], [NAN, 2]]])
-def test_fewer_than_two_common_replicates_give_no_winner(rows):
-    assert not leaders(compare(np.array([rows], float), 0, ["lower"]).common, "lower").any()
+def test_there_is_no_winner_unless_a_method_has_nearly_all_of_two_or_more_replicates(rows):
+    assert not leaders(compare(np.array([rows], float), 0, ["lower"]).ranked, "lower").any()
+
+
+@pytest.mark.parametrize("survivors", [0, 1, 2, 20, 35])
+def test_a_rival_that_fails_often_changes_nothing_for_the_others_and_cannot_win(survivors):
+    sound = np.random.default_rng(0).gamma(4, size=(3, 40)) * [[1], [1.05], [3]]
+    values = np.vstack([sound, np.where(np.arange(40) < survivors, 0, NAN)])
+    assert leaders(compare(values[None], 0, ["lower"])[0].ranked, "lower").tolist() == [
+        *(sound.mean(axis=1) == sound.mean(axis=1).min()),
+        False,
+    ]
+    gaps = gaps_to_best(values, "lower")
+    assert gaps.mean[:3] == pytest.approx(sound.mean(axis=1) - sound.mean(axis=1).min())
+    assert gaps.count.tolist() == [40, 40, 40, 0]
+
+
+@pytest.mark.parametrize("better", ["lower", "higher"])
+@pytest.mark.parametrize(("factor", "winners"), [(1.001, [True, False]), (0.5, [False, True])])
+def test_a_few_failures_on_hard_replicates_neither_pay_nor_bar_a_better_method(better, factor, winners):
+    sound = np.array([1.0] * 37 + [5, 6, 7])
+    values = np.array([sound, np.where(sound > 1, NAN, factor * sound)]) * (1 if better == "lower" else -1)
+    assert leaders(compare(values[None], 0, [better])[0].ranked, better).tolist() == winners
+
+
+def test_the_interval_of_a_ratio_covers_it_and_uses_the_pairing():
+    """The true ratio is 2, and 2,000 studies give ±1.5 % at three standard errors."""
+    rng = np.random.default_rng(2)
+    shared = rng.gamma(5, size=(2000, 1, 100))
+    studies = shared * rng.gamma(100, 1 / 100, (2000, 2, 100)) * [[1], [2]]
+    lo, hi = np.exp([log_ratios(values, 0)[1].interval() for values in studies]).T
+    assert np.mean((lo <= 2) & (hi >= 2)) == pytest.approx(0.95, abs=0.015)
+    assert np.median(hi / lo) < 1.1  # 1.28 without the pairing
 
 
 def test_perfect_estimates_tie_at_an_infinite_output_snr():
     found = compare(np.array([[[np.inf] * 2, [np.inf] * 2, [1, 2]]]), 0, ["higher"])[0]
     assert (found.ties.tolist(), found.wins.tolist(), found.difference.mean[1]) == ([2, 2, 0], [0, 0, 2], 0)
-    assert leaders(found.common, "higher").tolist() == [True, True, False]
+    assert leaders(found.ranked, "higher").tolist() == [True, True, False]
 
 
 def test_a_target_ranks_by_the_distance_of_the_mean_from_it():

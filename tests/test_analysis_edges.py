@@ -241,7 +241,7 @@ def test_kept_estimates_are_lacking_only_where_more_are_due():
 def test_near_the_best_are_those_whose_interval_reaches_zero():
     cell = {"a": [1, 2], "far": [1.5, 2.5], "near": [1, 3], "dead": [NAN, NAN]}
     found = Written(cell, {"a": [1, 2], "far": [1, NAN], "near": [1, 2], "dead": [1, 2]}).analysed()
-    assert found.near_best.tolist() == [[True, False, True, False], [False] * 4]
+    assert found.near_best.tolist() == [[True, False, True, False], [True, False, True, True]]
 
 
 def test_a_measure_without_a_direction_has_nothing_near_the_best():
@@ -286,14 +286,23 @@ def test_no_cell_is_common_where_no_method_has_a_result():
     assert common_cells(np.array([[1, 0], [0, 0]])).tolist() == [True, False]
 
 
-def test_the_pooled_best_is_judged_in_cells_with_two_common_replicates():
+def test_the_pooled_best_is_ranked_in_every_cell():
     cells = {"a": [1, 1], "b": [2, 2], "dead": [NAN]}, {"a": [50, 50], "b": [1, NAN], "dead": [NAN]}
     found = pool(Written(*cells).analysed()["mse"])
     assert (found.means.mean, found.best.tolist()) == (close([25.5, 1.5, NAN]), [True, False, False])
 
 
+def test_a_rival_without_a_result_in_a_cell_leaves_the_averages_of_the_others_whole():
+    cells = {"a": [1, 1], "b": [2, 2], "rival": [0, 0]}, {"a": [5, 5], "b": [8, 8], "rival": [NAN, NAN]}
+    mse = Written(*cells).analysed()["mse"]
+    found, pairs = pool(mse), pool_pairs(mse)
+    assert (found.means.mean, found.best.tolist()) == (close([3, 5, NAN]), [True, False, False])
+    assert (pairs.difference.mean, pairs.cells.sum(axis=0).tolist()) == (close([0, -2, 1]), [2, 2, 1])
+    assert found.lacking.tolist() == pairs.lacking.tolist() == [False, False, True]
+
+
 def test_a_second_measure_is_pooled_over_the_cells_of_the_first():
-    found = Written({"a": fits([1], mae=[NAN]), "b": [2]}, {"a": [3], "b": [4]}).analysed()
+    found = Written({"a": fits([1], mae=[NAN]), "b": fits([2], mae=[NAN])}, {"a": [3], "b": [4]}).analysed()
     assert pool_beside(found["seconds"], pool(found["mae"])).mean == close([3, 4])
 
 
@@ -321,15 +330,16 @@ def test_pooled_pairs_of_single_replicates():
 def test_win_rates_pass_over_cells_in_which_two_methods_share_nothing():
     shared, apart = {"a": [1, 4], "b": [2, 2], "c": [3, 3]}, {"a": [1, 1], "b": [9, NAN], "c": [NAN, 0]}
     unpaired = {"a": [1, NAN], "b": [NAN, 5], "c": [4, 4]}
-    rates, lacking = pool_win_rates(Written(shared, apart, unpaired).analysed())
-    assert rates == close([[NAN, 0.75, 0.25], [0.25, NAN, 1], [0.75, 0, NAN]])
-    assert lacking.tolist() == (~np.eye(3, dtype=bool)).tolist()
+    rates = pool_win_rates(Written(shared, apart, unpaired).analysed())
+    assert rates.wins == close([[NAN, 0.75, 0.5], [0.25, NAN, 0.5], [0.5, 0.5, NAN]])
+    assert rates.lacking.tolist() == (~np.eye(3, dtype=bool)).tolist()
 
 
 def test_win_rates_need_no_result_of_the_reference():
-    rates, lacking = pool_win_rates(Written({"dead": [NAN, NAN], "b": [1, 1], "c": [2, 1]}).analysed())
-    assert rates == close([[NAN] * 3, [NAN, NAN, 0.5], [NAN, 0, NAN]])
-    assert not lacking.any()
+    rates = pool_win_rates(Written({"dead": [NAN, NAN], "b": [1, 1], "c": [2, 1]}).analysed())
+    assert rates.wins == close([[NAN] * 3, [NAN, NAN, 0.5], [NAN, 0, NAN]])
+    assert rates.ties == close([[NAN] * 3, [NAN, NAN, 0.5], [NAN, 0.5, NAN]])
+    assert not rates.lacking.any()
 
 
 def test_the_frame_of_all_fits_has_one_index_and_its_columns_also_when_empty(monkeypatch):

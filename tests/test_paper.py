@@ -6,13 +6,25 @@ import numpy as np
 import pandas as pd
 import pytest
 from campaigns import family, finish, fits_done, started, status, wait_until
+from plotted import assert_fit_to_print, figures_of
 from printing import check_page, chromium, compile_latex, needs_browser, needs_latex
 from test_report import Page
 
 import hpcws
+from hpcws.analysis.selection import Selection
+from hpcws.core.lease import is_running
 from hpcws.data.record import Record
 from hpcws.paper import comparison, seismic
-from hpcws.paper.studies import write_study
+from hpcws.paper.page import paper_page, theory_section
+from hpcws.paper.studies import study_of
+from hpcws.report.campaign import Choices, build_report
+from hpcws.report.chart import Picture
+from hpcws.report.latex import as_latex
+from hpcws.report.page_size import PageSize
+from hpcws.report.table import Table
+from hpcws.signals.recorded import synthetic_quake
+from hpcws.store.reader import Store
+from hpcws.study.jobfile import PAPER_STUDIES
 
 pytestmark = [pytest.mark.trial, pytest.mark.timeout(1800)]
 
@@ -80,12 +92,14 @@ def test_stopping_the_reports_leaves_no_process(paper, victim, code, advice):
         else:
             writers[0].kill()
         assert advice in finish(process, code).stderr
-    assert not any(writer.is_running() for writer in writers)
+    wait_until(lambda: not any(is_running(writer.pid) for writer in writers))
 
 
 def test_the_papers_own_record_is_compared_with_its_tables(paper):
     """A stand-in with that record's length and range."""
-    study = write_study(paper / "seismic")
+    with Store(paper / "seismic") as store:
+        report = build_report(store, Selection.of_job(store.plan), Choices(refit=False))
+        study = study_of(store, report)
     values = np.clip(2 * study.truth, -44.27435, 36.89636)
     items = seismic.recovery_items(replace(study, truth=values)) + seismic.record_items([Record(values, 0.005)] * 3)
     sizes = {item.name: len(item.data) for item in items if hasattr(item, "rows")}
@@ -94,9 +108,27 @@ def test_the_papers_own_record_is_compared_with_its_tables(paper):
 
 @needs_latex
 def test_the_latex_tables_fit_a_page(paper, tmp_path):
-    compile_latex(paper.rglob("tables/*.tex"), tmp_path)
+    compile_latex([*paper.rglob("tables/*.tex"), *paper.rglob("figures/*.pdf")], tmp_path)
     for name in ("pooled", "cellwise_mse", "cellwise_nmse", "paired_pooled"):
         assert (paper / "primary" / "report" / "tables" / f"{name}.tex").read_text().count(r"\toprule") == 1
+
+
+@needs_latex
+def test_the_page_and_the_primary_study_fit_a_page_and_a_column(paper, tmp_path):
+    studies = {}
+    for name in PAPER_STUDIES:
+        with Store(paper / name) as store:
+            choices = Choices(refit=name == "primary")
+            studies[name] = study_of(store, build_report(store, Selection.of_job(store.plan), choices))
+    page, _ = paper_page(studies, theory_section(), seismic.record_items([synthetic_quake()]))
+    items = [*page.items, *studies["primary"].report.page.items]
+    for number, table in enumerate(item for item in items if isinstance(item, Table)):
+        (tmp_path / f"table{number}.tex").write_text(as_latex(table, PageSize(3.3)))
+    compile_latex(tmp_path.glob("table*.tex"), tmp_path, 3.3)
+    for chart, name in {item.chart: item.name for item in items if isinstance(item, Picture)}.items():
+        for width in (6.5, 3.3):
+            for figure in figures_of(chart, width):
+                assert_fit_to_print(figure, width, name)
 
 
 @needs_browser

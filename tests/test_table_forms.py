@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from hpcws.report.latex import as_latex
 from hpcws.report.numbers import Notation
+from hpcws.report.page_size import PageSize
 from hpcws.report.plain_text import as_markdown
 from hpcws.report.table import Entry, Table
 
@@ -90,13 +91,13 @@ def test_a_terminal_gets_aligned_decimal_points_and_marks(monkeypatch):
 
 def test_markdown_and_latex_have_the_same_entries():
     assert "| Bumps  | 64  | **4.46**(5) |     12.5(12)† |" in as_markdown(TABLE)
-    assert r"\textbf{4.46}(5)\phantom{00} & 12.5(12)\rlap{$^\dagger$} \\" in as_latex(TABLE)
-    assert r" & 128 & $-$10.125(15) & -- \\" in as_latex(TABLE)
+    assert r"\textbf{4.46}(5)\phantom{00} & 12.5(12)\rlap{$^\dagger$} \\" in as_latex(TABLE, PageSize())
+    assert r" & 128 & $-$10.125(15) & -- \\" in as_latex(TABLE, PageSize())
 
 
 def test_latex_has_opening_quotes_and_keeps_an_options_dashes():
     table = Table("t", "", "", ["Options"], [["wavelet = \"db10\", 'a' --redo"]], None)
-    assert "wavelet = ``db10'', `a' -{}-redo" in as_latex(table)
+    assert "wavelet = ``db10'', `a' -{}-redo" in as_latex(table, PageSize())
 
 
 def test_transposing_swaps_rows_and_columns():

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import uneven
+from plotted import read_back
 from uneven import CELL, KEPT, METHODS, REFERENCE, REPLICATES, described, described_share
 
 import hpcws
@@ -89,13 +90,14 @@ def test_the_campaign_is_as_awkward_as_it_is_meant_to_be(export):
     counts = {len(export.own(cell, "fragile", "mse")) for cell in export.cells}
     assert 0 in counts
     assert len(counts) > 4
-    assert 4 < len(export.pooled_cells("mse")) < len(export.cells)
+    assert any(len(export.own(cell, "mine", "hits")) == REPLICATES - 1 for cell in export.cells)
     assert all(np.sum(export.differences(cell, "twin", "mse") == 0) > 0 for cell in export.cells[:4])
     assert any(export.lacks(cell, "mine", "hits") for cell in export.cells)
     flattered = [
         cell
-        for cell in export.pooled_cells("mse")
-        if min(ALIVE, key=lambda method: export.own(cell, method, "mse").mean()) == "fragile"
+        for cell in export.cells
+        if len(export.own(cell, "fragile", "mse"))
+        and min(ALIVE, key=lambda method: export.own(cell, method, "mse").mean()) == "fragile"
     ]
     assert flattered
     assert not any("fragile" in export.best([cell], "mse") for cell in export.cells)
@@ -122,7 +124,7 @@ def test_every_column_of_the_summary(folder, export, report, metric):
             "oracle": method in ORACLES,
             "best": method in export.best([cell], metric),
             "near_best": method in export.near_best(cell, metric),
-            "common_replicates": len(export.common(cell, metric).get(method, ())),
+            "common_replicates": len(export.ranked(cell, metric).get(method, ())),
         }
         for measure in BASIC + FURTHER:
             expected |= named(measure, described(export.own(cell, method, measure)))
@@ -185,7 +187,7 @@ def assert_shows(entry, values, unit, lacking, best=False):
     """The mean and its standard error, each to the last digit that is printed."""
     assert (entry.lacking, entry.best) == (lacking, best)
     if np.isnan(values[0]):
-        assert str(entry) == "–"
+        assert entry.value + entry.error == "–"
         return
     error, exponent = re.fullmatch(r"(?:\((\d+)\))?(?:e(-?\d+))?", entry.error.replace("−", "-")).groups()
     unit *= 10.0 ** int(exponent or 0)
@@ -198,11 +200,11 @@ def cell_of(row):
     return row[0], int(row[1]), float(row[2]), row[3]
 
 
-def slices_of(table, export, measure, paired=False):
+def slices_of(table, export):
     """The cells behind each value in a table's first column."""
     key = table.name.partition("_by_")[2]
     values = {f"{cell[CELL.index(key)]}".removesuffix(".0"): cell[CELL.index(key)] for cell in export.cells}
-    return {text: export.pooled_cells(measure, paired, **{key: value}) for text, value in values.items()}
+    return {text: export.pooled_cells(**{key: value}) for text, value in values.items()}
 
 
 @RANKINGS
@@ -216,19 +218,23 @@ def test_the_tables_by_cell(export, report, metric):
         assert [cell_of(row) for row in table.rows] == order
         for row in table.rows:
             cell, unit = cell_of(row), unit_of(row[table.labels - 1])
-            is_ranked = measure in measures - set(DIAGNOSTICS) and len(export.common(cell, measure)) > 1
+            is_ranked = (
+                measure in measures - set(DIAGNOSTICS)
+                and sum(len(export.own(cell, m, measure)) > 0 for m in METHODS) > 1
+            )
             best = export.best([cell], measure) if is_ranked else []
-            for method, entry in zip(map(method_of, table.header[table.labels :]), row[table.labels :], strict=True):
+            for heading, entry in zip(table.header[table.labels :], row[table.labels :], strict=True):
+                method = method_of(heading.removesuffix(", ties"))
                 if measure in measures:
                     found, lacks = described(export.own(cell, method, measure)), export.lacks(cell, method, measure)
                     assert_shows(entry, found, unit, lacks, method in best)
                     continue
                 wins = export.wins(cell, method, metric)
-                found = (
-                    [described_share(wins)[0], np.nan]
-                    if name == "paired_wins"
-                    else described(export.differences(cell, method, metric))
-                )
+                found = described(export.differences(cell, method, metric))
+                if heading.endswith(", ties"):
+                    found = [export.pooled_ties([cell], method, metric), np.nan]
+                elif name == "paired_wins":
+                    found = [described_share(wins)[0], np.nan]
                 assert_shows(entry, found, 0.01 if name == "paired_wins" else unit, 0 < len(wins) < REPLICATES)
 
 
@@ -245,18 +251,18 @@ def test_the_pooled_tables(export, report, metric, name):
     for label, *entries in table.rows:
         method, lacks_any = method_of(label), False
         for measure, heading, entry in zip(measures, table.header[1:], entries, strict=False):
-            cells = export.pooled_cells(measure)
-            found, lacks = export.pooled(cells, method, measure), any(export.lacks(c, method, measure) for c in cells)
+            cells = export.cells
+            found, lacks = export.pooled(cells, method, measure), export.lacks_any(cells, method, measure)
             best = measure not in DIAGNOSTICS + SUPPORT and method in export.best(cells, measure)
             assert_shows(entry, found, unit_of(heading) / (1000 if measure == "seconds" else 1), lacks, best)
             lacks_any |= lacks
             if method != "dead":
                 assert data.loc[method, [measure + end for end in ENDS]].tolist() == close(found)
         if name == "pooled" and method != "dead":
-            cells, ranked = export.pooled_cells("mse"), export.pooled_cells(metric)
+            cells, ranked = export.cells, export.cells
             counts = [sum(method in export.best([cell], metric) for cell in ranked)]
             counts.append(sum(method in export.near_best(cell, metric) for cell in ranked))
-            has_metric = len(export.own(ranked[0], method, metric))
+            has_metric = any(len(export.own(cell, method, metric)) for cell in cells)
             assert entries[-2:] == (list(map(str, counts)) if has_metric else ["–", "–"])
             fits = sum(len(export.own(cell, method, "mse")) for cell in cells)
             columns = ["cells", "replicates", "best", "near_best", "lacks_replicates"]
@@ -268,15 +274,15 @@ def test_the_pooled_tables(export, report, metric, name):
 @pytest.mark.parametrize("key", CELL)
 def test_the_tables_pooled_by_a_factor(export, report, metric, key):
     table, lead = items(report(metric), Table)[f"pooled_by_{key}"], lead_of(metric)
-    slices, data = slices_of(table, export, lead), iter(as_read(table.data).to_dict("records"))
+    slices, data = slices_of(table, export), iter(as_read(table.data).to_dict("records"))
     assert sorted(row[0] for row in table.rows) == sorted(slices)
     for row in table.rows:
         cells = slices[row[0]]
         assert row[1] == str(len(cells))
         for method, entry in zip(map(method_of, table.header[table.labels :]), row[table.labels :], strict=True):
-            found, lacks = export.pooled(cells, method, lead), any(export.lacks(cell, method, lead) for cell in cells)
+            found, lacks = export.pooled(cells, method, lead), export.lacks_any(cells, method, lead)
             assert_shows(entry, found, unit_of(row[table.labels - 1]), lacks, method in export.best(cells, lead))
-            if not np.isnan(found[0]):
+            if any(len(export.own(cell, method, lead)) for cell in cells):
                 stored = next(data)
                 assert (str(stored[key]).removesuffix(".0"), stored["method"]) == (row[0], method)
                 assert [stored[lead + end] for end in ENDS] == close(found)
@@ -304,13 +310,13 @@ def test_the_pooled_pairs(export, report, metric):
     for name, table in tables.items():
         own = name.partition("paired_pooled_")[2]
         shown, judged, data = own or lead_of(metric), own or metric, as_read(table.data)
-        slices = slices_of(table, export, shown, paired=True) if "_by_" in name else None
+        slices = slices_of(table, export) if "_by_" in name else None
         for row in table.rows:
-            cells = slices[row[0]] if slices else export.pooled_cells(shown, paired=True)
-            label, difference, interval, rate, rate_interval, pairs = row[-6:]
-            method, unit = method_of(label), unit_of(table.header[-5])
-            counts = [len(export.wins(cell, method, shown)) for cell in cells]
-            found, lacks = export.pooled_difference(cells, method, shown), any(0 < n < REPLICATES for n in counts)
+            cells = slices[row[0]] if slices else export.cells
+            label, difference, interval, rate, rate_interval, *ties, pairs = row[table.labels - 1 :]
+            method, unit = method_of(label), unit_of(table.header[table.labels])
+            counts, most = [len(export.wins(cell, method, shown)) for cell in cells], REPLICATES * len(cells)
+            found, lacks = export.pooled_difference(cells, method, shown), 0 < sum(counts) < most
             assert_shows(difference, found, unit, lacks)
             assert_interval(interval, found, unit)
             assert pairs == str(sum(counts))
@@ -318,6 +324,8 @@ def test_the_pooled_pairs(export, report, metric):
                 wins = export.pooled_wins(cells, method, judged)
                 assert_shows(rate, [wins[0], np.nan], 0.01, lacks)
                 assert_interval(rate_interval, wins, 0.01)
+                if tied := export.pooled_ties(cells, method, judged):
+                    assert_shows(*ties, [tied, np.nan], 0.01, lacks)
                 chosen = (data["method"] == method) & (
                     not slices or data.iloc[:, 0].astype(str).str.removesuffix(".0") == row[0]
                 )
@@ -327,7 +335,8 @@ def test_the_pooled_pairs(export, report, metric):
                 )
                 if judged == "mse":
                     expected |= named("mse_diff", export.pooled_difference(cells, method, "mse"))
-                    expected |= {"cells": len(cells), "replicates": sum(counts), "lacks_replicates": lacks}
+                    expected |= {"cells": np.count_nonzero(counts), "replicates": sum(counts), "tie_rate": tied}
+                    expected["lacks_replicates"] = lacks
                 assert {column: stored[column] for column in expected} == close(expected)
         assert set(data["method"]) == set(ALIVE) - {REFERENCE}
         assert set(data["reference"]) == {REFERENCE}
@@ -335,21 +344,24 @@ def test_the_pooled_pairs(export, report, metric):
 
 @RANKINGS
 def test_the_win_rates_of_table_and_figure(export, report, metric):
-    table, cells = items(report(metric), Table)["win_rates"], export.pooled_cells(metric, paired=True)
-    having = [method for method in METHODS if len(export.own(cells[0], method, metric))]
+    table, cells = items(report(metric), Table)["win_rates"], export.cells
+    having = [method for method in METHODS if any(len(export.own(cell, method, metric)) for cell in cells)]
     rates = {(a, b): export.pooled_wins(cells, b, metric, a)[0] for a in having for b in having if a != b}
-    lacking = {method for method in having if any(export.lacks(cell, method, metric) for cell in cells)}
+    lacking = {method for method in having if export.lacks_any(cells, method, metric)}
+    ties = {(a, b): export.pooled_ties(cells, b, metric, a) for a, b in rates}
     for label, *entries in table.rows:
         for other, entry in zip(table.header[1:], entries, strict=True):
-            pair = method_of(label), method_of(other)
-            assert_shows(entry, [rates.get(pair, np.nan), np.nan], 0.01, pair in rates and bool(lacking & set(pair)))
+            pair = method_of(label), method_of(other.removesuffix(", ties"))
+            shares = ties if other.endswith(", ties") else rates
+            assert_shows(entry, [shares.get(pair, np.nan), np.nan], 0.01, pair in rates and bool(lacking & set(pair)))
     assert as_read(table.data).dropna().set_index(["method", "against"])["win_rate"].to_dict() == close(rates)
     if len(having) > 2:
-        (panel,) = report(metric).picture("win_rates").chart.panels
+        (panel,) = read_back(report(metric).picture("win_rates")).panels
         drawn = {
-            (method_of(panel.y.names[tile.y]), method_of(panel.x.names[tile.x])): int(tile.text) for tile in panel.tiles
+            (method_of(panel.y.names[y]), method_of(panel.x.names[x])): [*map(int, re.findall(r"\d+", text)), 0][:2]
+            for (x, y), text in panel.texts.items()
         }
-        assert drawn == pytest.approx({pair: 100 * rate for pair, rate in rates.items()}, abs=0.5001)
+        assert drawn == {pair: pytest.approx([100 * rates[pair], 100 * ties[pair]], abs=0.5001) for pair in rates}
         assert {method_of(name) for name in panel.y.names if "†" in name} == lacking
 
 
@@ -366,7 +378,7 @@ def test_the_counts_of_outcomes_and_messages(export, report):
 
 def cells_in(title, export):
     """Those that a panel's title describes."""
-    said = {part for part in title.replace("\n", ", ").split(", ") if not re.fullmatch(r"\d+ cells|truth", part)}
+    said = set(title.split(", ")) - {"truth"}
     return [cell for cell in export.cells if said <= {cell[0], f"n = {cell[1]}", f"SNR {cell[2]:g}", cell[3]}]
 
 
@@ -382,31 +394,35 @@ def assert_marked(chart):
     names = list(chart.legend) or chart.panels[0].y.names
     assert {name.removesuffix("†") for name in names} == {each.name for each in series}
     assert {name[:-1] for name in names if "†" in name} == {each.name for each in series if np.any(each.hollow)}
-    assert any("†" in note for note in chart.notes) == any("†" in name for name in names)
+    assert ("†" in chart.notes) == any("†" in name for name in names)
 
 
 def test_there_is_no_figure_but_those_checked_here(report):
     profiles = {"error_by_snr", "error_by_n", "error_by_noise", "error_by_slow_phi", "sigma", "coverage"}
     profiles.add("coverage_by_noise")
     others = {"error_by_option_width", "boxes", "accuracy_by_time", "paired", "win_rates", "bias_variance"}
+    others.add("error_ratio")
     assert set(items(report("mse"), Picture)) == profiles | others | {"omega", "outside_by_level", "reconstructions"}
 
 
 @RANKINGS
 @pytest.mark.parametrize("name", ["error_by_snr", "error_by_n", "error_by_noise", "error_by_slow_phi", "sigma"])
 def test_the_profiles(export, report, metric, name):
-    assert_profile(export, report(metric).picture(name).chart, "sigma_ratio" if name == "sigma" else lead_of(metric))
+    assert_profile(
+        export, read_back(report(metric).picture(name)), "sigma_ratio" if name == "sigma" else lead_of(metric)
+    )
 
 
 @pytest.mark.parametrize("name", ["coverage", "coverage_by_noise"])
 def test_the_coverage(export, report, name):
-    chart = report("mse").picture(name).chart
+    chart = read_back(report("mse").picture(name))
     assert_profile(export, chart, "coverage")
     assert [*chart.panels[0].x.guides, *chart.panels[0].y.guides] == [0.95]
 
 
 def assert_profile(export, chart, measure):
     assert_marked(chart)
+    assert sorted(cell for panel in chart.panels for cell in cells_in(panel.title, export)) == sorted(export.cells)
     for panel in chart.panels:
         cells, upright = cells_in(panel.title, export), not panel.y.names
         assert len(cells) == 2
@@ -427,14 +443,38 @@ def assert_profile(export, chart, measure):
             assert_points(values, bars, series.hollow, expected, [export.lacks(cell, method, measure) for cell in at])
 
 
-def test_the_sweep(export, report):
-    chart = report("mse").picture("error_by_option_width").chart
+def test_the_ratios(export, report):
+    """The interval is the delta method's, here from the covariance matrix of the paired errors."""
+    chart = read_back(report("mse").picture("error_ratio"))
     assert_marked(chart)
-    assert len(chart.panels) == 2
+    assert len(chart.panels) == len(export.cells) / 2
     for panel in chart.panels:
-        cells = [cell for cell in cells_in(panel.title, export) if cell in export.pooled_cells("nmse")]
+        cells = sorted(cells_in(panel.title, export), key=lambda cell: cell[2])
+        for series in panel.series:
+            expected, lacking = [], []
+            for cell in cells:
+                pairs = export.pairs(cell, REFERENCE, method_of(series.name), "mse")
+                count = pairs.shape[1]
+                means = pairs.mean(axis=1) if count else np.full(2, np.nan)
+                gradient, ratio = np.array([-1, 1]) / means, means[1] / means[0]
+                error = np.sqrt(max(gradient @ np.cov(pairs) @ gradient, 0) / count) if count > 1 else np.nan
+                reach = np.exp(uneven.t_point(count - 1) * error)
+                expected.append([ratio, error, ratio / reach, ratio * reach])
+                lacking.append(0 < count < REPLICATES)
+            assert series.y == close([each[0] for each in expected])
+            ends = [each[end] for end in (2, 3) for each in expected]
+            assert np.ravel(series.y_bars) == pytest.approx(ends, rel=1e-6, nan_ok=True)
+            assert list(series.hollow) == lacking
+
+
+def test_the_sweep(export, report):
+    chart = read_back(report("mse").picture("error_by_option_width"))
+    assert [name for name in chart.legend if "†" in name] == ["fragile (oracle)†"]
+    assert len(chart.panels) == 4
+    for panel in chart.panels:
+        cells = cells_in(panel.title, export)
         *levels, curve = panel.series
-        assert (curve.name, list(curve.x), f"{len(cells)} cells" in panel.title) == ("box", [3, 7], True)
+        assert (curve.name, list(curve.x), len(cells)) == ("box", [3, 7], 4)
         expected = [export.pooled(cells, f"box width={width}", "nmse") for width in (3, 7)]
         assert_points(curve.y, curve.y_bars, curve.hollow, expected, [False, False])
         assert REFERENCE in [each.name for each in levels]
@@ -444,18 +484,18 @@ def test_the_sweep(export, report):
 
 @RANKINGS
 def test_the_pooled_figures(export, report, metric):
-    lead, chart = lead_of(metric), report(metric).picture("accuracy_by_time").chart
+    lead, chart = lead_of(metric), read_back(report(metric).picture("accuracy_by_time"))
     assert_marked(chart)
-    cells = export.pooled_cells(lead)
+    cells = export.cells
     for series in chart.panels[0].series:
         method = method_of(series.name)
-        lacks = any(export.lacks(cell, method, lead) for cell in cells)
+        lacks = export.lacks_any(cells, method, lead)
         assert_points(series.y, series.y_bars, series.hollow, [export.pooled(cells, method, lead)], [lacks])
         assert series.x == close([1000 * export.pooled(cells, method, "seconds")[0]])
-    chart, cells = report(metric).picture("paired").chart, export.pooled_cells(lead, paired=True)
+    chart, cells = read_back(report(metric).picture("paired")), export.cells
     assert_marked(chart)
-    for difference, wins in zip(*(panel.series for panel in chart.panels), strict=True):
-        method = method_of(chart.panels[0].y.names[difference.y[0]])
+    for difference, wins, ties in zip(*(panel.series for panel in chart.panels), strict=True):
+        method = method_of(chart.panels[0].y.names[round(difference.y[0])])
         lacks = [any(len(export.wins(cell, method, lead)) < REPLICATES for cell in cells)]
         assert_points(
             difference.x, difference.x_bars, difference.hollow, [export.pooled_difference(cells, method, lead)], lacks
@@ -463,32 +503,33 @@ def test_the_pooled_figures(export, report, metric):
         assert_points(
             wins.x, wins.x_bars, wins.hollow, [100 * np.array(export.pooled_wins(cells, method, metric))], lacks
         )
+        assert ties.x == close([100 * export.pooled_ties(cells, method, metric)])
 
 
 @RANKINGS
 def test_the_boxes(export, report, metric):
-    chart = report(metric).picture("boxes").chart
+    chart = read_back(report(metric).picture("boxes"))
     assert_marked(chart)
     for panel in chart.panels:
         (cell,) = cells_in(panel.title, export)
         assert cell[2] == 1
         for series in panel.series:
-            method = method_of(panel.y.names[series.y[0]])
+            method = method_of(panel.y.names[round(series.y[0])])
             values, (low, high), (lower, upper) = export.own(cell, method, metric), series.x_bars, series.boxes
             expected = np.percentile(values, [2.5, 25, 50, 75, 97.5]) if values.size else [np.nan] * 5
             assert np.ravel([low, lower, series.x, upper, high]) == close(expected)
-            assert series.hollow == export.lacks(cell, method, metric)
+            assert list(series.hollow) == [export.lacks(cell, method, metric)]
 
 
 def test_bias_and_variance_in_figure_and_table(export, report):
     summary = as_read(report("mse").page.data["summary.csv"]).set_index([*CELL, "method"]).to_dict("index")
-    chart, table = report("mse").picture("bias_variance").chart, items(report("mse"), Table)["bias_variance"]
+    chart, table = read_back(report("mse").picture("bias_variance")), items(report("mse"), Table)["bias_variance"]
     assert_marked(chart)
     for panel in chart.panels:
         (cell,) = cells_in(panel.title, export)
         for series in panel.series:
             row = summary[*cell, method_of(series.name)]
-            assert [*series.x, *series.y, series.hollow] == [row["variance"], row["bias2"], row["kept"] < KEPT]
+            assert [*series.x, *series.y, *series.hollow] == [row["variance"], row["bias2"], row["kept"] < KEPT]
     for line in table.rows:
         row = summary[*cell_of(line), method_of(line[5])]
         for entry, value in zip(
@@ -501,7 +542,7 @@ def test_bias_and_variance_in_figure_and_table(export, report):
 def test_the_figures_by_level(folder, export, report, field):
     """The export has no field by level, so these come from the records."""
     with Store(folder) as store:
-        for panel in report("mse").picture(field).chart.panels:
+        for panel in read_back(report("mse").picture(field)).panels:
             (cell,), (series,) = cells_in(panel.title, export), panel.series
             means = store.finished(0, export.cells.index(cell))[field].mean(axis=0)[: cell[1].bit_length() - 1]
             assert (list(series.x), series.y) == (list(range(means.size)), close(means))
@@ -509,9 +550,9 @@ def test_the_figures_by_level(folder, export, report, field):
 
 
 def test_the_reconstructions_have_the_median_error_and_their_bands(export, report):
-    chart = report("mse").picture("reconstructions").chart
-    for column in range(chart.columns):
-        top, observed, *panels = chart.panels[column :: chart.columns]
+    chart = read_back(report("mse").picture("reconstructions"))
+    for column in range(2):
+        top, observed, *panels = (panel for panel in chart.panels if panel.column == column)
         (cell,), truth = cells_in(top.title, export), top.series[0].y
         assert truth == close(hpcws.signal(*cell[:2]))
         kept = [method for method in ALIVE if min(export.values(cell, method, "mse"), default=99) <= KEPT]

@@ -160,42 +160,61 @@ class Export:
     def wins(self, cell, method, measure, first=REFERENCE):
         return np.less(*badness(self.pairs(cell, first, method, measure), measure))
 
-    def common(self, cell, measure):
-        """For each method with any value, those of the replicates that all such methods have."""
-        found = {method: values for method in METHODS if (values := self.values(cell, method, measure))}
-        shared = sorted(set.intersection(*map(set, found.values()))) if found else []
-        return {method: np.array([values[r] for r in shared]) for method, values in found.items()}
+    def ranked(self, cell, measure):
+        """For each method with nine tenths of the replicates, its values, with a stand-in for each that it lacks."""
+        found = {method: self.values(cell, method, measure) for method in METHODS}
+        size = len(set().union(*found.values()))
+        found = {method: values for method, values in found.items() if values and 10 * len(values) >= 9 * size}
+
+        def worse(value):
+            return badness(value, measure)
+
+        def stand_in(values, replicate):
+            best = min((other[replicate] for other in found.values() if replicate in other), key=worse)
+            return max([*values.values(), best], key=worse)
+
+        replicates = sorted(set().union(*found.values()))
+        return {
+            method: np.array([values[r] if r in values else stand_in(values, r) for r in replicates])
+            for method, values in found.items()
+        }
 
     def best(self, cells, measure):
-        samples = [found for cell in cells if len(next(iter((found := self.common(cell, measure)).values()), ())) > 1]
-        means = {method: np.mean([found[method].mean() for found in samples]) for method in next(iter(samples), ())}
+        samples = [found for cell in cells if len(next(iter((found := self.ranked(cell, measure)).values()), ())) > 1]
+        throughout = [method for method in METHODS if samples and all(method in found for found in samples)]
+        means = {method: np.mean([found[method].mean() for found in samples]) for method in throughout}
         least = min((badness(mean, measure) for mean in means.values()), default=None)
         return [method for method, mean in means.items() if badness(mean, measure) == least]
 
     def near_best(self, cell, measure):
-        common, best = self.common(cell, measure), self.best([cell], measure)
+        ranked, best = self.ranked(cell, measure), self.best([cell], measure)
         if not best:
             return []
-        signs = {method: np.sign(values.mean() - 0.95) for method, values in common.items()}
+        signs = {method: np.sign(values.mean() - 0.95) for method, values in ranked.items()}
         losses = {
             method: signs[method] * (values - 0.95) if measure == "coverage" else badness(values, measure)
-            for method, values in common.items()
+            for method, values in ranked.items()
         }
-        return [method for method in common if method in best or described(losses[method] - losses[best[0]])[2] <= 0]
+        return [method for method in ranked if method in best or described(losses[method] - losses[best[0]])[2] <= 0]
 
-    def pooled_cells(self, measure, paired=False, **where):
-        def count(cell, method):
-            return len(self.differences(cell, method, measure) if paired else self.own(cell, method, measure))
+    def pooled_cells(self, **where):
+        """In this campaign, some method has each measure in every cell."""
+        return [cell for cell in self.cells if all(cell[CELL.index(key)] == value for key, value in where.items())]
 
-        alive = [method for method in METHODS if any(count(cell, method) for cell in self.cells)]
-        chosen = [cell for cell in self.cells if all(cell[CELL.index(key)] == value for key, value in where.items())]
-        return [cell for cell in chosen if all(count(cell, method) for method in alive)]
+    def lacks_any(self, cells, method, measure):
+        return 0 < sum(len(self.values(cell, method, measure)) for cell in cells) < REPLICATES * len(cells)
 
     def pooled(self, cells, method, measure):
         return described_strata([self.own(cell, method, measure) for cell in cells])
 
     def pooled_difference(self, cells, method, measure):
-        return described_strata([self.differences(cell, method, measure) for cell in cells])
+        samples = (self.differences(cell, method, measure) for cell in cells)
+        return described_strata([sample for sample in samples if len(sample)])
+
+    def pooled_ties(self, cells, method, measure, first=REFERENCE):
+        samples = [badness(self.pairs(cell, first, method, measure), measure) for cell in cells]
+        shares = [np.mean(ours == theirs) for ours, theirs in samples if len(ours)]
+        return np.mean(shares) if shares else np.nan
 
     def pooled_wins(self, cells, method, measure, first=REFERENCE):
         samples = (self.wins(cell, method, measure, first) for cell in cells)

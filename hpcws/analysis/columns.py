@@ -29,7 +29,7 @@ def summary_columns(results: Results) -> Columns:
     columns |= {
         "best": results[results.metric].best,
         "near_best": results.near_best,
-        "common_replicates": results[results.metric].common.count,
+        "common_replicates": results[results.metric].ranked.count,
         "oracle": np.array([spec.oracle for spec in results.specs]),
         "metric_failures": tallies["metric_failures"],
     }
@@ -98,12 +98,16 @@ def pooled_pair_columns(results: Results, among: Flags | bool = True, measure: s
     """A row for each method that has been paired with the reference. measure: one to add; by default, the metric."""
     mse, names = pool_pairs(results["mse"], among), np.array(results.methods, object)
     columns = {"reference": names[results.reference], "method": names}
-    columns |= {"cells": mse.cells.sum(), "replicates": mse.difference.count, **mse.difference.columns("mse_diff")}
+    columns |= {
+        "cells": mse.cells.sum(axis=0),
+        "replicates": mse.difference.count,
+        **mse.difference.columns("mse_diff"),
+    }
     columns |= pool_pairs(results["nmse"], among).difference.columns("nmse_diff") | mse.wins.columns("win_rate")
-    columns["lacks_replicates"] = mse.lacking
+    columns |= {"lacks_replicates": mse.lacking, "tie_rate": mse.ties}
     if (measure := measure or results.metric) not in ("mse", "nmse"):
         chosen = pool_pairs(results[measure], among)
-        columns |= _pair_columns(measure, chosen.difference, chosen.wins)
+        columns |= _pair_columns(measure, chosen.difference, chosen.wins) | {f"{measure}_tie_rate": chosen.ties}
     return _rows_where((mse.difference.count > 0) & (np.arange(names.size) != results.reference), columns)
 
 

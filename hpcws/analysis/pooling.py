@@ -22,29 +22,49 @@ class Pooled:
 
 @dataclass(frozen=True)
 class PooledPairs:
-    """The same for the reference minus each method, and for the reference's share of wins."""
+    """The reference against each method: their difference, and the reference's shares of wins and ties.
+
+    cells: shape (cells, methods), those that each pair is averaged over. The other arrays have an item for each method.
+    """
 
     cells: Flags
     difference: Means
     wins: Means
+    ties: Floats
     lacking: Flags
 
 
-def common_cells(count: Counts) -> Flags:
-    """The cells that every method has a result for, so that averages compare like with like.
+@dataclass(frozen=True)
+class PooledRates:
+    """Each method against each other, in arrays of shape (methods, methods). The rates are NaN on the diagonal."""
 
-    A method with no result at all is left out instead.
+    wins: Floats
+    ties: Floats
+    lacking: Flags
+
+
+def common_cells(count: Counts, among: Flags | bool = True) -> Flags:
+    """The cells to average over: those that the methods with results in the most cells all have.
+
+    A method that lacks any of them has no average, so that it neither narrows the others' nor gains by what it lacks.
     """
-    has_results = np.flatnonzero(count.any(axis=0))
-    return np.all(count[:, has_results] > 0, axis=1) & (has_results.size > 0)
+    has_result = (count > 0) & np.reshape(among, (-1, 1))
+    totals = has_result.sum(axis=0)
+    return has_result[:, totals == totals.max()].all(axis=1)
 
 
 def pool(measure: Measure, among: Flags | bool = True) -> Pooled:
-    """Each method's own means; but the best is judged on the replicates that all have, in cells with two or more."""
-    cells = common_cells(measure.own.count) & among
-    ranked = cells & (measure.common.count.max(axis=1) > 1)
-    best = leaders(pooled(measure.common[ranked]), measure.field.better)
-    return Pooled(cells, pooled(measure.own[cells]), np.any(measure.lacking[cells], axis=0), best)
+    """Each method's own means. The best is one that is ranked in each of the cells that rank any."""
+    cells = common_cells(measure.own.count, among)
+    ranked = cells & (measure.ranked.count.max(axis=1) > 1)
+    best = leaders(pooled(measure.ranked[ranked]), measure.field.better)
+    return Pooled(cells, pooled(measure.own[cells]), _lacking(measure, cells), best)
+
+
+def _lacking(measure: Measure, cells: Flags) -> Flags:
+    """Which methods lack some replicates of these cells, but not all."""
+    has_result = measure.own.count[cells] > 0
+    return np.any(measure.lacking[cells] | ~has_result, axis=0) & has_result.any(axis=0)
 
 
 def pool_beside(measure: Measure, other: Pooled) -> Means:
@@ -53,21 +73,25 @@ def pool_beside(measure: Measure, other: Pooled) -> Means:
 
 
 def pool_pairs(measure: Measure, among: Flags | bool = True) -> PooledPairs:
-    cells = common_cells(measure.difference.count) & among
-    difference, wins = pooled(measure.difference[cells]), pooled(measure.wins[cells])
-    return PooledPairs(cells, difference, wins, np.any(measure.lacking_pairs[cells], axis=0))
+    """Each pair is averaged over the cells that its two methods have, whatever the other methods lack."""
+    cells = (measure.difference.count > 0) & np.reshape(among, (-1, 1))
+
+    def each_pooled(means: Means) -> Means:
+        return type(means).stacked([pooled(means[chosen, method]) for method, chosen in enumerate(cells.T)])
+
+    lacking = np.any((measure.lacking_pairs | ~cells)[cells.any(axis=1)], axis=0) & cells.any(axis=0)
+    ties = each_pooled(measure.tie_shares).mean
+    return PooledPairs(cells, each_pooled(measure.difference), each_pooled(measure.wins), ties, lacking)
 
 
-def pool_win_rates(results: Results) -> tuple[Floats, Flags]:
-    """Shape (methods, methods), NaN on the diagonal; and which lack replicates.
-
-    The cells are those of `pool_pairs`, but for any in which the two methods share no replicate.
-    """
+def pool_win_rates(results: Results) -> PooledRates:
+    """Each pair is averaged over the cells in which its two methods share a replicate."""
     measure = results[results.metric]
-    has_pairs = measure.difference.count.any()
-    cells = common_cells(measure.difference.count if has_pairs else measure.own.count)
-    lacking = np.any(measure.lacking[cells], axis=0)
-    with np.errstate(invalid="ignore"):
-        rates = np.nansum(results.win_rates[cells], axis=0) / np.sum(~np.isnan(results.win_rates[cells]), axis=0)
-    np.fill_diagonal(rates, np.nan)
-    return rates, (lacking[:, None] | lacking) & ~np.isnan(rates)
+    cells = np.sum(~np.isnan(results.win_rates), axis=0)
+    np.fill_diagonal(cells, 0)
+    wins, ties = (
+        np.divide(np.nansum(rates, axis=0), cells, out=np.full(cells.shape, np.nan), where=cells > 0)
+        for rates in (results.win_rates, results.tie_rates)
+    )
+    lacking = _lacking(measure, measure.own.count.sum(axis=1) > 0)
+    return PooledRates(wins, ties, (lacking[:, None] | lacking) & (cells > 0))

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hpcws.analysis.comparing import Compared, compare, gaps_to_best, leaders, quantiles, win_rates
+from hpcws.analysis.comparing import Compared, compare, gaps_to_best, leaders, log_ratios, quantiles, win_and_tie_rates
 from hpcws.analysis.measures import NOT_AVERAGED, measures_of
 from hpcws.analysis.reading import TALLIES, CellFits, bias_and_variance
 from hpcws.analysis.selection import Selection
@@ -30,23 +30,28 @@ class Measure:
     name: str
     field: Field
     own: Means
-    common: Means
+    ranked: Means
     difference: Means
     wins: Shares
     ties: Counts
     lacking: Flags
     lacking_pairs: Flags
 
+    @property
+    def tie_shares(self) -> Shares:
+        return shares_of(self.ties, self.difference.count)
+
     @cached_property
     def best(self) -> Flags:
-        return leaders(self.common, self.field.better)
+        return leaders(self.ranked, self.field.better)
 
 
 @dataclass
 class Results:
     """Arrays have the shape (cells, methods, …), in the selection's order. `metric` is the measure that ranks.
 
-    replicates: for each cell, those that any method has finished. gaps: see `gaps_to_best`. win_rates: see there.
+    replicates: for each cell, those that any method has finished.
+    gaps, log_ratios, win_rates, tie_rates: of the metric; see the functions of `comparing`.
     quantiles: of the MSE and the metric. kept: squared bias, variance and count of the kept estimates.
     levels: means by level, for a cell, a method and a field. messages: counts by method and text.
     surveys: what a Ledger needs to know of these fits.
@@ -59,7 +64,9 @@ class Results:
     replicates: Counts
     tallies: dict[str, Counts]
     gaps: Means
+    log_ratios: Means
     win_rates: Floats
+    tie_rates: Floats
     quantiles: dict[str, Floats]
     kept: Floats
     levels: dict[tuple[int, int, str], Floats]
@@ -122,7 +129,8 @@ class _Gathered:
     replicates: list[int] = field(default_factory=list)
     tallies: list[Counts] = field(default_factory=list)
     gaps: list[Means] = field(default_factory=list)
-    win_rates: list[Floats] = field(default_factory=list)
+    log_ratios: list[Means] = field(default_factory=list)
+    rates: list[Floats] = field(default_factory=list)
     quantiles: list[list[Floats]] = field(default_factory=list)
     levels: dict[tuple[int, int, str], Floats] = field(default_factory=dict)
     messages: Counter[tuple[int, str]] = field(default_factory=Counter)
@@ -150,7 +158,7 @@ def analyse(
             compared.append(compare(fits.values, reference, [measures[name].better for name in group]))
             if group is groups[0]:
                 _gather_survey(gathered, fits, plan, cell, methods)
-                _gather(gathered, fits, fits.values[: len(leading)], measures[metric])
+                _gather(gathered, fits, fits.values[: len(leading)], measures[metric], reference)
     replicates, found = np.array(gathered.replicates), dict[str, Measure]()
     for group, compared in zip(groups, gathered.compared, strict=True):
         whole = Compared.stacked(compared)
@@ -158,6 +166,7 @@ def analyse(
     kept = np.full((len(selection.cells), len(methods), 3), [np.nan, np.nan, 0])
     if with_estimates and plan.kept:
         kept[:] = [[bias_and_variance(store, cell, method) for method in methods] for cell in selection.cells]
+    win_rates, tie_rates = np.stack(gathered.rates, axis=1)
     return Results(
         plan,
         selection,
@@ -170,7 +179,9 @@ def analyse(
         replicates,
         dict(zip(TALLIES, np.stack(gathered.tallies, axis=1), strict=True)),
         Means.stacked(gathered.gaps),
-        np.array(gathered.win_rates),
+        Means.stacked(gathered.log_ratios),
+        win_rates,
+        tie_rates,
         dict(zip(leading, np.stack(gathered.quantiles, axis=1), strict=True)),
         kept,
         gathered.levels,
@@ -179,13 +190,14 @@ def analyse(
     )
 
 
-def _gather(gathered: _Gathered, fits: CellFits, leading: Floats, metric: Field) -> None:
+def _gather(gathered: _Gathered, fits: CellFits, leading: Floats, metric: Field, reference: int) -> None:
     """leading: the values of the MSE and then, if that is another measure, of the metric."""
     cell = len(gathered.replicates)
     gathered.replicates.append(fits.replicates)
     gathered.tallies.append(fits.tallies)
     gathered.gaps.append(gaps_to_best(leading[-1], metric.better))
-    gathered.win_rates.append(win_rates(leading[-1], metric.better))
+    gathered.log_ratios.append(log_ratios(leading[-1], reference))
+    gathered.rates.append(win_and_tie_rates(leading[-1], metric.better))
     gathered.quantiles.append([quantiles(values) for values in leading])
     for (place, name), sums in fits.level_sums.items():
         if succeeded := fits.tallies[TALLIES.index("replicates"), place]:
@@ -206,4 +218,4 @@ def _measure(name: str, field: Field, compared: Compared, replicates: Counts) ->
     own, difference = compared.own, compared.difference
     lacking, lacking_pairs = ((means.count > 0) & (means.count < replicates[:, None]) for means in (own, difference))
     wins = shares_of(compared.wins, difference.count)
-    return Measure(name, field, own, compared.common, difference, wins, compared.ties, lacking, lacking_pairs)
+    return Measure(name, field, own, compared.ranked, difference, wins, compared.ties, lacking, lacking_pairs)

@@ -15,15 +15,19 @@ _Z = 1.959963984540054  # the normal law's 97.5 % point
 
 @dataclass(frozen=True)
 class Means:
-    """Arrays of one shape. count: of the replicates behind each mean. freedom: the degrees of it for an interval."""
+    """Means with what is known of their errors, in arrays of one shape.
+
+    count: of the replicates behind each mean. freedom: the degrees of it for an interval. sd: of a single replicate.
+    """
 
     mean: Floats
     mcse: Floats
     count: Counts
     freedom: Floats
+    sd: Floats
 
     def __getitem__(self, index: Any) -> Self:
-        return type(self)(self.mean[index], self.mcse[index], self.count[index], self.freedom[index])
+        return type(self)(self.mean[index], self.mcse[index], self.count[index], self.freedom[index], self.sd[index])
 
     @classmethod
     def stacked(cls, parts: list[Self]) -> Self:
@@ -69,22 +73,21 @@ def means_of(values: Floats) -> Means:
         scaled *= present
         sd = np.sqrt(np.square(scaled, out=scaled).sum(axis=-1) / (count - 1))
         mcse = np.where(count > 1, scale[..., 0] * sd / np.sqrt(count), np.nan)
-        return Means(filled.sum(axis=-1) / count, mcse, count, count - 1.0)
+        return Means(filled.sum(axis=-1) / count, mcse, count, count - 1.0, mcse * np.sqrt(count))
 
 
 def shares_of(hits: ArrayLike, count: Counts) -> Shares:
     """With binomial standard errors."""
     with np.errstate(all="ignore"):
         share = np.divide(hits, count)
-        return Shares(
-            share, np.where(count > 1, np.sqrt(share * (1 - share) / count), np.nan), count, count.astype(float)
-        )
+        sd = np.where(count > 1, np.sqrt(share * (1 - share)), np.nan)
+        return Shares(share, sd / np.sqrt(count), count, count.astype(float), sd)
 
 
 def pooled(cells: Means) -> Means:
     """The plain average over the first axis. Cells are fixed strata: how they differ is no Monte Carlo error.
 
-    The degrees of freedom are Satterthwaite's.
+    The degrees of freedom are Satterthwaite's. The SD is that within a cell: the root mean square of the cells' SDs.
     """
     size = len(cells.mean)
     with np.errstate(all="ignore"):
@@ -92,6 +95,7 @@ def pooled(cells: Means) -> Means:
         variances = (cells.mcse / np.where(scale > 0, scale, 1)) ** 2
         total = variances.sum(axis=0)
         mean, mcse, count = cells.mean.sum(axis=0) / size, scale * np.sqrt(total) / size, cells.count.sum(axis=0)
+        sd = np.hypot.reduce(cells.sd, axis=0) / np.sqrt(size)
         if isinstance(cells, Shares):
-            return Shares(mean, mcse, count, size**2 / np.sum(1 / cells.freedom, axis=0))
-        return Means(mean, mcse, count, total**2 / np.sum(variances**2 / cells.freedom, axis=0))
+            return Shares(mean, mcse, count, size**2 / np.sum(1 / cells.freedom, axis=0), sd)
+        return Means(mean, mcse, count, total**2 / np.sum(variances**2 / cells.freedom, axis=0), sd)

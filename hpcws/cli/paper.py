@@ -5,7 +5,9 @@ from pathlib import Path
 
 from hpcws.cli.arguments import FILE_CHOICE_KEYS, add_file_choice, count, file_choice, load_job
 from hpcws.cli.computing import add_computing, settings_of
+from hpcws.cli.plots import add_width_and_style
 from hpcws.core.errors import notify
+from hpcws.report.page_size import page_size
 from hpcws.runner.stop import Stop
 from hpcws.study.folders import default_folder
 
@@ -19,6 +21,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_computing(parser)
     parser.add_argument("--replicates", type=count, metavar="R", help="in each cell, instead of the paper's 100")
     parser.add_argument("--record", type=Path, metavar="FILE", help="the accelerogram of the seismic studies")
+    add_width_and_style(parser)
     add_file_choice(parser)
 
 
@@ -38,6 +41,12 @@ def run(arguments: Namespace) -> int:
         from hpcws.study.jobfile import PAPER_STUDIES, bundled_jobs
 
         nonlocal writer
+        page = page_size(arguments.width)
+        if arguments.style is not None:  # the writer loads it too, but only once fits are under way
+            from hpcws.report.plotting.files import try_out
+            from hpcws.report.plotting.style import load_style
+
+            try_out(load_style(page, arguments.style))
         campaigns = []
         for study in PAPER_STUDIES:
             given = vars(arguments) | ({} if study == "seismic" else _NO_RECORD)
@@ -46,7 +55,7 @@ def run(arguments: Namespace) -> int:
         record = arguments.record
         channels = read_channels(record, file_choice(arguments)) if record else [synthetic_quake()]
         held.enter_context(claimed(folder))
-        writer = held.enter_context(Writer(folder, channels))
+        writer = held.enter_context(Writer(folder, channels, page, arguments.style))
         return campaigns
 
     def on_finished(outcome: Outcome) -> None:

@@ -1,6 +1,6 @@
-"""The --plot option of `denoise` and `replay`. What draws is loaded only when it is used."""
+"""The options about figures: --plot, --width and --style. What draws is loaded only when it is used."""
 
-from argparse import ArgumentTypeError
+from argparse import ArgumentParser, ArgumentTypeError
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -13,6 +13,13 @@ from hpcws.data.record import Record
 if TYPE_CHECKING:
     from hpcws.methods.fit import Fit
     from hpcws.report.chart import Chart
+
+
+def add_width_and_style(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--width", metavar="W", help="of figures and LaTeX tables, such as 3.3in, 85mm or 345pt (default: 6.5in)"
+    )
+    parser.add_argument("--style", metavar="FILE", help="a Matplotlib style sheet for the figures, or its name")
 
 
 def plot_path(text: str) -> Path:
@@ -34,8 +41,14 @@ def save_fits_plot(path: Path, record: Record, fits: Mapping[str, "Fit"]) -> Non
 
 
 def _save(path: Path, chart: "Chart") -> None:
-    from hpcws.report.plotter import rendered
+    from hpcws.report.page_size import PageSize
+    from hpcws.report.plotting.files import files_of, try_out
+    from hpcws.report.plotting.layout import layouts_of
+    from hpcws.report.plotting.style import load_style
 
+    style, suffix = load_style(PageSize()), path.suffix.lower().removeprefix(".")
+    try_out(style)
+    (layout,) = layouts_of(chart, style, may_split=False)
     with replacing(path) as partial:
-        partial.write_bytes(rendered(chart, path.suffix))
+        partial.write_bytes(files_of(layout, style, [suffix])[suffix])
     notify(f"wrote {path}")

@@ -3,7 +3,8 @@ from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from pathlib import Path
 
 from hpcws.cli.arguments import add_campaign, add_cell_filter, cell_conditions
-from hpcws.core.errors import InputError, notify
+from hpcws.cli.plots import add_width_and_style
+from hpcws.core.errors import notify
 from hpcws.core.parts import Better
 
 
@@ -33,6 +34,13 @@ def add_arguments(parser: ArgumentParser) -> None:
         action="store_true",
         help="run none of the job's code; draw reconstructions only from kept estimates",
     )
+    parser.add_argument(
+        "--spread",
+        choices=["se", "sd"],
+        default="se",
+        help="what the brackets in tables hold: the standard error (default), or the SD over replicates",
+    )
+    add_width_and_style(parser)
     add_cell_filter(parser)
 
 
@@ -50,16 +58,21 @@ def _direction(text: str) -> Better:
 def run(arguments: Namespace) -> int:
     from hpcws.analysis.selection import select
     from hpcws.report.campaign import Choices, write_report
+    from hpcws.report.page_size import page_size
+    from hpcws.report.plotting.files import Plotter
+    from hpcws.report.plotting.style import load_style
     from hpcws.report.verdicts import missed_precision
     from hpcws.store.reader import Store
 
-    if arguments.better is not None and arguments.metric.lower() in ("mse", "nmse"):
-        raise InputError("--better gives a direction to a metric or diagnostic. Name that with --metric.")
-    choices = Choices(arguments.metric, arguments.better, arguments.digits, arguments.transpose, not arguments.no_refit)
-    with Store(arguments.campaign) as store:
+    refit = not arguments.no_refit
+    choices = Choices(
+        arguments.metric, arguments.better, arguments.digits, arguments.transpose, refit, arguments.spread
+    )
+    style = load_style(page_size(arguments.width), arguments.style)
+    with Plotter(style) as plotter, Store(arguments.campaign) as store:
         selection = select(store.plan, cell_conditions(arguments), arguments.method, arguments.reference)
         folder = arguments.output or store.path.parent / "report"
-        report = write_report(store, selection, folder, choices)
+        report = write_report(store, selection, folder, plotter, choices)
     counts, metric = report.counts, report.results[report.results.metric]
     if counts.missing:
         notify(f"warning: the campaign is unfinished, with {counts.done:,} of {counts.total:,} fits done")

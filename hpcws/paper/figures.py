@@ -8,17 +8,28 @@ import pandas as pd
 from hpcws import theory
 from hpcws.paper.comparison import TOLERANCES, Z_LIMIT
 from hpcws.report.chart import Axis, Chart, Look, Panel, Picture, Series
-from hpcws.report.style import BLUE, GREY, looks
+from hpcws.report.looks import BLUE, DARK_GREY, DASHED, DOTTED, GREY, ORANGE, Looks
+from hpcws.report.sweep_axes import METHOD_OPTIONS
+from hpcws.study.parts import MethodSpec
 
 _BETA = 3.0
 _SLABS = {
-    "Wendland, ω = 1": (1.0, Look(BLUE, dashes=(4.0, 1.5), width=1.1)),
-    "Mixture, ω = 0.5": (0.5, Look(width=1.1)),
-    "Semicircle, ω = 0": (0.0, Look("#D55E00", dashes=(1.0, 1.3), width=1.3)),
+    "Wendland, ω = 1": (1.0, Look(BLUE, dashes=DASHED, width=1.2)),
+    "Mixture, ω = 0.5": (0.5, Look(width=1.2)),
+    "Semicircle, ω = 0": (0.0, Look(ORANGE, dashes=DOTTED, width=1.5)),
 }
-_SLAB_LEGEND = {label: look for label, (_, look) in _SLABS.items()}
-_OURS = Look(BLUE, "circle")
-_PAPER = Look(marker="cross", dashes=(1.0, 1.3), size=5)
+_SLAB_LEGEND = [(label, look) for label, (_, look) in _SLABS.items()]
+
+
+def _look(method: str) -> Look:
+    """The look that a method has in the reports of the paper's studies."""
+    spec = MethodSpec(name=method)
+    return Looks([spec], reference="WS-G").of(spec)
+
+
+_OURS = replace(_look("WS-G"), width=1, size=1)
+_PAPER = Look(DARK_GREY, "x", DOTTED, size=1.5)
+_OURS_AND_PAPER = [("Ours", _OURS), ("Paper", _PAPER)]
 
 
 def slab_densities() -> Picture:
@@ -28,13 +39,17 @@ def slab_densities() -> Picture:
         Series(label, theta, omega * wendland + (1 - omega) * semicircle, look)
         for label, (omega, look) in _SLABS.items()
     ]
-    chart = Chart([Panel("", series, Axis("θ / β"), Axis("Density"))], _SLAB_LEGEND, height=130)
+    chart = Chart([[Panel("", series, Axis("θ / β"), Axis("Density"))]], _SLAB_LEGEND, height=12)
     return Picture("slabs", "The slab densities", "Both vanish outside [−β, β].", chart)
 
 
 def shrinkage_curves() -> Picture:
-    d, theta, panels = np.linspace(-7, 7, 281), np.linspace(-_BETA, _BETA, 61), []
-    axes = {"Rule": (Axis("d"), Axis()), "Bias": (Axis("θ"), Axis()), "Risk": (Axis("θ"), Axis())}
+    d, theta, rows = np.linspace(-7, 7, 281), np.linspace(-_BETA, _BETA, 61), []
+    axes = {
+        "Rule": (Axis("d"), Axis("Posterior mean")),
+        "Bias": (Axis("θ"), Axis("Bias")),
+        "Risk": (Axis("θ"), Axis("Risk")),
+    }
     for kind in ("Gaussian", "Laplace"):
         parts = {"Rule": [Series("identity", [-_BETA, _BETA], [-_BETA, _BETA], Look(GREY))], "Bias": [], "Risk": []}
         for label, (omega, look) in _SLABS.items():
@@ -42,9 +57,11 @@ def shrinkage_curves() -> Picture:
             found = theory.risk(theta, pi=0.5, omega=omega, beta=_BETA, likelihood=kind.lower())
             for part, x, y in (("Rule", d, rule.mean), ("Bias", theta, found.bias), ("Risk", theta, found.risk)):
                 parts[part].append(Series(label, x, y, look))
-        panels += [Panel(f"{part}, {kind} likelihood", series, *axes[part]) for part, series in parts.items()]
+        rows.append([Panel(f"{kind} likelihood", series, *axes[part]) for part, series in parts.items()])
     caption = f"The posterior mean, and its bias and risk under Gaussian noise, for π = 0.5, β = {_BETA:g} and σ = 1."
-    return Picture("shrinkage", "Shrinkage curves", caption, Chart(panels, _SLAB_LEGEND))
+    return Picture(
+        "shrinkage", "Shrinkage curves", caption, Chart(list(zip(*rows, strict=True)), _SLAB_LEGEND, height=9)
+    )
 
 
 def z_scores(comparisons: dict[str, pd.DataFrame]) -> Picture:
@@ -52,15 +69,15 @@ def z_scores(comparisons: dict[str, pd.DataFrame]) -> Picture:
     x, y, panels = Axis("z", guides=(-Z_LIMIT, Z_LIMIT)), Axis(names=methods), []
     for title, rows in comparisons.items():
         series = []
-        for place, (method, look) in enumerate(looks(methods).items()):
+        for place, method in enumerate(methods):
             z = rows["z"].to_numpy()[rows["method"] == method]
-            dot = Look(look.colour, "circle", width=0, size=2.2)
+            dot = Look(_look(method).colour, "o", width=0, size=0.5)
             series.append(Series(method, z, place + np.linspace(-0.25, 0.25, z.size), dot))
         panels.append(Panel(title, series, x, y))
     caption = (
         f"A dot for each cell; the dashed lines are at ±{Z_LIMIT}. BAMS, which is another estimator here, is left out."
     )
-    return Picture("z_scores", "Our cell means against the paper's", caption, Chart(panels, columns=3, height=125))
+    return Picture("z_scores", "Our cell means against the paper's", caption, Chart([panels], height=1.7))
 
 
 def _ours_and_papers(rows: pd.DataFrame, key: str) -> list[Series]:
@@ -72,13 +89,14 @@ def _ours_and_papers(rows: pd.DataFrame, key: str) -> list[Series]:
 
 
 def sensitivity(rows: pd.DataFrame) -> Picture:
-    symbols = {"gamma": "Sparsity exponent γ", "kappa": "Support quantile κ", "ell": "Spike offset ℓ"}
     y, panels = Axis("Mean NMSE of WS-G"), []
-    for parameter, label in symbols.items():
+    for parameter in ("gamma", "kappa", "ell"):
         line = rows[(rows["parameter"] == parameter) & (rows["quantity"] == "nmse")]
-        panels.append(Panel("", _ours_and_papers(line, "value"), Axis(label, ticks=line["value"].tolist()), y))
+        panels.append(
+            Panel("", _ours_and_papers(line, "value"), Axis(METHOD_OPTIONS[parameter], ticks=line["value"].tolist()), y)
+        )
     caption = "Over the 12 cells at n = 1024. Bars span two standard errors each way; the points share their noise."
-    chart = Chart(panels, {"Ours": _OURS, "Paper": _PAPER}, columns=3)
+    chart = Chart([panels], _OURS_AND_PAPER)
     return Picture("sensitivity", "Sensitivity to the fixed hyperparameters", caption, chart)
 
 
@@ -89,15 +107,15 @@ def support(rows: pd.DataFrame) -> Picture:
         Panel(str(signal), _ours_and_papers(line, "snr"), x, y) for signal, line in rows.groupby("signal", sort=False)
     ]
     caption = "WS-G at n = 1024, averaged over levels. Bars span two standard errors each way."
-    chart = Chart(panels, {"Ours": _OURS, "Paper": _PAPER}, columns=4)
+    chart = Chart([panels], _OURS_AND_PAPER, height=8)
     return Picture("support", "True coefficients beyond the support", caption, chart)
 
 
 def quadrature(rows: pd.DataFrame) -> Picture:
     titles, panels, legend = ("Relative MSE change", "Reconstruction NRMSE", "Component RMSE/σ"), [], {}
     rows = rows[rows["q"] < rows["q"].max()]
-    x = Axis("Nodes q", ticks=rows["q"].unique().tolist())
-    methods = {"gaussian": ("WS-G", _OURS), "laplace": ("WS-L", Look("#D55E00", "square"))}
+    x = Axis(METHOD_OPTIONS["quadrature"], ticks=rows["q"].unique().tolist())
+    methods = {"gaussian": ("WS-G", _OURS), "laplace": ("WS-L", replace(_look("WS-L"), dashes=()))}
     for title, (quantity, tolerance) in zip(titles, TOLERANCES.items(), strict=True):
         series = []
         for likelihood, (name, look) in methods.items():
@@ -108,6 +126,6 @@ def quadrature(rows: pd.DataFrame) -> Picture:
                 series.append(
                     Series(label, line["q"].to_numpy(), line[column].where(line[column] > 0).to_numpy(), each)
                 )
-        panels.append(Panel(title, series, x, Axis(log=True, guides=[tolerance])))
+        panels.append(Panel(title, series, x, Axis("95th percentile", log=True, guides=[tolerance])))
     caption = "95th percentiles of the distance from q = 128. The dashed lines are our tolerances."
-    return Picture("quadrature", "Convergence of the fixed quadrature", caption, Chart(panels, legend, 3, 120))
+    return Picture("quadrature", "Convergence of the fixed quadrature", caption, Chart([panels], list(legend.items())))

@@ -1,7 +1,6 @@
 """The sections of the page, and what they say about each difference from the paper."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,10 +10,10 @@ from hpcws.paper import comparison, figures, tables
 from hpcws.paper.seismic import recovery_items
 from hpcws.paper.studies import LOW_SNR, Study
 from hpcws.paper.tables import compared
-from hpcws.report.casting import Casting
 from hpcws.report.design import Design
+from hpcws.report.figure_selection import FigureSelection
 from hpcws.report.figures import paired_differences
-from hpcws.report.page import Item, Page, Section, write_page
+from hpcws.report.page import Item, Page, Section
 
 _LEAD = (
     "Every study of Nilotpal Sanyal's Resolution-Adaptive Compact-Support Priors for Bayesian Wavelet Denoising, run "
@@ -43,7 +42,7 @@ def theory_section() -> Section:
     return Section("Theory", [figures.slab_densities(), figures.shrinkage_curves(), tables.endpoint_checks()])
 
 
-def write_paper(folder: Path, studies: dict[str, Study], theory: Section, record: list[Item]) -> tuple[Path, list[str]]:
+def paper_page(studies: dict[str, Study], theory: Section, record: list[Item]) -> tuple[Page, list[str]]:
     """Gives the page and its summary. theory, record: the parts that need no study."""
     summary, components = {name: study.summary for name, study in studies.items()}, studies["components"]
     cellwise = {
@@ -67,7 +66,7 @@ def write_paper(folder: Path, studies: dict[str, Study], theory: Section, record
     ]
     replicates = int(summary["primary"]["replicates"].max())
     alerts = [] if replicates == comparison.PAPER_REPLICATES else [f"Replicates: {replicates}; the paper has 100."]
-    return write_page(Page("The paper, reproduced", _LEAD, sections, alerts), folder), [claims.text(), verdict]
+    return Page("The paper, reproduced", _LEAD, sections, alerts), [claims.text(), verdict]
 
 
 def _verdict(cellwise: dict[str, pd.DataFrame]) -> str:
@@ -88,12 +87,13 @@ def _links(*studies: str) -> dict[str, str]:
 def _gaussian(study: Study, cellwise: dict[str, pd.DataFrame]) -> Section:
     results = study.results
     low_snr = np.isin(results.selection.cells, cells_where(results.plan, LOW_SNR))
-    paired = paired_differences(Casting(Design(results)), low_snr)
+    paired = paired_differences(FigureSelection(Design(results)), low_snr)
     items: list[Item] = [
         compared(
             comparison.overall(study.results, "gaussian_overall"), "gaussian_overall", "Averages over the 36 cells"
         ),
         study.picture("error_by_snr"),
+        study.picture("error_ratio"),
         compared(cellwise["Gaussian errors"], "gaussian_mse", "Mean MSE by cell", folded=True),
         compared(cellwise["Extra SNRs"], "extended_snr", "Mean NMSE at the extra SNRs", folded=True),
         compared(

@@ -11,6 +11,7 @@ from hpcws.analysis.selection import Selection, cells_where
 from hpcws.core.arrays import Floats
 from hpcws.report.campaign import Report, write_report
 from hpcws.report.chart import Picture
+from hpcws.report.plotting.files import Plotter
 from hpcws.store.reader import Store
 
 LOW_SNR = ["n=1024", "snr=0.2"]
@@ -37,9 +38,13 @@ class Study:
         return found and replace(found, name=renamed or name)
 
 
-def write_study(folder: Path) -> Study:
+def write_study(folder: Path, plotter: Plotter) -> Study:
     with Store(folder) as store:
-        report = write_report(store, Selection.of_job(store.plan), folder / "report")
-        cells = cells_where(store.plan, _FITS[folder.name]) if folder.name in _FITS else []
-        fits = pd.concat(frames(store, cells), ignore_index=True) if cells else pd.DataFrame()
-        return Study(report, pd.DataFrame(report.page.data["summary.csv"]), fits, store.truth(store.plan.signal_of(0)))
+        return study_of(store, write_report(store, Selection.of_job(store.plan), folder / "report", plotter))
+
+
+def study_of(store: Store, report: Report) -> Study:
+    name = store.path.parent.name
+    cells = cells_where(store.plan, _FITS[name]) if name in _FITS else []
+    fits = pd.concat(frames(store, cells), ignore_index=True) if cells else pd.DataFrame()
+    return Study(report, pd.DataFrame(report.page.data["summary.csv"]), fits, store.truth(store.plan.signal_of(0)))

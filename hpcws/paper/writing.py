@@ -10,6 +10,7 @@ from typing import IO, TYPE_CHECKING, Self
 
 from hpcws.core.errors import InputError, RunError
 from hpcws.core.processes import kill_group, python_command, serve_parent
+from hpcws.report.page_size import PageSize
 
 if TYPE_CHECKING:
     from hpcws.data.record import Record
@@ -18,9 +19,11 @@ if TYPE_CHECKING:
 class Writer:
     """Is told of each study as it finishes, in the paper's order. Leaving its context ends its process."""
 
-    def __init__(self, folder: Path, channels: Sequence["Record"]) -> None:
+    def __init__(self, folder: Path, channels: Sequence["Record"], page: PageSize, style: str | None) -> None:
         self._channels = channels
-        command = [*python_command(__name__), str(folder)]
+        command = [*python_command(__name__), str(folder), repr(page.width)]
+        if style is not None:
+            command.append(style)
         self._process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, start_new_session=True)
 
     def __enter__(self) -> Self:
@@ -51,29 +54,35 @@ class Writer:
         return answer
 
 
-def _write(folder: Path, notices: IO[bytes]) -> tuple[Path, list[str]]:
-    from hpcws.paper.page import theory_section, write_paper
+def _write(folder: Path, size: PageSize, style: str | None, notices: IO[bytes]) -> tuple[Path, list[str]]:
+    from hpcws.paper.page import paper_page, theory_section
     from hpcws.paper.seismic import record_items
     from hpcws.paper.studies import write_study
-    from hpcws.report.page import draw_ahead
+    from hpcws.report.chart import Picture
+    from hpcws.report.page import write_page
+    from hpcws.report.plotting.files import Plotter
+    from hpcws.report.plotting.style import load_style
     from hpcws.study.jobfile import PAPER_STUDIES
 
     theory, record, studies = theory_section(), [], {}
-    draw_ahead(theory.items)
-    for study in PAPER_STUDIES:
-        channels = pickle.load(notices)
-        studies[study] = write_study(folder / study)
-        if channels:
-            draw_ahead(record := record_items(channels))
-    return write_paper(folder, studies, theory, record)
+    with Plotter(load_style(size, style)) as plotter:
+        for study in PAPER_STUDIES:
+            channels = pickle.load(notices)
+            studies[study] = write_study(folder / study, plotter)
+            if channels:
+                record = record_items(channels)
+                plotter.start([item.chart for item in (*theory.items, *record) if isinstance(item, Picture)])
+        page, summary = paper_page(studies, theory, record)
+        return write_page(page, folder, plotter), summary
 
 
 def _serve() -> None:
     serve_parent()
     answers, sys.stdout = sys.stdout.buffer, sys.stderr
+    folder, width, *style = sys.argv[1:]
     answer: object
     try:
-        answer = _write(Path(sys.argv[1]), sys.stdin.buffer)
+        answer = _write(Path(folder), PageSize(float(width)), style[0] if style else None, sys.stdin.buffer)
     except (InputError, RunError, OSError, EOFError) as error:
         answer = error
     with suppress(BrokenPipeError):

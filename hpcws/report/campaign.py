@@ -1,8 +1,11 @@
 """The report of a campaign."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
+
+import numpy as np
 
 from hpcws.analysis.columns import Columns, paired_columns, summary_columns
 from hpcws.analysis.measures import measures_of, ranked_by
@@ -11,12 +14,15 @@ from hpcws.analysis.selection import Selection
 from hpcws.core.errors import InputError
 from hpcws.core.parts import Better
 from hpcws.report import figures, listings, paired_tables, tables
-from hpcws.report.casting import Casting
 from hpcws.report.chart import Picture
 from hpcws.report.design import Design
+from hpcws.report.entries import SPREADS, NumberFormat
+from hpcws.report.figure_selection import FigureSelection
+from hpcws.report.labels import check_labels
 from hpcws.report.numbers import counted
 from hpcws.report.page import Item, Page, Section, write_page
-from hpcws.report.profiles import Profiles
+from hpcws.report.plotting.files import Plotter
+from hpcws.report.profiles import Profiles, against_method_options, mean_of, ratio_to_reference
 from hpcws.report.reconstructions import reconstructions
 from hpcws.report.table import Table
 from hpcws.report.verdicts import missed_precision
@@ -26,13 +32,25 @@ from hpcws.store.reader import Store
 
 @dataclass(frozen=True)
 class Choices:
-    """The options of `hpcws report`, but for those that choose cells and methods."""
+    """The options of `hpcws report`, but for those that choose cells and methods, the width and the style."""
 
     metric: str = "mse"
     better: Better = None
     digits: int | None = None
     transpose: bool = False
     refit: bool = True
+    spread: str = "se"
+
+    def __post_init__(self) -> None:
+        is_target = isinstance(self.better, int | float) and math.isfinite(self.better)
+        if not is_target and self.better not in ("lower", "higher", None):
+            raise InputError(f"'{self.better}' is no direction. Give lower, higher, or the ideal value, such as 0.95.")
+        if self.better is not None and self.metric.lower() in ("mse", "nmse"):
+            raise InputError("--better gives a direction to a metric or diagnostic. Name that with --metric.")
+        if self.digits not in (None, *range(1, 8)):
+            raise InputError(f"'{self.digits}' digits are not allowed. Give a whole number from 1 to 7.")
+        if self.spread not in SPREADS:
+            raise InputError(f"unknown spread '{self.spread}'. Choose from: {', '.join(SPREADS)}.")
 
 
 @dataclass(frozen=True)
@@ -45,14 +63,17 @@ class Report:
         return next((item for item in self.page.items if isinstance(item, Picture) and item.name == name), None)
 
 
-def write_report(store: Store, selection: Selection, folder: Path, choices: Choices | None = None) -> Report:
+def write_report(
+    store: Store, selection: Selection, folder: Path, plotter: Plotter, choices: Choices | None = None
+) -> Report:
     report = build_report(store, selection, choices or Choices())
-    write_page(report.page, folder)
+    write_page(report.page, folder, plotter)
     return report
 
 
 def build_report(store: Store, selection: Selection, choices: Choices) -> Report:
     plan = store.plan
+    check_labels(plan.parts)
     metric, measures = ranked_by(measures_of(store), choices.metric, choices.better)
     # The analysis finds what is done, unless it passes over some fits, or a fit also needs its estimate to be done.
     sees_all = (len(selection.cells), len(selection.methods)) == (len(plan.cells), len(plan.methods)) and not plan.kept
@@ -61,13 +82,14 @@ def build_report(store: Store, selection: Selection, choices: Choices) -> Report
     counts = (ledger or Ledger(store, results.surveys)).counts()
     if results["mse"].own.count.any() and not results[metric].own.count.any():
         raise InputError(f"none of the chosen fits has a value of {metric}. Choose another --metric, or other methods.")
-    design = Design(results, choices.digits)
-    casting, data = Casting(design), {"summary.csv": summary_columns(results), "paired.csv": paired_columns(results)}
+    design = Design(results, NumberFormat(choices.digits, choices.spread))
+    shown = FigureSelection(design)
+    data = {"summary.csv": summary_columns(results), "paired.csv": paired_columns(results)}
     sections = [
-        Section("Accuracy", _accuracy(casting, reconstructions(casting, store, choices.refit))),
-        Section("Paired comparisons", _comparisons(casting, data["paired.csv"])),
-        Section("Further metrics", _metrics(casting)),
-        Section("Fitted quantities", _fitted(casting)),
+        Section("Accuracy", _accuracy(shown, reconstructions(shown, store, choices.refit))),
+        Section("Paired comparisons", _comparisons(shown, data["paired.csv"])),
+        Section("Further metrics", _metrics(shown)),
+        Section("Fitted quantities", _fitted(shown)),
     ]
     if choices.transpose:
         sections = [replace(each, items=list(map(_transposed, each.items))) for each in sections]
@@ -80,38 +102,50 @@ def build_report(store: Store, selection: Selection, choices: Choices) -> Report
     return Report(results, counts, Page(plan.name, _lead(design), sections, list(_alerts(design, counts)), data))
 
 
-def _accuracy(casting: Casting, typical: Item) -> list[Item]:
-    design = casting.design
-    profiles, metric = Profiles(casting, design.lead), design.results.metric
+def _accuracy(selection: FigureSelection, typical: Item) -> list[Item]:
+    design = selection.design
+    profiles, metric = Profiles(selection, mean_of(design, design.lead), is_main=True), design.results.metric
     subject = "Error" if design.lead == "nmse" else design.heading(design.lead)
     against = [
         profiles.against(key, f"error_by_{key}", subject) for key in ("snr", "n", "noise") if key in design.varied
     ]
-    against += profiles.against_noise_options(subject) + profiles.against_method_options(subject)
+    against += profiles.against_noise_options(subject) + against_method_options(selection, subject)
     return [
         tables.pooled_averages(design),
         *(against if any(against) else [profiles.by_method("error_by_method", subject)]),
         *(tables.cellwise(design, name, folded=name != metric) for name in dict.fromkeys([metric, "mse", "nmse"])),
         *tables.pooled_by_factor(design),
         typical,
-        figures.boxes(casting),
-        figures.bias_against_variance(casting),
+        figures.boxes(selection),
+        figures.bias_against_variance(selection),
         tables.bias_and_variance(design),
-        figures.accuracy_by_time(casting),
+        figures.accuracy_by_time(selection),
     ]
 
 
-def _comparisons(casting: Casting, paired: Columns) -> list[Item]:
-    design = casting.design
+def _comparisons(selection: FigureSelection, paired: Columns) -> list[Item]:
+    design = selection.design
     if not design.results.others:
         return []
     return [
-        figures.paired_differences(casting),
+        _ratios(selection),
+        figures.paired_differences(selection),
         *paired_tables.pooled_pairs(design),
         *paired_tables.pairs_by_cell(design, paired),
-        figures.win_matrix(casting),
+        figures.win_matrix(selection),
         paired_tables.win_matrix(design),
     ]
+
+
+def _ratios(selection: FigureSelection) -> Picture | None:
+    """A ratio means something only for a positive measure that is better the lower or the higher it is."""
+    design, results = selection.design, selection.results
+    ratio, measure = ratio_to_reference(design), results[results.metric]
+    if not isinstance(measure.field.better, str) or np.any(measure.own.mean < 0):
+        return None
+    if not np.isfinite(ratio.value[:, results.others]).any():
+        return None
+    return Profiles(selection, ratio, is_main=True).overview("error_ratio", ratio.axis.label)
 
 
 def _measures(design: Design, group: str, in_full: list[str]) -> list[Item]:
@@ -124,30 +158,31 @@ def _measures(design: Design, group: str, in_full: list[str]) -> list[Item]:
     return items
 
 
-def _metrics(casting: Casting) -> list[Item]:
-    design, groups = casting.design, tables.further_measures(casting.design)
+def _metrics(selection: FigureSelection) -> list[Item]:
+    design, groups = selection.design, tables.further_measures(selection.design)
     coverage = []
     if "coverage" in groups["metrics"] and design.lead != "coverage":
-        profiles, subject = Profiles(casting, "coverage"), "Coverage of the 95 % bands"
-        coverage.append(profiles.overview("coverage", subject))
-        if "noise" in design.varied and {"snr", "n"} & set(design.varied):
+        profiles, subject = Profiles(selection, mean_of(design, "coverage")), "Coverage of the 95 % bands"
+        numeric = [key for key in ("snr", "n") if key in design.varied]
+        coverage.append(profiles.overview("coverage", subject, numeric or ["noise"]))
+        if numeric and "noise" in design.varied:
             coverage.append(profiles.against("noise", "coverage_by_noise", subject))
     return [
         *_measures(design, "metrics", groups["metrics"]),
         *coverage,
         *_measures(design, "support", []),
-        figures.support_by_level(casting),
+        figures.support_by_level(selection),
         *_measures(design, "distance", []),
     ]
 
 
-def _fitted(casting: Casting) -> list[Item]:
-    design, results = casting.design, casting.results
+def _fitted(selection: FigureSelection) -> list[Item]:
+    design, results = selection.design, selection.results
     users = [method for method, spec in enumerate(results.specs) if spec.function]
     own = [name for name in tables.further_measures(design)["diagnostics"] if results[name].own.count[:, users].any()]
-    sigma = Profiles(casting, "sigma_ratio").overview("sigma", "Estimates of σ")
+    sigma = Profiles(selection, mean_of(design, "sigma_ratio")).overview("sigma", "Estimates of σ")
     return [
-        figures.omega_by_level(casting),
+        figures.omega_by_level(selection),
         sigma and replace(sigma, caption=f"{sigma.caption} Methods that estimate σ alike coincide."),
         *_measures(design, "diagnostics", own),
     ]

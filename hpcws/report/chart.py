@@ -1,20 +1,27 @@
-"""What a figure shows, in the units of its data. `plotter` lays it out at the width of a printed page."""
+"""What a figure shows, in the units of its data and whatever its width and style. `plotting` draws it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
 from numpy.typing import ArrayLike
 
+INK = "ink"
+
 
 @dataclass(frozen=True)
 class Look:
-    """marker: a key of `style.MARKERS`, or "" for none. A width of 0 leaves the points unjoined. Sizes are points."""
+    """How a series is drawn.
 
-    colour: str = "#000000"
+    colour: a place in the style's cycle of colours, INK for that of its text, or a colour as Matplotlib names it.
+    marker: one of Matplotlib's, or "" for none. dashes: the lengths of dashes and gaps, in line widths.
+    width, size: of lines and markers, as multiples of the style's. A width of 0 leaves the points unjoined.
+    """
+
+    colour: int | str = INK
     marker: str = ""
     dashes: tuple[float, ...] = ()
-    width: float = 0.9
-    size: float = 4.0
+    width: float = 1.0
+    size: float = 1.0
     hollow: bool = False
 
 
@@ -41,9 +48,11 @@ class Series:
 class Axis:
     """Panels that are given the same Axis object share its range, and neighbours among them its numbers.
 
-    log: logarithmic, if the values are positive and span enough. ticks: where to put them, if there is room.
-    names: of categories, which lie at 0, 1, …, from the left or from the top. guides: values to mark with a line.
+    log: logarithmic, if the values allow it and span enough; all axes with one label are decided together.
+    ticks: where to put them, if there is room. guides: values to mark with a line.
+    names: of categories, which lie at 0, 1, …, from the left or from the top.
     lanes: shade every other category of a vertical axis, where each holds several marks.
+    grid: False gives an x axis no grid lines, and ticks only where it shows their numbers.
     """
 
     label: str = ""
@@ -53,17 +62,17 @@ class Axis:
     guides: Sequence[float] = ()
     limits: tuple[float, float] | None = None
     lanes: bool = False
+    grid: bool = True
 
 
 @dataclass(frozen=True)
 class Tile:
-    """A coloured square with a text, where two categories meet."""
+    """A square with a text, where two categories meet. Its colour shows a share from 0 to 1."""
 
     x: int
     y: int
     text: str
-    fill: str
-    colour: str
+    share: float
 
 
 @dataclass(frozen=True)
@@ -75,26 +84,37 @@ class Panel:
     tiles: Sequence[Tile] = ()
 
 
+Grid = Sequence[Sequence[Panel | None]]
+
+
 @dataclass(frozen=True, eq=False)
 class Chart:
-    """Panels in rows of `columns` (0: as suits their number), each `height` points high (0: as suits its width).
+    """Panels in rows and columns, with None for a gap. Columns that a width has no room for continue below.
 
-    The panels' y axes have one label, the first that is given. notes: printed under them.
+    height: of a panel, in lines of text; or of each category, if its y axis has names. 0 leaves it to the layout.
+    notes: printed under the panels. has_head: the first row names the columns, so each file must start with it.
     """
 
-    panels: Sequence[Panel]
-    legend: Mapping[str, Look] = field(default_factory=dict)
-    columns: int = 0
+    rows: Grid
+    legend: Sequence[tuple[str, Look]] = ()
     height: float = 0
     notes: Sequence[str] = ()
+    has_head: bool = False
+
+    @property
+    def panels(self) -> list[Panel]:
+        return [panel for row in self.rows for panel in row if panel]
 
     def with_notes(self, notes: Sequence[str]) -> "Chart":
         return replace(self, notes=[*self.notes, *notes]) if notes else self
 
+    def with_panels(self, change: Callable[[Panel], Panel]) -> "Chart":
+        return replace(self, rows=[[panel and change(panel) for panel in row] for row in self.rows])
+
 
 @dataclass(frozen=True)
 class Picture:
-    """A figure of a page. `name` is that of its files."""
+    """A figure of a page. `name` is that of its first file."""
 
     name: str
     title: str

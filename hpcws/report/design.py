@@ -1,7 +1,7 @@
 """What a campaign varies, and how its cells, methods and measures are named for a reader."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -9,19 +9,27 @@ import numpy as np
 
 from hpcws.analysis.results import Results
 from hpcws.analysis.statistics import Flags
+from hpcws.report.entries import NumberFormat
+from hpcws.report.labels import label_of, labels_of
 from hpcws.report.numbers import level
+from hpcws.study.parts import Part
 
 _SCALES = {"snr": ("SNR", "SNR {}"), "snr_db": ("SNR (dB)", "SNR {} dB"), "sigma": ("σ", "σ = {}")}
 
 
 @dataclass(frozen=True)
 class Factor:
-    """values: one for each cell. column: its name in CSV files. phrase: how to say that it has a value."""
+    """Something that cells may differ in.
+
+    values: one for each cell. column: its name in CSV files. phrase: how to say that it has a value.
+    labels: what values are called, if not by themselves.
+    """
 
     column: str
     heading: str
     phrase: str
     values: list[Any]
+    labels: Mapping[str, str] = field(default_factory=dict)
 
     @cached_property
     def levels(self) -> list[Any]:
@@ -38,28 +46,40 @@ class Factor:
         return np.array(self.ranks) == self.levels.index(value)
 
     def text(self, value: Any) -> str:
-        return f"{value:.6g}" if isinstance(value, float) else level(value)
+        return f"{value:.6g}" if isinstance(value, float) else self.labels.get(value, level(value))
+
+    def said(self, cell: int) -> str:
+        return self.phrase.format(self.text(self.values[cell]))
 
 
 class Design:
-    """digits: the significant ones of a typical mean in a table, where its standard error is not to decide."""
+    """The factors of a campaign, and the words and the format of numbers that its tables and figures share.
 
-    def __init__(self, results: Results, digits: int | None = None) -> None:
-        self.results, self.digits, cells = results, digits, results.cells
+    with_labels: call parts by their labels. A terminal gets their names, which are what commands take.
+    """
+
+    def __init__(self, results: Results, numbers: NumberFormat | None = None, with_labels: bool = True) -> None:
+        self.results, self.numbers, self._with_labels = results, numbers or NumberFormat(), with_labels
+        plan, cells = results.plan, results.cells
         scales = {cell.scale for cell in cells}
         scale = scales.pop() if len(scales) == 1 else "snr"
         self.factors = {
-            "signal": Factor("signal", "Signal", "{}", [cell.signal for cell in cells]),
+            "signal": Factor("signal", "Signal", "{}", [cell.signal for cell in cells], self._called(plan.signals)),
             "n": Factor("n", "n", "n = {}", [cell.n for cell in cells]),
             "snr": Factor(scale, *_SCALES[scale], [cell.snr if scale == "snr" else cell.level for cell in cells]),
-            "noise": Factor("noise", "Noise", "{}", [cell.noise for cell in cells]),
+            "noise": Factor("noise", "Noise", "{}", [cell.noise for cell in cells], self._called(plan.noises)),
         }
         self.varied = [key for key, factor in self.factors.items() if len(factor.levels) > 1]
         self.order = sorted(range(len(cells)), key=lambda cell: [each.ranks[cell] for each in self.factors.values()])
-        self.names = [f"{spec.name} (oracle)" if spec.oracle else spec.name for spec in results.specs]
+        called = self._called(plan.methods)
+        self.names = [f"{called[spec.name]} (oracle)" if spec.oracle else called[spec.name] for spec in results.specs]
         self.reference = self.names[results.reference]
         # A mean of raw MSEs is ruled by the signal with the largest units.
         self.lead = "nmse" if results.metric == "mse" else results.metric
+
+    def _called(self, parts: Sequence[Part]) -> dict[str, str]:
+        names = [part.name for part in parts]
+        return dict(zip(names, labels_of(parts) if self._with_labels else names, strict=True))
 
     @property
     def labels(self) -> list[str]:
@@ -67,7 +87,11 @@ class Design:
         return [key for key in self.factors if key != "noise" or key in self.varied]
 
     def heading(self, measure: str) -> str:
-        return "Time (ms)" if measure == "seconds" else self.results[measure].field.heading
+        heading = "Time (ms)" if measure == "seconds" else self.results[measure].field.heading
+        for metric in self.results.plan.metrics if self._with_labels else ():
+            if metric.label and measure in (metric.name, *metric.columns):
+                return label_of(metric) if len(metric.columns) <= 1 else f"{label_of(metric)}: {heading}"
+        return heading
 
     def factor(self, measure: str) -> float:
         """By which the measure is multiplied to be shown."""
@@ -85,8 +109,7 @@ class Design:
         return f"a {heading} strictly nearer to {better:g}"
 
     def said(self, cell: int, keys: Iterable[str]) -> str:
-        factors = [self.factors[key] for key in self.labels if key in keys]
-        return ", ".join(factor.phrase.format(factor.text(factor.values[cell])) for factor in factors)
+        return ", ".join(self.factors[key].said(cell) for key in self.labels if key in keys)
 
     def groups(self, cells: Iterable[int], keys: Sequence[str]) -> list[list[int]]:
         """The cells that agree in these factors, in the order of the tables."""
@@ -99,4 +122,4 @@ class Design:
         count = np.count_nonzero(cells)
         if count == cells.size:
             return "the one cell" if count == 1 else f"{count:,} cells"
-        return f"the {count:,} of {cells.size:,} cells that all methods have"
+        return f"the {count:,} of {cells.size:,} cells that have results to compare"

@@ -2,6 +2,7 @@
 
 import statistics
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,8 +11,22 @@ from hpcws.analysis.statistics import Means
 from hpcws.report.numbers import ABSENT, Notation
 from hpcws.report.table import Entry
 
-_BRACKETS = "Brackets hold Monte Carlo standard errors in units of the last digit: 4.46(12) is 4.46\u00a0±\u00a00.12."
-_COMMON = "The best is judged on the replicates that all methods have, and so need not have the best mean shown."
+SPREADS = {
+    "se": "Brackets hold Monte Carlo standard errors in units of the last digit: 4.46(12) is 4.46\u00a0±\u00a00.12.",
+    "sd": "Brackets hold the SD over a cell's replicates, in units of the last digit: 4.46(120) has an SD of 1.20.",
+}
+_RANKING = "A method that lacks over a tenth of the replicates cannot be best, and a lacking value counts against it."
+
+
+@dataclass(frozen=True)
+class NumberFormat:
+    """How tables write means.
+
+    digits: the significant ones of a typical mean, where its standard error is not to decide. spread: a key of SPREADS.
+    """
+
+    digits: int | None = None
+    spread: str = "se"
 
 
 class Numbers:
@@ -22,21 +37,22 @@ class Numbers:
         means: Means,
         best: ArrayLike = False,
         lacking: ArrayLike = False,
-        digits: int | None = None,
+        form: NumberFormat = NumberFormat(),
         factor: float = 1,
     ) -> None:
         self._means, self._factor = means, factor
         self._values, self._errors = (factor * means.mean).tolist(), (factor * means.mcse).tolist()
+        self._spreads = (factor * means.sd).tolist() if form.spread == "sd" else self._errors
         contested = np.count_nonzero(means.count) > 1
         self._best = (np.broadcast_to(best, means.count.shape) & contested).tolist()
         self._lacking = np.broadcast_to(lacking, means.count.shape).tolist()
         self.has_values = bool(means.count.any())
-        self.notation = Notation.of(self._values, self._errors, digits)
+        self.notation = Notation.of(self._values, self._errors, form.digits)
 
     def entries(self, notation: Notation, with_errors: bool = True) -> list[Entry]:
-        errors = self._errors if with_errors else [np.nan] * len(self._errors)
-        rows = zip(self._values, errors, self._best, self._lacking, strict=True)
-        return [Entry(*notation.written(mean, mcse), best, lacking) for mean, mcse, best, lacking in rows]
+        numbers = zip(self._values, self._errors, self._spreads, strict=True)
+        texts = [notation.written(*each) if with_errors else notation.written(each[0]) for each in numbers]
+        return [Entry(*text, *marks) for text, *marks in zip(texts, self._best, self._lacking, strict=True)]
 
     def column(self, heading: str) -> tuple[str, list[Entry]]:
         """The heading, with the unit if one is needed, and the entries."""
@@ -64,7 +80,10 @@ def percent(share: float, lacking: bool = False) -> Entry:
     return Entry(ABSENT) if np.isnan(share) else Entry(f"{100 * share:.1f}", lacking=bool(lacking))
 
 
-def notes_on(rows: Sequence[Sequence[str | Entry]]) -> list[str]:
-    entries = [entry for row in rows for entry in row if isinstance(entry, Entry)]
-    is_unlike = any(entry.lacking for entry in entries) and any(entry.best for entry in entries)
-    return [_COMMON] * is_unlike + [_BRACKETS] * any(entry.error.startswith("(") for entry in entries)
+def notes_on(rows: Sequence[Sequence[str | Entry]], spread: str = "se") -> list[str]:
+    entries, notes = [entry for row in rows for entry in row if isinstance(entry, Entry)], []
+    if any(entry.lacking for entry in entries) and any(entry.best for entry in entries):
+        notes.append(_RANKING)
+    if any(entry.error.startswith("(") for entry in entries):
+        notes.append(SPREADS[spread])
+    return notes

@@ -5,188 +5,191 @@ from dataclasses import replace
 import numpy as np
 
 from hpcws.analysis.pooling import pool, pool_beside, pool_pairs, pool_win_rates
-from hpcws.analysis.statistics import Flags, Means
-from hpcws.report.casting import Casting, fitting_page, more_panels, picture
+from hpcws.analysis.statistics import Flags
+from hpcws.core.arrays import Floats
 from hpcws.report.chart import Axis, Chart, Look, Panel, Picture, Series, Tile
-from hpcws.report.style import BLUE, paler
+from hpcws.report.figure_selection import FigureSelection, Slice, picture
 from hpcws.report.table import LACKING_NOTE
 
 _LEAST_FOR_BOXES = 5  # replicates
 _MOST_TILES = 16  # on a side
-_LOSING = "#D55E00"
+_AT_LOWEST_SNR = "At the lowest SNR; `hpcws report --snr` chooses another."
 
 
-def _mark(look: Look, size: float = 0) -> Look:
-    return replace(look, width=0, size=look.size + size)
+def _mark(look: Look, size: float = 1) -> Look:
+    return replace(look, width=0, size=look.size * size)
 
 
-def _dot(casting: Casting, method: int, row: int, means: Means, factor: float, lacking: Flags) -> Series:
-    lo, hi = (factor * end for end in means[[method]].interval())
-    x, look = factor * means.mean[[method]], _mark(casting.looks[method])
-    return Series(casting.name(method), x, [row], look, x_bars=(lo, hi), hollow=lacking[method])
-
-
-def boxes(casting: Casting) -> Picture | None:
-    results, design, methods = casting.results, casting.design, casting.rows()
+def boxes(selection: FigureSelection) -> Picture | None:
+    results, design = selection.results, selection.design
     measure, factor = results[results.metric], design.factor(results.metric)
-    methods = [method for method in methods if measure.own.count[:, method].any()]
-    cells = [cell for cell in casting.hardest_cells() if measure.own.count[cell].max() >= _LEAST_FOR_BOXES]
-    if not cells:
+    methods = [method for method in selection.rows() if measure.own.count[:, method].any()]
+    ample = np.flatnonzero(measure.own.count.max(axis=1) >= _LEAST_FOR_BOXES).tolist()
+    slices, heading = selection.one_cell_each(ample, hardest=True), design.heading(measure.name)
+    if not slices:
         return None
-    shown, heading, panels = cells[: fitting_page(len(cells), 12 * len(methods), 2)], design.heading(measure.name), []
-    rows = Axis(names=[casting.name(method, measure.lacking[shown, method].any()) for method in methods])
-    for cell in shown:
-        series = []
+    lacking = measure.lacking[[cell for (cell,) in slices]].max(axis=0)
+    rows = Axis(names=[selection.name(method, lacking[method]) for method in methods])
+
+    def panel_of(cells: Slice) -> Panel:
+        (cell,), series = cells, []
         for row, method in enumerate(methods):
             low, lower, median, upper, high = factor * results.quantiles[measure.name][cell, method, :, None]
-            look, hollow = Look(casting.looks[method].colour, width=0), measure.lacking[cell, method]
-            series.append(
-                Series(casting.name(method), median, [row], look, (low, high), boxes=(lower, upper), hollow=hollow)
-            )
-        panels.append(
-            Panel(design.said(cell, design.factors), series, Axis(f"{heading} of a replicate", log=True), rows)
-        )
-    caption = "At each signal's lowest SNR: the median, the quartiles, and whiskers from 2.5 % to 97.5 %."
-    left_out = casting.left_out(casting.rows()), more_panels(len(shown), len(cells))
-    return picture("boxes", f"Spread of the {heading} over replicates", Chart(panels, columns=2), caption, *left_out)
+            look, hollow = Look(selection.looks[method].colour, "|", width=0, size=2), measure.lacking[cell, method]
+            name = selection.name(method)
+            series.append(Series(name, median, [row], look, (low, high), boxes=(lower, upper), hollow=hollow))
+        return Panel("", series, Axis(f"{heading} of a replicate", log=True), rows)
+
+    title, caption = f"Spread of the {heading} over replicates", "Median, quartiles, and whiskers from 2.5 % to 97.5 %."
+    left_out = selection.left_out(selection.rows())
+    return picture("boxes", title, selection.chart(slices, panel_of), caption, _AT_LOWEST_SNR, left_out)
 
 
-def accuracy_by_time(casting: Casting) -> Picture | None:
-    design, results = casting.design, casting.results
+def accuracy_by_time(selection: FigureSelection) -> Picture | None:
+    design, results = selection.design, selection.results
     error = pool(results[design.lead])
     time = pool_beside(results["seconds"], error)
-    methods = [method for method in casting.lines() if error.means.count[method]]
+    methods = [method for method in selection.lines() if not np.isnan(error.means.mean[method])]
     if len(methods) < 2 or design.lead == "seconds":
         return None
     lacking, (lo, hi) = error.lacking, error.means.interval()
-    marks = {method: _mark(casting.looks[method], 2.5) for method in methods}
+    marks = {method: _mark(selection.looks[method], 1.6) for method in methods}
     series = [
         Series(
-            casting.name(method),
+            selection.name(method),
             1000 * time.mean[[method]],
             error.means.mean[[method]],
             marks[method],
             y_bars=(lo[[method]], hi[[method]]),
             hollow=lacking[method],
         )
-        for method in casting.in_drawing_order(methods)
+        for method in selection.in_drawing_order(methods)
     ]
-    panel = Panel(
-        "", series, Axis("Mean time of a fit (ms)", log=True), Axis(f"Mean {design.heading(design.lead)}", log=True)
-    )
-    chart = Chart([panel], {casting.name(method, lacking[method]): marks[method] for method in methods}, height=160)
+    x, y = Axis("Mean time in ms", log=True), Axis(f"Mean {design.heading(design.lead)}", log=True)
+    legend = [(selection.name(method, lacking[method]), marks[method]) for method in methods]
     caption = (
         f"The averages over {design.extent(error.cells)}, as in the table. Times depend on the machine and its load."
     )
-    return picture("accuracy_by_time", "Accuracy against time", chart, caption, casting.left_out(methods))
+    chart = Chart([[Panel("", series, x, y)]], legend, height=14)
+    return picture("accuracy_by_time", "Accuracy against time", chart, caption, selection.left_out(methods))
 
 
-def paired_differences(casting: Casting, among: Flags | bool = True) -> Picture | None:
-    design, results, reference = casting.design, casting.results, casting.design.reference
-    found, wins = pool_pairs(results[design.lead], among), pool_pairs(results[results.metric], among).wins
-    methods = [method for method in casting.rows() if method != results.reference and found.difference.count[method]]
+def paired_differences(selection: FigureSelection, among: Flags | bool = True) -> Picture | None:
+    design, results, reference = selection.design, selection.results, selection.design.reference
+    found, judged = pool_pairs(results[design.lead], among), pool_pairs(results[results.metric], among)
+    methods = [method for method in selection.rows() if method != results.reference and found.difference.count[method]]
     if not methods:
         return None
-    rows = Axis(names=[casting.name(method, found.lacking[method]) for method in methods])
-    axes = (
-        Axis(f"{design.heading(design.lead)} of {reference} minus the method's", guides=[0]),
-        Axis(f"Wins of {reference}, %", guides=[50], limits=(-4, 104), ticks=[0, 25, 50, 75, 100]),
-    )
+    rows = Axis(names=[selection.name(method, found.lacking[method]) for method in methods])
+
+    def panel_of(axis: Axis, factor: float, values: Floats, ends: tuple[Floats, Floats] | None = None) -> Panel:
+        series = []
+        for row, method in enumerate(methods):
+            bars = ends and (factor * ends[0][[method]], factor * ends[1][[method]])
+            x, look = factor * values[[method]], _mark(selection.looks[method], 1.2)
+            series.append(Series(selection.name(method), x, [row], look, bars, hollow=found.lacking[method]))
+        return Panel("", series, axis, rows)
+
+    difference = Axis(f"{design.heading(design.lead)} of {reference} minus the method's", guides=[0])
+    wins = Axis(f"Wins of {reference}, %", guides=[50], limits=(-5, 105), ticks=[0, 25, 50, 75, 100])
     panels = [
-        Panel(
-            "",
-            [_dot(casting, method, row, means, factor, found.lacking) for row, method in enumerate(methods)],
-            axis,
-            rows,
-        )
-        for means, factor, axis in zip((found.difference, wins), (design.factor(design.lead), 100), axes, strict=True)
+        panel_of(difference, design.factor(design.lead), found.difference.mean, found.difference.interval()),
+        panel_of(wins, 100, judged.wins.mean, judged.wins.interval()),
     ]
-    extent = design.extent(found.cells) if among is True else f"{found.cells.sum()} cells"
+    if np.any(judged.ties[methods] > 0):
+        panels.append(panel_of(replace(wins, label="Ties, %", guides=()), 100, judged.ties))
+    cells = found.cells.max(axis=1)
+    extent = design.extent(cells) if among is True else f"{cells.sum()} cells"
     caption = f"Pooled over {extent}, with 95 % intervals. A win is {design.winning(results.metric)}."
-    return picture(
-        "paired", f"Paired differences from {reference}", Chart(panels), caption, casting.left_out(casting.rows())
-    )
+    title, left_out = f"Paired differences from {reference}", selection.left_out(selection.rows())
+    return picture("paired", title, Chart([panels]), caption, left_out)
 
 
-def win_matrix(casting: Casting) -> Picture | None:
-    results, (rates, _) = casting.results, pool_win_rates(casting.results)
-    methods = [method for method in casting.rows(_MOST_TILES) if not np.isnan(rates[method]).all()]
+def win_matrix(selection: FigureSelection) -> Picture | None:
+    results, rates = selection.results, pool_win_rates(selection.results)
+    methods = [method for method in selection.rows(_MOST_TILES) if not np.isnan(rates.wins[method]).all()]
     if len(methods) < 3:  # two are told by the paired differences
         return None
-    tiles = []
-    for (row, column), rate in np.ndenumerate(rates[np.ix_(methods, methods)]):
-        if not np.isnan(rate):
-            # Only wins are dark, so that grey print tells them from losses.
-            fill = paler(BLUE, 2 - 2 * rate) if rate > 0.5 else paler(_LOSING, 0.6 + 0.8 * rate)
-            tiles.append(Tile(column, row, f"{100 * rate:.0f}", fill, "#ffffff" if rate > 0.85 else "#000000"))
-    lacking = pool(results[results.metric]).lacking
-    names = [casting.name(method, lacking[method]) for method in methods]
-    panel = Panel("Wins of the row's method against the column's, %", [], Axis(names=names), Axis(names=names), tiles)
-    chart = Chart([panel], height=16 * len(methods), notes=[LACKING_NOTE] * bool(lacking[methods].any()))
-    caption = f"How often the row's method has {casting.design.winning(results.metric)}, averaged over cells."
-    left_out = casting.left_out(casting.rows(_MOST_TILES))
+    tiles, shown = [], np.ix_(methods, methods)
+    for (row, column), wins in np.ndenumerate(rates.wins[shown]):
+        if not np.isnan(wins):
+            ties = rates.ties[shown][row, column]
+            text = f"{100 * wins:.0f}\n({100 * ties:.0f})" if ties >= 0.005 else f"{100 * wins:.0f}"
+            tiles.append(Tile(column, row, text, float(wins + ties / 2)))
+    lacking, has_ties = pool(results[results.metric]).lacking, any("\n" in tile.text for tile in tiles)
+    names = [selection.name(method, lacking[method]) for method in methods]
+    panel = Panel("Wins of row against column,\u00a0%", [], Axis(names=names), Axis(names=names), tiles)
+    chart = Chart([[panel]], height=1.5)
+    if has_ties:
+        chart = replace(
+            chart, height=2.8, notes=["Brackets hold the share of ties, which count as half in the colour."]
+        )
+    if lacking[methods].any():
+        chart = chart.with_notes([LACKING_NOTE])
+    caption = f"How often the row's method has {selection.design.winning(results.metric)}, averaged over cells."
+    left_out = selection.left_out(selection.rows(_MOST_TILES))
     return picture("win_rates", "Win rates, method by method", chart, caption, left_out)
 
 
-def bias_against_variance(casting: Casting) -> Picture | None:
-    results, design = casting.results, casting.design
+def bias_against_variance(selection: FigureSelection) -> Picture | None:
+    results = selection.results
     bias2, variance, kept = np.moveaxis(results.kept, -1, 0)
-    cells = [cell for cell in casting.middle_cells() if kept[cell].max() > 1]
-    if not cells:
+    slices = selection.one_cell_each(np.flatnonzero(kept.max(axis=1) > 1).tolist())
+    if not slices:
         return None
-    shown = cells[:12]
-    methods = casting.lines(among=np.flatnonzero((kept[shown] > 1).any(axis=0)).tolist())
-    marks, lacking, panels = (
-        {method: _mark(casting.looks[method], 1.5) for method in methods},
-        results.lacks_estimates,
-        [],
-    )
-    for cell in shown:
+    shown = [cell for (cell,) in slices]
+    methods = selection.lines(among=np.flatnonzero((kept[shown] > 1).any(axis=0)).tolist())
+    marks, lacking = {method: _mark(selection.looks[method], 1.4) for method in methods}, results.lacks_estimates
+
+    def panel_of(cells: Slice) -> Panel:
         series = [
             Series(
-                casting.name(method),
-                variance[[cell], method],
-                bias2[[cell], method],
+                selection.name(method),
+                variance[cells, method],
+                bias2[cells, method],
                 marks[method],
-                hollow=lacking[cell, method],
+                hollow=lacking[cells, method],
             )
-            for method in casting.in_drawing_order(methods)
-            if kept[cell, method] > 1
+            for method in selection.in_drawing_order(methods)
+            if kept[cells[0], method] > 1
         ]
-        panels.append(
-            Panel(design.said(cell, design.factors), series, Axis("Variance", log=True), Axis("Squared bias", log=True))
-        )
-    legend = {casting.name(method, lacking[shown, method].any()): marks[method] for method in methods}
+        return Panel("", series, Axis("Variance", log=True), Axis("Squared bias", log=True))
+
+    legend = [(selection.name(method, lacking[shown, method].any()), marks[method]) for method in methods]
     caption = (
         f"Of up to {kept.max():,.0f} kept estimates, averaged over the samples. The two add up to those fits' MSE."
     )
-    left_out = casting.left_out(methods), more_panels(len(shown), len(cells))
-    return picture("bias_variance", "Squared bias against variance", Chart(panels, legend), caption, *left_out)
+    chart = replace(selection.chart(slices, panel_of), legend=legend)
+    return picture("bias_variance", "Squared bias against variance", chart, caption, selection.left_out(methods))
 
 
-def _by_level(casting: Casting, field: str, y: Axis, title: str) -> Picture | None:
-    results, design, lacking = casting.results, casting.design, casting.results["mse"].lacking
+def _by_level(selection: FigureSelection, field: str, y: Axis, title: str) -> Picture | None:
+    results, lacking = selection.results, selection.results["mse"].lacking
     having = sorted({method for _, method, name in results.levels if name == field})
-    methods, panels = casting.lines(among=having), []
-    cells = casting.hardest_cells()[:12] if methods else []
-    x = Axis("Level, from coarse to fine", ticks=range(max((results.cells[cell].levels for cell in cells), default=0)))
-    for cell in cells:
-        series = []
-        for method in casting.in_drawing_order(methods):
-            if (means := results.levels.get((cell, method, field))) is not None:
-                levels, look = np.flatnonzero(means >= 0), casting.looks[method]
-                series.append(Series(casting.name(method), levels, means[levels], look, hollow=lacking[cell, method]))
-        panels += [Panel(design.said(cell, design.factors), series, x, y)] * bool(series)
-    if not panels:
+    methods = selection.lines(among=having)
+    measured = {cell for cell, method, name in results.levels if name == field and method in methods}
+    slices = selection.one_cell_each(measured, hardest=True)
+    if not slices:
         return None
-    legend = {casting.name(method, lacking[cells, method].any()): casting.looks[method] for method in methods}
-    caption = "Means over replicates, at each signal's lowest SNR."
-    return picture(field, title, Chart(panels, legend, height=90), caption, casting.left_out(methods, having))
+    shown = [cell for (cell,) in slices]
+    x = Axis("Resolution level", ticks=range(max(results.cells[cell].levels for cell in shown)))
+
+    def panel_of(cells: Slice) -> Panel:
+        (cell,), series = cells, []
+        for method in selection.in_drawing_order(methods):
+            if (means := results.levels.get((cell, method, field))) is not None:
+                levels, look = np.flatnonzero(means >= 0), selection.looks[method]
+                series.append(Series(selection.name(method), levels, means[levels], look, hollow=lacking[cell, method]))
+        return Panel("", series, x, y)
+
+    legend = [(selection.name(method, lacking[shown, method].any()), selection.looks[method]) for method in methods]
+    chart = replace(selection.chart(slices, panel_of), legend=legend, height=7)
+    return picture(field, title, chart, "Means over replicates.", _AT_LOWEST_SNR, selection.left_out(methods, having))
 
 
-def omega_by_level(casting: Casting) -> Picture | None:
-    return _by_level(casting, "omega", Axis("Wendland weight ω", limits=(-0.05, 1.05)), "Fitted ω by level")
+def omega_by_level(selection: FigureSelection) -> Picture | None:
+    return _by_level(selection, "omega", Axis("Wendland weight ω", limits=(-0.05, 1.05)), "Fitted ω by level")
 
 
-def support_by_level(casting: Casting) -> Picture | None:
-    return _by_level(casting, "outside_by_level", Axis("Share beyond β"), "True coefficients beyond the support")
+def support_by_level(selection: FigureSelection) -> Picture | None:
+    return _by_level(selection, "outside_by_level", Axis("Share beyond β"), "True coefficients beyond the support")

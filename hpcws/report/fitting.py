@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from itertools import pairwise
 
+from hpcws.report.labels import symbols_of
 from hpcws.report.table import Entry, Table
 
 _ALIGNED = re.compile(r"[-−+]?[\d,]+((?:\.\d+)?(?:\(\d+\))?)")
@@ -55,16 +56,14 @@ def parts_of(table: Table, medium: Medium) -> list[list[Column]]:
     texts[: table.blocks] = _without_repeats(texts[: table.blocks])
     numbers = [_aligned([row[column] for row in table.rows]) for column in range(labels, count)]
     sizes = [_widest(list(map(medium.number, items)), medium) for items in numbers]
-    natural = [_widest([table.header[column], *texts[column]], medium) for column in range(labels)]
 
     def number_columns(lines: int) -> list[Column]:
         headings = zip(table.header[labels:], numbers, sizes, strict=True)
         return [_number_column(heading, items, size, lines, medium) for heading, items, size in headings]
 
     narrow = number_columns(_HEADING_LINES)
-    room = max(medium.room - _span(narrow, medium), _LABEL_SHARE * medium.room) - medium.gap * labels
-    limit = _shared_limit(natural, room)
-    named = [_label_column(table.header[column], texts[column], limit, medium) for column in range(labels)]
+    limits = _label_limits([[table.header[column], *texts[column]] for column in range(labels)], narrow, medium)
+    named = [_label_column(table.header[column], texts[column], limits[column], medium) for column in range(labels)]
     if _span(unwrapped := named + number_columns(1), medium) <= medium.room:
         return [unwrapped]
     for parts in range(1, len(narrow)):
@@ -91,12 +90,13 @@ def wrapped(text: str, room: float, width: Callable[[str], float]) -> list[str]:
         if lines and width(f"{lines[-1]} {word}") <= room:
             lines[-1] += f" {word}"
             continue
-        while width(word) > room and len(word) > 1:
-            end = next(end for end in range(2, len(word) + 1) if width(word[:end]) > room) - 1
-            end = max(word.rfind(mark, end // 2, end) for mark in "/_-.,:=") + 1 or end
-            lines.append(word[:end])
-            word = word[end:]
-        lines.append(word)
+        symbols = symbols_of(word)
+        while len(symbols) > 1 and width("".join(symbols)) > room:
+            end = next(end for end in range(2, len(symbols) + 1) if width("".join(symbols[:end])) > room) - 1
+            end = max((place + 1 for place in range(end // 2, end) if symbols[place] in "/_-.,:="), default=end)
+            lines.append("".join(symbols[:end]))
+            symbols = symbols[end:]
+        lines.append("".join(symbols))
     return lines
 
 
@@ -106,6 +106,22 @@ def _span(columns: Sequence[Column], medium: Medium) -> float:
 
 def _widest(texts: Sequence[str], medium: Medium) -> float:
     return max(map(medium.width, {text.translate(_DIGITS) for text in texts}), default=0)
+
+
+def _label_limits(labels: list[list[str]], numbers: Sequence[Column], medium: Medium) -> list[float]:
+    """The width that each column of labels is held to. Words stay whole if that leaves room for a column of numbers."""
+    gaps = medium.gap * len(labels)
+    room = max(medium.room - _span(numbers, medium), _LABEL_SHARE * medium.room) - gaps
+    limit = _shared_limit([_widest(texts, medium) for texts in labels], room)
+    words = [_widest([word for text in set(texts) for word in text.split(" ")], medium) for texts in labels]
+    most = medium.room - max((column.width for column in numbers), default=0) - gaps
+    wanted = [min(max(limit, word), _widest(texts, medium)) for word, texts in zip(words, labels, strict=True)]
+    if sum(wanted) <= most:
+        return wanted
+    if sum(words) > most:
+        return [min(width, _shared_limit(wanted, most)) for width in wanted]
+    spare = (most - sum(words)) / (sum(wanted) - sum(words))
+    return [word + spare * (width - word) for word, width in zip(words, wanted, strict=True)]
 
 
 def _shared_limit(widths: list[float], room: float) -> float:

@@ -1,17 +1,22 @@
 """A table as HTML, in parts that each fit a wide window."""
 
+import base64
 from dataclasses import replace
 from functools import lru_cache
 
 from markupsafe import Markup, escape
+from matplotlib.font_manager import FontProperties
+from matplotlib.textpath import text_to_path
 
-from hpcws.report.drawing import text_width
 from hpcws.report.fitting import Column, Medium, Number, block_starts, parts_of
+from hpcws.report.formulas import formula_image, formula_width
+from hpcws.report.labels import converted, formulas_in, without_formulas
 from hpcws.report.table import LACKING, Table
 
 MOST_ROWS = 600  # on the page; the table's files have them all
 _FONT_SIZE = 12.8  # pixels, as in page.css
 _GAP, _ROOM = 17, 1190
+_WIDE_FONT = FontProperties(family=["DejaVu Sans"], style="normal", weight="bold", size=_FONT_SIZE)
 
 
 def as_html(table: Table) -> Markup:
@@ -21,10 +26,33 @@ def as_html(table: Table) -> Markup:
     return Markup("\n".join(_part(columns, starts) for columns in parts_of(table, medium)))
 
 
+def as_inline_html(text: str) -> Markup:
+    """Formulas become images, so that the page needs no script and no network."""
+    return Markup(converted(text, lambda plain: str(escape(plain)), _formula))
+
+
+def _formula(source: str) -> str:
+    image = formula_image(source)
+    style = f"height: {image.height:.2f}em; vertical-align: {-image.depth:.2f}em"
+    address = f"data:image/png;base64,{base64.b64encode(image.png).decode()}"
+    return f'<img class="formula" alt="{escape(source)}" style="{style}" src="{address}">'
+
+
 @lru_cache(maxsize=8192)
 def _width(text: str) -> float:
-    """The figures' font is the widest of the usual ones; headings are bold, and some scripts square."""
-    return 1.14 * text_width(text, _FONT_SIZE) + sum(_FONT_SIZE / 2 for each in text if each >= "\u2e80")
+    formulas = _FONT_SIZE * sum(map(formula_width, formulas_in(text)))
+    return formulas + sum(map(_character_width, without_formulas(text)))
+
+
+@lru_cache(maxsize=8192)
+def _character_width(character: str) -> float:
+    """Its width in the widest of the usual fonts, in bold as headings are. East Asian scripts are square."""
+    if character >= "\u2e80" or not character.isprintable():
+        return 1.2 * _FONT_SIZE
+    between_bars, bars = (
+        text_to_path.get_text_width_height_descent(text, _WIDE_FONT, False)[0] for text in (f"|{character}|", "||")
+    )
+    return between_bars - bars
 
 
 def _part(columns: list[Column], starts: set[int]) -> str:
@@ -35,7 +63,7 @@ def _part(columns: list[Column], starts: set[int]) -> str:
 
 
 def _lines(lines: list[str]) -> str:
-    return " <br>".join(map(escape, lines))
+    return " <br>".join(map(as_inline_html, lines))
 
 
 def _item(item: list[str] | Number) -> str:

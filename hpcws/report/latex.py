@@ -1,4 +1,4 @@
-"""A table for \\input, within the text block of `article` with margins of an inch. It needs booktabs alone."""
+"""A table for \\input, within a text block of a given size. It needs booktabs, and for formulas the AMS packages."""
 
 import math
 import re
@@ -7,10 +7,15 @@ from functools import lru_cache, partial
 from itertools import accumulate, pairwise
 
 from hpcws.report.fitting import Column, Medium, Number, block_starts, parts_of, wrapped
+from hpcws.report.formulas import formula_width
+from hpcws.report.labels import converted, formulas_in, without_formulas
+from hpcws.report.page_size import PageSize
 from hpcws.report.table import Table
 
-_ROOM = 466.0  # points
-_PAGE_LINES = 53  # of a tabular with its notes, which leaves a page room for a caption
+_POINTS = 72.27  # in an inch
+_SLACK = 3.5  # points of the width that are left for a dagger after the last column
+_LINE = 11.0  # points
+_CAPTION_LINES = 6  # what a tabular with its notes leaves of its page, for its rules and a caption
 _NOTE_WIDTH = 300.0
 # A font size, the width of its em in Computer Modern, and half the gap between columns: from the roomiest down.
 _SETTINGS = ((9, 9.25, 6.0), (9, 9.25, 4.0), (9, 9.25, 3.0), (8, 8.5, 3.0))
@@ -60,17 +65,17 @@ _RAISED = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789")
 _TOKEN = re.compile(r"[⁻⁰¹²³⁴⁵⁶⁷⁸⁹]+|.", re.DOTALL)
 
 
-def as_latex(table: Table) -> str:
+def as_latex(table: Table, page: PageSize) -> str:
     """One tabular if that fits a page. Otherwise several, split by columns and by rows."""
-    for size, em, half_gap in (*_SETTINGS, _SETTINGS[1]):  # noqa: B007 (small print helps only if it saves splitting)
-        parts = parts_of(table, medium := Medium(partial(_width, em=em), 2 * half_gap, _ROOM))
-        if len(parts) == 1:
-            break
+    room, page_lines = _POINTS * page.width - _SLACK, int(_POINTS * page.height / _LINE) - _CAPTION_LINES
+    size, half_gap, medium, parts = _roomiest_setting(table, room)
     widest = max(sum(column.width + medium.gap for column in part) - medium.gap for part in parts)
-    note_width = min(max(widest, _NOTE_WIDTH), _ROOM)
+    note_width = min(max(widest, _NOTE_WIDTH), room)
     note_lines = sum(len(wrapped(note, note_width, medium.width)) for note in table.all_notes)
-    tabulars = [_tabular(table, part, rows) for part in parts for rows in _pages(table, part, note_lines)]
-    lines = [f"% {_escaped(f'{table.title}. {table.caption}'.strip())}", r"% Needs \usepackage{booktabs}."]
+    tabulars = [_tabular(table, part, rows) for part in parts for rows in _pages(table, part, page_lines - note_lines)]
+    lines = [f"% {escaped(f'{table.title}. {table.caption}'.strip())}", r"% Needs \usepackage{booktabs}."]
+    if any(formulas_in(str(text)) for row in (table.header, *table.rows) for text in row):
+        lines.append(r"% Its formulas may need \usepackage{amsmath, amssymb}.")
     if len(tabulars) > 1:
         lines.append(f"% It has {len(tabulars)} parts. If they fill more than a page, input it outside any float.")
     lines.append(
@@ -81,17 +86,35 @@ def as_latex(table: Table) -> str:
         lines.append(r"\def\textbf#1{{\fontseries{b}\selectfont#1}}% bold digits as wide as the others")
     lines.append("\\par\\bigskip\n".join(tabulars))
     if table.all_notes:
-        notes = "\\par\n".join(map(_escaped, table.all_notes))
-        lines.append(rf"\par\nobreak\smallskip\noindent\parbox{{{note_width:.0f}pt}}{{\raggedright {notes}}}%")
+        notes = "\\par\n".join(map(escaped, table.all_notes))
+        lines.append(rf"\par\nobreak\smallskip\noindent\parbox{{{math.floor(note_width)}pt}}{{\raggedright {notes}}}%")
     return "\n".join([*lines, r"\par\endgroup", ""])
 
 
-def _pages(table: Table, columns: list[Column], note_lines: int) -> list[range]:
+def _roomiest_setting(table: Table, room: float) -> tuple[int, float, Medium, list[list[Column]]]:
+    """The font size and half gap that give whole words in the fewest parts, with the table set in them."""
+    settings = []
+    for size, em, half_gap in _SETTINGS:
+        medium = Medium(partial(_width, em=em), 2 * half_gap, room)
+        parts = parts_of(table, medium)
+        settings.append((size, half_gap, medium, parts))
+        if len(parts) == 1 and not _breaks_words(table, parts[0]):
+            break
+    return min(settings, key=lambda setting: (_breaks_words(table, setting[3][0]), len(setting[3])))
+
+
+def _breaks_words(table: Table, columns: list[Column]) -> bool:
+    words = {word for row in table.rows for text in row[: table.labels] for word in str(text).split(" ")}
+    lines = (line for column in columns for item in column.items if isinstance(item, list) for line in item)
+    return any(word not in words for line in lines if line for word in line.split(" "))
+
+
+def _pages(table: Table, columns: list[Column], most_lines: int) -> list[range]:
     """Stretches of rows, about equally long, that fit a page. They end with a block where they can."""
     starts, labels = set(block_starts(table)), [column.items for column in columns if column.is_label]
     lines = [max(len(item) for item in row if isinstance(item, list)) for row in zip(*labels, strict=True)]
     tops = [0, *accumulate(count + (row in starts) / 2 for row, count in enumerate(lines or [1] * len(table.rows)))]
-    room = max(_PAGE_LINES - note_lines - max(len(column.heading) for column in columns), 10)
+    room = max(most_lines - max(len(column.heading) for column in columns), 10)
     edges = [0]
     while (left := tops[-1] - tops[edges[-1]]) > room and edges[-1] < len(table.rows) - 1:
         aim = tops[edges[-1]] + left / math.ceil(left / room)
@@ -122,32 +145,46 @@ def _tabular(table: Table, columns: list[Column], rows: range) -> str:
 
 def _stacked(lines: list[str], side: str, anchor: str) -> str:
     if len(lines) == 1:
-        return _escaped(lines[0])
-    body = r"\\".join(map(_escaped, lines))
+        return escaped(lines[0])
+    body = r"\\".join(map(escaped, lines))
     return rf"\begin{{tabular}}[{anchor}]{{@{{}}{side}@{{}}}}{body}\end{{tabular}}"
 
 
 def _number(number: Number) -> str:
     entry = number.entry
-    value = _escaped(re.sub(r"(?<=\de)-(?=\d)", "−", entry.value))
+    value = escaped(re.sub(r"(?<=\de)-(?=\d)", "−", entry.value))
     value = rf"\textbf{{{value}}}" if entry.best else value
     mark = r"\rlap{$^\dagger$}" if entry.lacking else ""
-    return value + _escaped(entry.error) + mark + (rf"\phantom{{{number.padding}}}" if number.padding else "")
+    return value + escaped(entry.error) + mark + (rf"\phantom{{{number.padding}}}" if number.padding else "")
 
 
 @lru_cache(maxsize=8192)
 def _width(text: str, em: float) -> float:
     """No less than it is in Computer Modern, which is wider than most fonts of journals."""
-    return em * sum(_EMS.get(each) or (4.8 if _character(each).startswith("U+") else 0.9) for each in text)
+    plain = sum(
+        _EMS.get(each) or (4.8 if _character(each).startswith("U+") else 0.9) for each in without_formulas(text)
+    )
+    return em * (plain + sum(map(formula_width, formulas_in(text))))
 
 
-def _escaped(text: str) -> str:
+def escaped(text: str) -> str:
+    """The text in LaTeX, where every character outside its formulas stands for itself."""
+    return converted(text, _plain, _formula)
+
+
+def _formula(source: str) -> str:
+    """Matplotlib takes & and letters such as λ in a formula, but LaTeX does not."""
+    symbols = re.sub(r"(?<!\\)&|[^\x00-\x7f]", lambda found: rf"\mbox{{{_character(found[0])}}}", source)
+    return f"${symbols}$"
+
+
+def _plain(text: str) -> str:
     if re.fullmatch(r"[\w.,() ]*", text, re.ASCII) and "_" not in text:
         return text
     for straight, opening in ('"“', "'‘"):
         text = re.sub(rf"(^|(?<=[\s(\[{{=])){straight}(?=\S)", opening, text)
-    escaped = "".join(map(_character, _TOKEN.findall(text)))
-    return escaped if "--" not in text else re.sub("-(?=-)", "-{}", escaped)
+    written = "".join(map(_character, _TOKEN.findall(text)))
+    return written if "--" not in text else re.sub("-(?=-)", "-{}", written)
 
 
 def _character(character: str) -> str:

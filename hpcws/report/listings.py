@@ -7,6 +7,7 @@ from typing import Any
 from hpcws.analysis.results import Results
 from hpcws.core.errors import InputError
 from hpcws.report.design import Design
+from hpcws.report.labels import as_source, label_of
 from hpcws.report.numbers import level
 from hpcws.report.table import Table
 from hpcws.study.kinds import settings_of
@@ -57,15 +58,19 @@ def provenance(design: Design, runs: list[dict[str, Any]]) -> list[Table]:
         for spec in results.specs
     ]
     shown = design.factors["signal"].levels
-    origins = dict.fromkeys((signal.name, signal.origin) for signal in plan.signals if signal.name in shown)
+    origins = {(signal.name, signal.origin): _label(signal) for signal in plan.signals if signal.name in shown}
+    signals = [{"signal": name, "origin": origin, "label": label} for (name, origin), label in origins.items()]
+    names = [f"{spec.name} (oracle)" if spec.oracle else spec.name for spec in results.specs]
     tables = [
-        listing("methods", "Methods", methods, design.names),
-        listing("signals", "Signals", [{"signal": name, "origin": origin} for name, origin in origins]),
+        listing("methods", "Methods", methods, names),
+        listing("signals", "Signals", signals),
         listing("noises", "Noises", [{"noise": noise.name, **_definition(noise)} for noise in _noises(results)]),
     ]
     if plan.metrics:
         metrics = [{"metric": metric.name, **_definition(metric)} for metric in plan.metrics]
         tables.append(listing("metric_definitions", "Metrics", metrics))
+    if plan.accepted:
+        tables.append(listing("accepted_edits", "Accepted edits", [{"edit": sentence} for sentence in plan.accepted]))
     return [*tables, _runs(runs or [{"started": "never"}])]
 
 
@@ -85,7 +90,11 @@ def _definition(part: Part) -> dict[str, str]:
     if part.function:
         source = f"{part.function.reference} (source {part.function.fingerprint[:8]})"
     settings = (f"{key}\u00a0=\u00a0{json.dumps(value, ensure_ascii=False)}" for key, value in options.items())
-    return {"definition": source, "options": ", ".join(settings)}
+    return {"definition": source, "options": ", ".join(settings), "label": _label(part)}
+
+
+def _label(part: Part) -> str:
+    return label_of(part) if part.label else ""
 
 
 def _runs(runs: list[dict[str, Any]]) -> Table:
@@ -106,7 +115,7 @@ def _columns(rows: Sequence[Mapping[str, Any]]) -> dict[str, list[Any]]:
 
 
 def _stored(value: Any) -> Any:
-    return value if isinstance(value, int | float) else str(value).replace("\u00a0", " ")
+    return value if isinstance(value, int | float) else as_source(str(value)).replace("\u00a0", " ")
 
 
 def heading_of(column: str) -> str:

@@ -81,10 +81,11 @@ class Notation:
     def simplest(self) -> "Notation":
         return self if self.needs_unit else self.without_unit()
 
-    def written(self, mean: float, mcse: float = math.nan) -> tuple[str, str]:
+    def written(self, mean: float, mcse: float = math.nan, spread: float | None = None) -> tuple[str, str]:
         """The mean, and its standard error in units of the mean's last digit, as in ("4.46", "(12)").
 
         A number far from its neighbours in size has an exponent of its own, which follows the brackets.
+        spread: what the brackets hold, if not the standard error, which still decides the digits.
         """
         if not math.isfinite(mean):
             return ABSENT if math.isnan(mean) else "∞" if mean > 0 else "−∞", ""
@@ -95,7 +96,8 @@ class Notation:
             power = _power(size)
             last, exponent = power - 2, f"e{power - self.power}".replace("-", "−")
         last = min(last, power)
-        error = f"({max(round(mcse / 10.0**last), int(mcse > 0))})" if math.isfinite(mcse) else ""
+        spread = mcse if spread is None else spread
+        error = f"({max(round(spread / 10.0**last), int(spread > 0))})" if math.isfinite(spread) else ""
         return _digits(mean, power, last), error + exponent
 
     def interval(self, mean: float, mcse: float, lo: float, hi: float) -> str:

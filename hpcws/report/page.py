@@ -10,19 +10,21 @@ from pathlib import Path
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
-from markupsafe import Markup, escape
+from markupsafe import Markup
 
 from hpcws import __version__
 from hpcws.core.files import replacing, text_output
 from hpcws.report.chart import Picture
 from hpcws.report.csvfile import write_csv
-from hpcws.report.html import MOST_ROWS, as_html
+from hpcws.report.html import MOST_ROWS, as_html, as_inline_html
+from hpcws.report.labels import as_source
 from hpcws.report.latex import as_latex
 from hpcws.report.plain_text import as_markdown
-from hpcws.report.plotter import files_of
+from hpcws.report.plotting.files import Plotter
 from hpcws.report.table import Table
 
 _MANIFEST = ".written"
+_REM_PER_INCH = 8  # at which the text of a figure is as large as that of a table
 
 
 Item = str | Table | Picture | None
@@ -85,7 +87,7 @@ class _Folder:
 
 
 def _prose(text: str) -> Markup:
-    marked = re.sub(r"`(hpcws [^`]*|replicates)`", r"<code>\1</code>", str(escape(text)))
+    marked = re.sub(r"`(hpcws [^`]*|replicates)`", r"<code>\1</code>", str(as_inline_html(text)))
     return Markup(re.sub(r"See Messages\.$", 'See <a href="#table-messages">Messages</a>.', marked))
 
 
@@ -98,11 +100,11 @@ def _template() -> Template:
         "table": lambda item: isinstance(item, Table),
         "picture": lambda item: isinstance(item, Picture),
     }
-    environment.filters |= {"prose": _prose, "html": as_html}
+    environment.filters |= {"prose": _prose, "html": as_html, "source": as_source}
     return environment.get_template("page.j2")
 
 
-def _with_file_names(page: Page) -> Page:
+def with_file_names(page: Page) -> Page:
     """A name may hold a user's words. Here it becomes one that any system and LaTeX take, and that no other has."""
     taken: set[tuple[type, str]] = set()
 
@@ -118,27 +120,35 @@ def _with_file_names(page: Page) -> Page:
     return replace(page, sections=[replace(each, items=list(map(renamed, each.items))) for each in page.sections])
 
 
-def draw_ahead(items: Sequence[Item]) -> None:
-    """Draws the pictures now, for a page that is written later."""
-    for item in items:
-        if isinstance(item, Picture):
-            files_of(item.chart)
+def part_name(name: str, number: int) -> str:
+    """The name of one of the files that a figure is split over, which count from 1."""
+    return name if number == 1 else f"{name}_part{number}"
 
 
-def write_page(page: Page, root: Path) -> Path:
-    page, folder, images = _with_file_names(page), _Folder(root), {}
+def _write_figure(picture: Picture, folder: _Folder, plotter: Plotter) -> dict[str, str]:
+    """Gives the PNG of each part in base 64, by the part's name."""
+    images = {}
+    for number, files in enumerate(plotter.files(picture.chart), 1):
+        name = part_name(picture.name, number)
+        images[name] = base64.b64encode(files["png"]).decode()
+        for suffix, content in files.items():
+            folder.write(f"figures/{name}.{suffix}", content)
+    return images
+
+
+def write_page(page: Page, root: Path, plotter: Plotter) -> Path:
+    page, folder, size = with_file_names(page), _Folder(root), plotter.style.page
+    pictures = [item for item in page.items if isinstance(item, Picture)]
+    plotter.start([picture.chart for picture in pictures])
     for name, columns in page.data.items():
         folder.write_csv(name, columns)
-    for item in page.items:
-        if isinstance(item, Table):
-            folder.write_csv(f"tables/{item.name}.csv", item.data)
-            folder.write(f"tables/{item.name}.md", as_markdown(item).encode())
-            folder.write(f"tables/{item.name}.tex", as_latex(item).encode())
-        elif isinstance(item, Picture):
-            for suffix, content in files_of(item.chart).items():
-                folder.write(f"figures/{item.name}.{suffix}", content)
-            images[item.name] = base64.b64encode(files_of(item.chart)["png"]).decode()
-    html = _template().render(page=page, images=images, most=MOST_ROWS, version=__version__)
+    for table in (item for item in page.items if isinstance(item, Table)):
+        folder.write_csv(f"tables/{table.name}.csv", table.data)
+        folder.write(f"tables/{table.name}.md", as_markdown(table).encode())
+        folder.write(f"tables/{table.name}.tex", as_latex(table, size).encode())
+    images = {picture.name: _write_figure(picture, folder, plotter) for picture in pictures}
+    figure_width = round(_REM_PER_INCH * size.width, 1)
+    html = _template().render(page=page, images=images, figure_width=figure_width, most=MOST_ROWS, version=__version__)
     folder.write("index.html", html.encode())
     folder.tidy()
     return root / "index.html"

@@ -8,6 +8,7 @@ import numpy as np
 from hpcws.analysis.columns import Columns, by_cell, joined, pooled_pair_columns
 from hpcws.analysis.pooling import PooledPairs, pool_pairs, pool_win_rates
 from hpcws.analysis.statistics import Flags, Means
+from hpcws.core.arrays import Floats
 from hpcws.report.design import Design
 from hpcws.report.entries import Numbers, notes_on, percent, rows_with_units
 from hpcws.report.numbers import ABSENT
@@ -28,8 +29,10 @@ def _wins(design: Design, measure: str) -> str:
     return f"{design.reference} wins a replicate with {design.winning(measure)}."
 
 
-def _columns(design: Design, measure: str, difference: Means, wins: Means, lacking: Flags) -> tuple[list[str], Rows]:
-    numbers = Numbers(difference, lacking=lacking, digits=design.digits, factor=design.factor(measure))
+def _columns(
+    design: Design, measure: str, difference: Means, wins: Means, ties: Floats, lacking: Flags
+) -> tuple[list[str], Rows]:
+    numbers = Numbers(difference, lacking=lacking, form=design.numbers, factor=design.factor(measure))
     heading, entries = numbers.column(f"{design.heading(measure)} difference")
     rows: Rows = []
     for entry, interval, rate, lo, hi, lacks, pairs in zip(
@@ -37,23 +40,45 @@ def _columns(design: Design, measure: str, difference: Means, wins: Means, lacki
     ):
         rate_interval = f"[{percent(lo)}, {percent(hi)}]" if pairs else ABSENT
         rows.append([entry, interval, percent(rate, lacks), rate_interval, f"{pairs:,}"])
-    return [heading, "95\u00a0% interval", "Wins,\u00a0%", "95\u00a0% interval", "Pairs"], rows
+    header = [heading, "95\u00a0% interval", "Wins,\u00a0%", "95\u00a0% interval", "Pairs"]
+    if np.any(ties > 0):
+        header.insert(-1, "Ties,\u00a0%")
+        for row, share, lacks in zip(rows, ties, lacking, strict=True):
+            row.insert(-1, percent(share, lacks))
+    return header, rows
+
+
+def _with_ties(names: Sequence[str], wins: Floats, ties: Floats, lacking: Flags) -> tuple[list[str], Rows]:
+    """A column of wins for each name, followed by one of ties if it has any. The arrays have a column for each name."""
+    header, columns = [], []
+    for place, name in enumerate(names):
+        header.append(name)
+        columns.append(map(percent, wins[:, place], lacking[:, place]))
+        if np.any(ties[:, place] > 0):
+            header.append(f"{name}, ties")
+            columns.append(map(percent, ties[:, place], lacking[:, place]))
+    return header, list(map(list, zip(*columns, strict=True)))
 
 
 def _pooled(design: Design, measure: str, judged: str, slices: Sequence[Flags | bool]) -> tuple[list[str], Rows]:
     """A row for each slice of the cells and each other method. judged: the measure that decides who wins."""
     results, others = design.results, design.results.others
     found: list[PooledPairs] = [pool_pairs(results[measure], among) for among in slices]
-    wins = Means.joined([pool_pairs(results[judged], among).wins[others] for among in slices])
+    contests = [pool_pairs(results[judged], among) for among in slices]
+    wins = Means.joined([each.wins[others] for each in contests])
+    ties = np.concatenate([each.ties[others] for each in contests])
+    lacking = np.concatenate([each.lacking[others] for each in found])
     difference = Means.joined([each.difference[others] for each in found])
-    header, rows = _columns(design, measure, difference, wins, np.concatenate([each.lacking[others] for each in found]))
+    header, rows = _columns(design, measure, difference, wins, ties, lacking)
     names = [design.names[method] for method in others] * len(slices)
     return ["Method", *header], [[name, *row] for name, row in zip(names, rows, strict=True)]
 
 
 def _notes(design: Design, measure: str, rows: Rows) -> list[str]:
-    cells = pool_pairs(design.results[measure]).cells
-    return notes_on(rows) + [f"Over {design.extent(cells)}."] * (not cells.all())
+    cells, notes = pool_pairs(design.results[measure]).cells, notes_on(rows, design.numbers.spread)
+    if not cells[:, cells.any(axis=0)].all():
+        notes.append("Each pair of methods is averaged over the cells that both have.")
+    return notes
 
 
 def pooled_pairs(design: Design) -> list[Table]:
@@ -100,24 +125,26 @@ def pairs_by_cell(design: Design, data: Columns) -> list[Table]:
     found, names = results[results.metric], [design.names[method] for method in others]
     cells, lacking = range(len(results.cells)), found.lacking_pairs[:, others]
     factor = design.factor(found.name)
-    numbers = [Numbers(found.difference[cell, others], False, lacking[cell], design.digits, factor) for cell in cells]
+    numbers = [Numbers(found.difference[cell, others], False, lacking[cell], design.numbers, factor) for cell in cells]
     units, rows = rows_with_units(numbers)
     title = f"{design.heading(found.name)} of {design.reference} minus the method's, by cell"
     differences = cell_table(design, "paired", title, _caption(design, found.name), names, rows, data, units)
-    rates = [list(map(percent, found.wins.mean[cell, others], lacking[cell])) for cell in cells]
+    header, rates = _with_ties(names, found.wins.mean[:, others], found.tie_shares.mean[:, others], lacking)
     columns = {"method": np.array(results.methods, object), "replicates": found.wins.count}
-    data = by_cell(results, columns | found.wins.columns("win_rate"), others)
+    data = by_cell(results, columns | found.wins.columns("win_rate") | {"ties": found.ties}, others)
     title = f"Wins of {design.reference} by cell, %"
-    wins = cell_table(design, "paired_wins", title, _wins(design, found.name), names, rates, data)
+    wins = cell_table(design, "paired_wins", title, _wins(design, found.name), header, rates, data)
     return [replace(table, folded=True) for table in (differences, wins)]
 
 
 def win_matrix(design: Design) -> Table:
-    results, (rates, lacking) = design.results, pool_win_rates(design.results)
-    row, column = np.nonzero(~np.eye(len(rates), dtype=bool))
+    results, rates = design.results, pool_win_rates(design.results)
+    row, column = np.nonzero(~np.eye(len(rates.wins), dtype=bool))
     methods = np.array(results.methods, object)
-    data = {"method": methods[row], "against": methods[column], "win_rate": rates[row, column]}
-    rows: Rows = [[name, *map(percent, *line)] for name, *line in zip(design.names, rates, lacking, strict=True)]
+    data = {"method": methods[row], "against": methods[column], "win_rate": rates.wins[row, column]}
+    data["tie_rate"] = rates.ties[row, column]
+    against, lines = _with_ties(design.names, rates.wins, rates.ties, rates.lacking)
+    rows: Rows = [[name, *line] for name, line in zip(design.names, lines, strict=True)]
     caption = f"How often, in %, the row's method has {design.winning(results.metric)}; averaged over cells."
-    header, notes = ["Method", *design.names], _notes(design, results.metric, rows)
+    header, notes = ["Method", *against], _notes(design, results.metric, rows)
     return Table("win_rates", "Win rates, method by method", caption, header, rows, data, folded=True, notes=notes)

@@ -7,6 +7,7 @@ import unicodedata
 from collections.abc import Callable
 
 from hpcws.report.fitting import Column, Medium, Number, block_starts, parts_of, wrapped
+from hpcws.report.labels import converted
 from hpcws.report.table import LACKING, Table
 
 _NUMERIC = re.compile(r"[-−+\d.e(), \[\]]+")
@@ -77,4 +78,15 @@ def _markdown(item: list[str] | Number) -> str:
 
 
 def _escaped(text: str) -> str:
+    return converted(text, _plain, _formula)
+
+
+def _formula(source: str) -> str:
+    """A bar would end the table's cell, and an angle bracket could open a tag."""
+    for sign, command in ((r"\|", r"\Vert "), ("|", r"\vert "), ("<", r"\lt "), (">", r"\gt ")):
+        source = source.replace(sign, command)
+    return f"${source.strip()}$"
+
+
+def _plain(text: str) -> str:
     return text if _NUMERIC.fullmatch(text) else re.sub(r"[\\`*_\[\]<>|$~&]", r"\\\g<0>", " ".join(text.splitlines()))

@@ -1,221 +1,256 @@
-"""Figures of a measure against what the design varies."""
+"""Figures of a quantity against what the design varies."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from hpcws.analysis.pooling import pool
 from hpcws.analysis.statistics import Flags, Means
-from hpcws.report.casting import MOST_LINES, MOST_PANELS, Casting, fitting_page, more_panels, picture
-from hpcws.report.chart import Axis, Chart, Look, Panel, Picture, Series
+from hpcws.core.arrays import Floats
+from hpcws.report.chart import Axis, Look, Panel, Picture, Series
+from hpcws.report.design import Design, Factor
+from hpcws.report.figure_selection import MOST_LINES, FigureSelection, Slice, picture
+from hpcws.report.labels import family_label
 from hpcws.report.numbers import level
-from hpcws.report.style import looks
+from hpcws.report.sweep_axes import is_number, method_option_heading, noise_option_heading, sweep_axis
 from hpcws.report.table import LACKING
 
 _BARS = "Bars are 95 % intervals."
 _MOST_LEVELS = 4  # methods outside a sweep that are drawn across it
 _MOST_SWEEPS = 6
+_AMPLE_PANELS, _AMPLE_IN_MAIN = 8, 48  # beyond which n and the SNR are held at one value
 _LINEAR = ("coverage", "sigma_ratio")
 
 
-def _is_number(value: Any) -> bool:
-    return isinstance(value, int | float) and not isinstance(value, bool)
+@dataclass(frozen=True)
+class Quantity:
+    """What a figure plots, with its 95 % interval, in arrays of shape (cells, methods) or (methods,).
+
+    axis: the one that it is plotted along. caption: what a reader must know of it.
+    is_relative: whether its size is alike for all signals, so that the panels of a row can share that axis.
+    """
+
+    value: Floats
+    low: Floats
+    high: Floats
+    lacking: Flags
+    axis: Axis
+    caption: str
+    is_relative: bool
+
+    def series(self, name: str, index: Any, places: Any, look: Look, upright: bool = True) -> Series:
+        """The values at this index, which lie at these places along the other axis."""
+        values, bars, hollow = self.value[index], (self.low[index], self.high[index]), self.lacking[index]
+        if upright:
+            return Series(name, places, values, look, y_bars=bars, hollow=hollow)
+        return Series(name, values, places, replace(look, width=0), x_bars=bars, hollow=hollow)
 
 
-def _axis_of(label: str, values: Sequence[Any]) -> tuple[Axis, dict[str, float]]:
-    """For a swept option, and where each value lies on it, by its text."""
-    if all(map(_is_number, values)):
-        return Axis(label, log=_is_geometric(values), ticks=sorted(set(values))), {str(each): each for each in values}
-    names = list(dict.fromkeys(map(str, values)))
-    return Axis(label, names=names), {name: place for place, name in enumerate(names)}
+def mean_of(design: Design, measure: str, pooled: tuple[Means, Flags] | None = None) -> Quantity:
+    """A measure's mean in each cell; or these means over cells, with their flags of lacking replicates."""
+    found, heading, factor = design.results[measure], design.heading(measure), design.factor(measure)
+    means, lacking = pooled or (found.own, found.lacking)
+    guides = [] if isinstance(found.field.better, str | None) else [found.field.better]
+    axis = Axis(heading if measure in _LINEAR else f"Mean {heading}", measure not in _LINEAR, guides=guides)
+    caption = f"{heading}: {design.direction(measure)}. {_BARS}" if design.direction(measure) else _BARS
+    low, high = means.interval()
+    return Quantity(factor * means.mean, factor * low, factor * high, lacking, axis, caption, measure in _LINEAR)
 
 
-def _is_geometric(values: Sequence[float]) -> bool:
-    """Whether their logarithms are the more evenly spaced."""
-    ordered = np.unique(values)
-    if ordered[0] <= 0 or ordered.size < 3:
-        return False
-    linear, logarithmic = (steps.min() / steps.max() for steps in (np.diff(ordered), np.diff(np.log(ordered))))
-    return bool(logarithmic > linear)
+def ratio_to_reference(design: Design) -> Quantity:
+    """Each method's mean of the ranking metric over the reference's, on the replicates that both have."""
+    results, heading = design.results, design.heading(design.results.metric)
+    with np.errstate(over="ignore"):
+        value, low, high = np.exp([results.log_ratios.mean, *results.log_ratios.interval()])
+    axis = Axis(f"{heading} relative to {design.reference}", log=True, guides=[1])
+    caption = (
+        f"Each method's mean {heading} over that of {design.reference}, on the replicates that both have. "
+        "Bars are paired 95 % intervals."
+    )
+    return Quantity(value, low, high, results[results.metric].lacking_pairs, axis, caption, is_relative=True)
 
 
 class Profiles:
-    """Each method gives pictures, or None where the campaign has nothing to show in one."""
+    """The figures of one quantity. Each method gives None where the campaign has nothing to show.
 
-    def __init__(self, casting: Casting, measure: str) -> None:
-        self._casting, self._design, self._measure = casting, casting.design, casting.results[measure]
-        self._heading, self._factor = self._design.heading(measure), self._design.factor(measure)
-        self._having = np.flatnonzero(self._measure.own.count.any(axis=0)).tolist()
-        self._methods = casting.lines(among=self._having)
+    is_main: the quantity is one that a study is about, so that its main figure should show every cell.
+    """
 
-    def _value_axis(self) -> Axis:
-        better, name = self._measure.field.better, self._measure.name
-        guides = [] if isinstance(better, str | None) else [better]
-        return Axis(self._heading if name in _LINEAR else f"Mean {self._heading}", name not in _LINEAR, guides=guides)
+    def __init__(self, selection: FigureSelection, quantity: Quantity, is_main: bool = False) -> None:
+        self._is_main = is_main
+        self._selection, self._design, self._quantity = selection, selection.design, quantity
+        has_value = np.isfinite(quantity.value)
+        self._cells = np.flatnonzero(has_value.any(axis=1)).tolist()
+        self._having = np.flatnonzero(has_value.any(axis=0)).tolist()
+        self._methods = selection.lines(among=self._having)
+        self._keys = sorted(("snr", "n", "noise"), key=lambda key: -len(self._design.factors[key].levels))
 
-    def _series(self, name: str, places: Any, means: Means, lacking: Flags, look: Look, upright: bool = True) -> Series:
-        values, (lo, hi) = self._factor * means.mean, (self._factor * end for end in means.interval())
-        if upright:
-            return Series(name, places, values, look, y_bars=(lo, hi), hollow=lacking)
-        return Series(name, values, places, replace(look, width=0), x_bars=(lo, hi), hollow=lacking)
-
-    def _picture(self, name: str, title: str, chart: Chart, *sentences: str) -> Picture:
-        direction = self._design.direction(self._measure.name)
-        return picture(name, title, chart, f"{self._heading}: {direction}." * bool(direction), _BARS, *sentences)
-
-    def _across(
-        self, name: str, title: str, free: str, slices: list[list[int]], places: dict[int, float], axis: Axis
-    ) -> Picture | None:
-        """A panel for each slice, in which each cell lies at its place on the axis."""
-        casting, measure = self._casting, self._measure
-        slices = [cells for cells in slices if np.count_nonzero(measure.own.count[cells].any(axis=1)) > 1]
-        if not slices or not self._methods:
-            return None
-        upright, count, panels = not axis.names, len(slices), []
-        columns, height = _grid(count) if upright else (2, min(max(3.5 * len(self._methods), 14), 30) * len(axis.names))
-        slices = slices[: MOST_PANELS if upright else fitting_page(count, height, columns)]
-        for cells in (sorted(cells, key=places.__getitem__) for cells in slices):
-            series = []
-            for method in casting.in_drawing_order(self._methods):
-                # Marks in one row stand a little apart, or they would hide each other.
-                shift = 0 if upright else 0.6 * ((self._methods.index(method) + 0.5) / len(self._methods) - 0.5)
-                at, look = np.array([places[cell] + shift for cell in cells]), casting.looks[method]
-                own, lacking = measure.own[cells, method], measure.lacking[cells, method]
-                series.append(self._series(casting.name(method), at, own, lacking, look, upright))
-            said = self._design.said(cells[0], set(self._design.factors) - {free})
-            panels.append(Panel(said, series, *((axis, self._value_axis()) if upright else (self._value_axis(), axis))))
-        shown = [cell for cells in slices for cell in cells]
-        legend = {
-            casting.name(method, measure.lacking[shown, method].any()): casting.looks[method]
-            for method in self._methods
-        }
-        legend = legend if upright else {key: replace(look, width=0) for key, look in legend.items()}
-        left_out = casting.left_out(self._methods, self._having), more_panels(len(slices), count)
-        return self._picture(name, title, Chart(panels, legend, columns, height), *left_out)
+    def _ample(self, key: str = "") -> int:
+        """The main figure is that against the factor with the most values, or that by method."""
+        return _AMPLE_IN_MAIN if self._is_main and key in (self._keys[0], "") else _AMPLE_PANELS
 
     def against(self, key: str, name: str, subject: str) -> Picture | None:
         """Against the SNR or n, or by noise law."""
-        factor, slices = self._design.factors[key], self._casting.slices(key)
+        selection, factor = self._selection, self._design.factors[key]
+        slices, factors = (
+            selection.thinned(selection.slices(key, self._cells), self._ample(key), key),
+            selection.factors_but(key),
+        )
         if key == "noise":
-            axis, places = Axis(names=factor.levels, lanes=True), dict[int, float](enumerate(factor.ranks))
-            return self._across(name, f"{subject} by noise law", key, slices, places, axis)
+            axis = Axis(names=list(map(factor.text, factor.levels)), lanes=True)
+            return self._across(name, f"{subject} by noise law", slices, factors, factor.ranks, axis)
         shown = sorted({factor.values[cell] for cells in slices for cell in cells})
         axis = Axis(factor.heading, log=factor.column != "snr_db", ticks=shown)
-        return self._across(
-            name, f"{subject} against {factor.heading}", key, slices, dict(enumerate(factor.values)), axis
-        )
+        return self._across(name, f"{subject} against {factor.heading}", slices, factors, factor.values, axis)
+
+    def overview(self, name: str, subject: str, keys: Sequence[str] = ("snr", "n", "noise")) -> Picture | None:
+        """Against whichever of these factors has the most values, or else by method."""
+        pictures = (self.against(key, name, subject) for key in self._keys if key in keys)
+        return next(filter(None, pictures), None) or self.by_method(name, subject)
 
     def against_noise_options(self, subject: str) -> list[Picture | None]:
         """For each option of a noise that is swept over numbers."""
-        results, pictures = self._casting.results, []
+        results = self._selection.results
         noises = [results.plan.noise_of(cell) for cell in results.selection.cells]
-        for family, option in list(dict.fromkeys((each.family, key) for each in noises for key in each.point))[
-            :_MOST_SWEEPS
-        ]:
-            points = {cell: noise.point for cell, noise in enumerate(noises) if noise.family == family}
-            held = {key: value for key, value in next(iter(points.values())).items() if key != option}
-            places = {
-                cell: point[option] for cell, point in points.items() if option in point and point | held == point
-            }
-            if places and all(map(_is_number, places.values())):
-                rest = "".join(f", {key} = {value}" for key, value in held.items())
-                axis, _ = _axis_of(f"{option} of {family}{rest}", list(places.values()))
-                name, title = f"error_by_{family}_{option}", f"{subject} against {option} of {family}"
-                pictures.append(
-                    self._across(name, title, "noise", self._casting.slices("noise", list(places)), places, axis)
-                )
-        return pictures
+        sweeps = dict.fromkeys((noise.family, option) for noise in noises for option in noise.point)
+        return [self._against_noise_option(*sweep, subject) for sweep in list(sweeps)[:_MOST_SWEEPS]]
 
-    def against_method_options(self, subject: str) -> list[Picture | None]:
-        specs = self._casting.results.specs
-        options = dict.fromkeys(option for method in self._having for option in specs[method].point)
-        return [self._against_option(option, subject) for option in list(options)[:_MOST_SWEEPS]]
-
-    def _against_option(self, option: str, subject: str) -> Picture | None:
-        casting, design, specs = self._casting, self._design, self._casting.results.specs
-        curves = dict(list(self._curves(option).items())[:MOST_LINES])
-        if not curves:
+    def _against_noise_option(self, family: str, option: str, subject: str) -> Picture | None:
+        selection, results = self._selection, self._selection.results
+        noises = [results.plan.noise_of(cell) for cell in results.selection.cells]
+        values = [noise.point.get(option) for noise in noises]
+        cells = [cell for cell in self._cells if noises[cell].family == family and values[cell] is not None]
+        if not cells or not all(is_number(values[cell]) for cell in cells):
             return None
-        axis, places = _axis_of(option, [specs[method].point[option] for curve in curves.values() for method in curve])
-        plain = casting.lines(_MOST_LEVELS, [method for method in self._having if not specs[method].point])
-        own = [name for name, curve in curves.items() if specs[curve[0]].function]
-        taken = [casting.results.methods[method] for method in plain]
-        curve_looks = looks([*taken, *curves], own=own if len(own) <= 3 else ())
-        key = next(iter(design.varied), "signal")
-        factor, panels, lacks = design.factors[key], [], np.zeros(len(specs), bool)
-        for value in factor.levels[:MOST_PANELS]:
-            found, series = pool(self._measure, factor.where(value)), []
-            for method in plain:
-                ends, mean = [min(places.values()), max(places.values())], self._factor * found.means.mean[method]
-                look = replace(casting.looks[method], marker="")
-                series.append(Series(casting.name(method), ends, [mean, mean], look, hollow=found.lacking[method]))
-            for name, curve in curves.items():
-                at = {method: places[str(specs[method].point[option])] for method in curve}
-                curve = sorted(at, key=at.__getitem__)
-                series.append(
-                    self._series(name, sorted(at.values()), found.means[curve], found.lacking[curve], curve_looks[name])
-                )
-            if found.cells.any():
-                cells = np.flatnonzero(found.cells)
-                title = (
-                    design.said(cells[0], design.factors)
-                    if cells.size == 1
-                    else f"{design.said(cells[0], [key])}, {cells.size} cells"
-                )
-                panels.append(Panel(title, series, axis, self._value_axis()))
-                lacks |= found.lacking
-        legend = {name + LACKING * bool(lacks[curve].any()): curve_looks[name] for name, curve in curves.items()}
-        legend |= {casting.name(method, lacks[method]): replace(casting.looks[method], marker="") for method in plain}
-        if not panels:
+        noise = noises[cells[0]]
+        others = [
+            Factor(key, key, f"{key} = {{}}", [level(each.point.get(key)) for each in noises])
+            for key in noise.point
+            if key != option
+        ]
+        factors, groups = selection.factors_but("noise") + others, dict[tuple[int, ...], Slice]()
+        for cell in cells:
+            groups.setdefault(tuple(factor.ranks[cell] for factor in factors), []).append(cell)
+        if all(len(group) == 1 for group in groups.values()):
             return None
-        sentences = "Each panel averages its cells.", "Level lines are methods outside the sweep." * bool(plain)
-        chart = Chart(panels, legend, *_grid(len(panels)))
-        return self._picture(f"error_by_option_{option}", f"{subject} against {option}", chart, *sentences)
+        axis, _ = sweep_axis(noise_option_heading(noise, option), [values[cell] for cell in cells])
+        name, title = f"error_by_{family}_{option}", f"{subject} under {family_label(noise)}, against {option}"
+        return self._across(name, title, selection.thinned(list(groups.values()), _AMPLE_PANELS), factors, values, axis)
 
-    def _curves(self, option: str) -> dict[str, list[int]]:
-        """By name, the methods that differ in this option alone."""
-        curves: dict[str, list[int]] = {}
-        for method in self._having:
-            spec = self._casting.results.specs[method]
-            if option in spec.point:
-                rest = [f"{key}={level(value)}" for key, value in spec.point.items() if key != option]
-                curves.setdefault(" ".join([spec.family, *rest, *["(oracle)"] * spec.oracle]), []).append(method)
-        return {name: curve for name, curve in curves.items() if len(curve) > 1}
+    def _across(
+        self, name: str, title: str, slices: list[Slice], factors: list[Factor], places: Sequence[Any], axis: Axis
+    ) -> Picture | None:
+        """A panel for each slice, in which each cell lies at its place on the axis."""
+        selection, quantity, methods, upright = self._selection, self._quantity, self._methods, not axis.names
+        if not slices or not methods:
+            return None
+
+        def panel_of(cells: Slice) -> Panel:
+            cells, series = sorted(cells, key=places.__getitem__), []
+            for method in selection.in_drawing_order(methods):
+                # Marks in one row stand a little apart, or they would hide each other.
+                shift = 0 if upright else 0.8 * ((methods.index(method) + 0.5) / len(methods) - 0.5)
+                at, look = [places[cell] + shift for cell in cells], selection.looks[method]
+                series.append(quantity.series(selection.name(method), (cells, method), at, look, upright))
+            own_axis = replace(quantity.axis)
+            return Panel("", series, axis, own_axis) if upright else Panel("", series, own_axis, axis)
+
+        lacking = quantity.lacking[[cell for cells in slices for cell in cells]].max(axis=0)
+        legend = [(selection.name(method, lacking[method]), selection.looks[method]) for method in methods]
+        chart = replace(selection.chart(slices, panel_of, factors), legend=legend)
+        if upright and quantity.is_relative:
+            chart = replace(chart, rows=[_sharing(row, replace(quantity.axis)) for row in chart.rows])
+        if not upright:
+            marks = [(label, replace(look, width=0)) for label, look in legend]
+            chart = replace(chart, legend=marks, height=min(0.35 * len(methods), 2.7))
+        return picture(name, title, chart, quantity.caption, selection.left_out(methods, self._having))
 
     def by_method(self, name: str, subject: str) -> Picture | None:
-        """A row for each method, in a panel for each signal."""
-        casting, measure = self._casting, self._measure
-        methods = [method for method in casting.rows() if method in self._having]
-        cells = [cell for cell in casting.middle_cells() if measure.own.count[cell].any()]
-        if len(methods) * len(cells) < 2:
+        """A row for each method, in a panel for each cell."""
+        selection, quantity = self._selection, self._quantity
+        methods = [method for method in selection.rows() if method in self._having]
+        slices = selection.thinned([[cell] for cell in self._cells], self._ample())
+        if len(methods) * len(slices) < 2:
             return None
-        shown = cells[: fitting_page(len(cells), 12 * len(methods), 2)]
-        rows = Axis(names=[casting.name(method, measure.lacking[shown, method].any()) for method in methods])
-        panels = []
-        for cell in shown:
+        lacking = quantity.lacking[[cell for (cell,) in slices]].max(axis=0)
+        rows = Axis(names=[selection.name(method, lacking[method]) for method in methods])
+
+        def panel_of(cells: Slice) -> Panel:
             series = [
-                self._series(
-                    casting.name(method),
-                    [row],
-                    measure.own[[cell], method],
-                    measure.lacking[[cell], method],
-                    casting.looks[method],
-                    False,
-                )
+                quantity.series(selection.name(method), (cells, method), [row], selection.looks[method], upright=False)
                 for row, method in enumerate(methods)
             ]
-            panels.append(Panel(self._design.said(cell, self._design.factors), series, self._value_axis(), rows))
-        left_out = casting.left_out(methods, self._having), more_panels(len(shown), len(cells))
-        return self._picture(name, f"{subject} by method", Chart(panels, columns=2), *left_out)
+            return Panel("", series, replace(quantity.axis), rows)
 
-    def overview(self, name: str, subject: str) -> Picture | None:
-        """Against the first factor that varies."""
-        pictures = (self.against(key, name, subject) for key in ("snr", "n", "noise") if key in self._design.varied)
-        return next(filter(None, pictures), None) or self.by_method(name, subject)
+        left_out = selection.left_out(methods, self._having)
+        return picture(name, f"{subject} by method", selection.chart(slices, panel_of), quantity.caption, left_out)
 
 
-def _grid(count: int) -> tuple[int, float]:
-    """The columns and the height of so many panels."""
-    return (min(count, 2), 0) if count in (1, 2, 4) else (3, 120 if count == 3 else 100) if count <= 12 else (4, 64)
+def _sharing(row: Sequence[Panel | None], y: Axis) -> list[Panel | None]:
+    return [panel and replace(panel, y=y) for panel in row]
+
+
+def against_method_options(selection: FigureSelection, subject: str) -> list[Picture | None]:
+    """The leading measure against each option that methods are swept over."""
+    results = selection.results
+    having = np.flatnonzero(results[selection.design.lead].own.count.any(axis=0)).tolist()
+    options = dict.fromkeys(option for method in having for option in results.specs[method].point)
+    return [_against_option(selection, having, option, subject) for option in list(options)[:_MOST_SWEEPS]]
+
+
+def _against_option(selection: FigureSelection, having: list[int], option: str, subject: str) -> Picture | None:
+    design, specs, measure = selection.design, selection.results.specs, selection.results[selection.design.lead]
+    curves = _curves(selection, having, option)
+    if not curves:
+        return None
+    swept = [specs[method] for _, _, methods in curves for method in methods]
+    heading = method_option_heading(swept, option)
+    axis, places = sweep_axis(heading, [spec.point[option] for spec in swept])
+    plain = selection.lines(_MOST_LEVELS, [method for method in having if not specs[method].point])
+    levels = [(design.names[method], replace(selection.looks[method], marker=""), [method]) for method in plain]
+    lacking = np.zeros(len(specs), bool)
+
+    def panel_of(cells: Slice) -> Panel:
+        found = pool(measure, np.isin(range(len(design.order)), cells))
+        quantity, series = mean_of(design, measure.name, (found.means, found.lacking)), []
+        lacking[found.lacking] = True
+        for name, look, (method,) in levels:
+            ends = [min(places.values()), max(places.values())]
+            series.append(Series(name, ends, quantity.value[[method, method]], look, hollow=found.lacking[method]))
+        for name, look, methods in curves:
+            at = {method: places[str(specs[method].point[option])] for method in methods}
+            series.append(quantity.series(name, sorted(at, key=at.__getitem__), sorted(at.values()), look))
+        return Panel("", series, axis, quantity.axis)
+
+    keys = [key for key in ("signal", "noise") if key in design.varied] or design.varied[:1]
+    averaged = [key for key in design.varied if key not in keys]
+    chart = selection.chart(design.groups(selection.done, keys), panel_of, selection.factors_but(*averaged))
+    if averaged:
+        headings = " and ".join(design.factors[key].heading for key in averaged)
+        chart = chart.with_notes([f"Each panel averages over {headings}."])
+    legend = [(name + LACKING if lacking[methods].any() else name, look) for name, look, methods in curves + levels]
+    sentences = [mean_of(design, measure.name).caption]
+    if plain:
+        sentences.append("Level lines are methods outside the sweep.")
+    title = f"{subject} against {option}"
+    return picture(f"error_by_option_{option}", title, replace(chart, legend=legend), *sentences)
+
+
+def _curves(selection: FigureSelection, having: list[int], option: str) -> list[tuple[str, Look, list[int]]]:
+    """The name, the look and the methods of each set that differs in this option alone."""
+    specs, groups = selection.results.specs, dict[tuple[str, str], list[int]]()
+    for method in having:
+        spec = specs[method]
+        if option in spec.point:
+            words = [family_label(spec), *(f"{key}={level(each)}" for key, each in spec.point.items() if key != option)]
+            if spec.oracle:
+                words.append("(oracle)")
+            groups.setdefault((spec.family, " ".join(words)), []).append(method)
+    curves, families = [], list[str]()
+    for (family, name), methods in groups.items():
+        if len(methods) > 1:
+            curves.append((name, selection.all_looks.of_sweep(specs[methods[0]], families.count(family)), methods))
+            families.append(family)
+    return curves[:MOST_LINES]

@@ -11,48 +11,50 @@ from hpcws.core.arrays import Floats
 from hpcws.data.record import Record
 from hpcws.methods.fit import Fit
 from hpcws.report.chart import Axis, Chart, Look, Panel, Series
-from hpcws.report.style import BLUE, GREY
+from hpcws.report.looks import BLUE, DARK_GREY, DASHED, GREEN, GREY, ORANGE
 
 _ZOOM_SHARE = 0.0125  # of the record, on each side of the peak
 _DEPTH = 0.01  # of the record's least power, below which an estimate's spectrum is not followed
 _BANDED = "estimate, with its 95 % band"
 _LOOKS = {
-    "observed": Look(GREY, width=0.7),
-    "truth": Look(width=0.6, dashes=(2.5, 1.2)),
-    "estimate": Look(BLUE, width=0.7),
-    "removed": Look("#009E73", width=0.5),
-    "noise, as the method took it": Look("#D55E00", width=0.9, dashes=(4.0, 1.5)),
+    "observed": Look(GREY, width=0.8),
+    "truth": Look(width=0.7, dashes=(4.0, 2.0)),
+    "estimate": Look(BLUE, width=0.8),
+    "removed": Look(GREEN, width=0.6),
+    "noise, as the method took it": Look(ORANGE, dashes=DASHED),
 }
+_BROAD = 2.8  # the width of a line that must show on both sides of another
 
 
 def record_figure(record: Record, estimates: Mapping[str, Floats], truth: Floats | None = None) -> Chart:
-    """Each estimate in full and round the peak."""
+    """The observation and each estimate, in full and round the peak."""
     rows = _rows_in_time(record, {name: Fit(estimate) for name, estimate in estimates.items()}, truth)
-    return _chart([panel for row in rows for panel in row], len(rows))
+    return _chart(rows, len(estimates))
 
 
 def fits_figure(record: Record, fits: Mapping[str, Fit]) -> Chart:
-    """Each fit in full and round the peak, with its band; below that, what it removed, and the spectra."""
+    """The observation and each fit, in full and round the peak; below each fit, what it removed, and the spectra."""
     frequency = Axis("Frequency, cycles " + ("a unit of time" if record.step else "a sample"), log=True)
-    panels, power, removed = [], Axis(log=True), Axis()
-    for (name, fit), (whole, zoom) in zip(fits.items(), _rows_in_time(record, fits, None), strict=True):
+    observed, *estimates = _rows_in_time(record, fits, None)
+    rows, power, removed = [observed], Axis("Power", log=True), Axis(observed[0].y.label)
+    for (name, fit), (whole, zoom) in zip(fits.items(), estimates, strict=True):
         residual = Series("removed", whole.series[0].x, record.values - fit.estimate, _LOOKS["removed"])
-        panels += [whole, zoom, Panel(f"{name}, removed", [residual], whole.x, removed)]
-        panels += [Panel(f"{name}, power spectra", _spectra(record, fit), frequency, power)]
-    chart = _chart(panels, len(fits))
+        spectra = Panel(f"{name}, power spectra", _spectra(record, fit), frequency, power)
+        rows += [[whole, zoom], [Panel(f"{name}, removed", [residual], whole.x, removed), spectra]]
+    chart = _chart(rows, len(fits))
     if any(fit.lower is not None for fit in fits.values()):
-        return replace(
-            chart, legend={_BANDED if key == "estimate" else key: look for key, look in chart.legend.items()}
-        )
+        return replace(chart, legend=[(_BANDED if key == "estimate" else key, look) for key, look in chart.legend])
     return chart
 
 
-def _chart(panels: list[Panel], methods: int) -> Chart:
-    legend = {series.name: series.look for panel in panels for series in panel.series}
-    return Chart(panels, legend, columns=2, height=130 if methods == 1 else 80 if methods < 6 else 52)
+def _chart(rows: list[list[Panel]], methods: int) -> Chart:
+    drawn = {series.name for row in rows for panel in row for series in panel.series}
+    legend = [(name, look) for name, look in _LOOKS.items() if name in drawn]
+    return Chart(rows, legend, height=10 if methods == 1 else 7.5 if methods < 6 else 4.4)
 
 
 def _rows_in_time(record: Record, fits: Mapping[str, Fit], truth: Floats | None) -> list[list[Panel]]:
+    """The observation has the first row to itself, since an estimate that is close to it would cover it."""
     n, times = record.values.size, record.times()
     dated = times.dtype == object
     times = np.arange(n) if dated else times
@@ -60,16 +62,26 @@ def _rows_in_time(record: Record, fits: Mapping[str, Fit], truth: Floats | None)
     centre, reach = int(np.abs(shown - np.median(shown)).argmax()), max(round(_ZOOM_SHARE * n), 25)
     zoom = slice(max(centre - reach, 0), centre + reach + 1)
     label = "Sample" if dated or record.step is None else "Time"
-    views = (("", slice(None), Axis(label)), (", round the peak", zoom, Axis(label)))
-    backdrop = {"observed": record.values} | ({} if truth is None else {"truth": truth})
-    y = Axis(record.units or record.label)
+    parts = {"": slice(None), ", round the peak": zoom}
+    views = [(suffix, part, Axis(label), Axis(_value_label(record))) for suffix, part in parts.items()]
 
-    def lines(fit: Fit, part: slice) -> list[Series]:
+    def lines(fit: Fit | None, part: slice) -> list[Series]:
+        observed = Series("observed", times[part], record.values[part], _LOOKS["observed"])
+        if fit is None:
+            return [replace(observed, look=replace(observed.look, colour=DARK_GREY))]
+        series = [replace(observed, look=replace(observed.look, width=_BROAD)) if part is zoom else observed]
+        if truth is not None:
+            series.append(Series("truth", times[part], truth[part], _LOOKS["truth"]))
         band = None if fit.lower is None or fit.upper is None else (fit.lower[part], fit.upper[part])
-        behind = [Series(key, times[part], values[part], _LOOKS[key]) for key, values in backdrop.items()]
-        return [*behind, Series("estimate", times[part], fit.estimate[part], _LOOKS["estimate"], band=band)]
+        return [*series, Series("estimate", times[part], fit.estimate[part], _LOOKS["estimate"], band=band)]
 
-    return [[Panel(name + suffix, lines(fit, part), x, y) for suffix, part, x in views] for name, fit in fits.items()]
+    rows = [("Observed", None), *fits.items()]
+    return [[Panel(name + suffix, lines(fit, part), x, y) for suffix, part, x, y in views] for name, fit in rows]
+
+
+def _value_label(record: Record) -> str:
+    name = record.label or "Value"
+    return f"{name} ({record.units})" if record.units and record.units not in name else name
 
 
 def _spectra(record: Record, fit: Fit) -> list[Series]:
@@ -80,8 +92,11 @@ def _spectra(record: Record, fit: Fit) -> list[Series]:
         curves["noise, as the method took it"] = on_log_scale(np.linspace(0, 0.5, noise.size), noise)
     elif not math.isnan(fit.sigma):
         curves["noise, as the method took it"] = frequencies, np.full(frequencies.size, fit.sigma**2)
-    return [
-        Series(key, at[shown] / abs(record.step or 1), np.where(power > least, power, np.nan)[shown], _LOOKS[key])
-        for key, (at, power) in curves.items()
-        for shown in [at >= frequencies[0]]
-    ]
+    series = []
+    for key, (at, power) in curves.items():
+        shown = at >= frequencies[0]
+        look = replace(_LOOKS[key], width=_BROAD) if key == "observed" else _LOOKS[key]
+        series.append(
+            Series(key, at[shown] / abs(record.step or 1), np.where(power > least, power, np.nan)[shown], look)
+        )
+    return series

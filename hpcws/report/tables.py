@@ -12,12 +12,13 @@ from hpcws.analysis.statistics import Flags
 from hpcws.metrics.catalogue import METRICS
 from hpcws.metrics.distance import DISTANCES
 from hpcws.report.design import Design
-from hpcws.report.entries import Numbers, notes_on, percent, rows_with_units
+from hpcws.report.entries import NumberFormat, Numbers, notes_on, percent, rows_with_units
 from hpcws.report.numbers import ABSENT, Notation
-from hpcws.report.table import Entry, Table
+from hpcws.report.table import LACKING, Entry, Table
 
 STRATA = "Each cell counts once, and standard errors treat the cells as fixed strata."
 _CAPPED = "‡"
+_NO_AVERAGE = f"{ABSENT}{LACKING} Has no value in some of the cells, and so no average to compare."
 _GROUPS = {
     "support": ("Support exceedance", "True coefficients beyond β, by level and then averaged over the levels."),
     "distance": ("Distance from another method", "From the method named by compare_with, on the same observation."),
@@ -46,25 +47,36 @@ def cell_table(
     notes = [f"{_CAPPED} Reached the cap on replicates before the precision target."] * bool(capped.any())
     labelled = len(factors) + len(units)
     return Table(
-        name, title, caption, header, lines, data, labelled, notes=notes + notes_on(lines), blocks=len(factors) - 1
+        name,
+        title,
+        caption,
+        header,
+        lines,
+        data,
+        labelled,
+        notes=notes + notes_on(lines, design.numbers.spread),
+        blocks=len(factors) - 1,
     )
 
 
-def _cell_rows(design: Design, measure: str, digits: int | None) -> list[Numbers]:
+def _cell_rows(design: Design, measure: str, form: NumberFormat) -> list[Numbers]:
     found, best = design.results[measure], design.results[measure].best
     factor = design.factor(measure)
-    return [Numbers(found.own[cell], best[cell], found.lacking[cell], digits, factor) for cell in range(len(best))]
+    return [Numbers(found.own[cell], best[cell], found.lacking[cell], form, factor) for cell in range(len(best))]
 
 
 def cellwise(design: Design, measure: str = "mse", folded: bool = False) -> Table:
     results, own = design.results, design.results[measure].own
-    units, rows = rows_with_units(_cell_rows(design, measure, design.digits))
+    units, rows = rows_with_units(_cell_rows(design, measure, design.numbers))
     columns = {
         "method": np.array(results.methods, object),
         "replicates": own.count,
         "failed": results.tallies["failed"],
     }
-    data = by_cell(results, columns | {measure: own.mean, f"{measure}_mcse": own.mcse})
+    columns |= {measure: own.mean, f"{measure}_mcse": own.mcse}
+    if design.numbers.spread == "sd":
+        columns[f"{measure}_sd"] = own.sd
+    data = by_cell(results, columns)
     title, caption = f"{design.heading(measure)}, mean by cell", _bold(design, measure, "cell")
     return replace(
         cell_table(design, f"cellwise_{measure}", title, caption, design.names, rows, data, units), folded=folded
@@ -79,7 +91,7 @@ def _bold(design: Design, measure: str, row: str) -> str:
 def brief_cellwise(design: Design) -> Table:
     """Narrow enough for a terminal: of the standard errors, only each cell's largest."""
     own = design.results["mse"].own
-    units, rows = rows_with_units(_cell_rows(design, "mse", 3), with_errors=False)
+    units, rows = rows_with_units(_cell_rows(design, "mse", NumberFormat(3)), with_errors=False)
     with np.errstate(invalid="ignore"):
         largest = np.fmax.reduce(own.mcse / own.mean, axis=1)
     rows = [[*row, percent(share)] for row, share in zip(rows, largest, strict=True)]
@@ -93,7 +105,7 @@ def _pooled_rows(
     for name in measures:
         found = pool(design.results[name])
         numbers = Numbers(
-            found.means[methods], found.best[methods], found.lacking[methods], design.digits, design.factor(name)
+            found.means[methods], found.best[methods], found.lacking[methods], design.numbers, design.factor(name)
         )
         heading, entries = numbers.column(design.heading(name))
         headings.append(heading)
@@ -121,18 +133,24 @@ def pooled_averages(design: Design, measures: Sequence[str] = POOLED, brief: boo
         )
     data = None if brief else pooled_columns(results, list(dict.fromkeys([*POOLED, *shown])))
     extent = design.extent(pool(results["mse"]).cells)
-    notes = notes_on(rows) + fewer_cells(design, shown, pool(results["mse"]).cells if brief else True)
+    notes = notes_on(rows, design.numbers.spread) + fewer_cells(
+        design, shown, pool(results["mse"]).cells if brief else True
+    )
     return Table("pooled", f"Averages over {extent}", caption, header, rows, data, notes=notes)
 
 
 def fewer_cells(design: Design, measures: Sequence[str], told: Flags | bool = True) -> list[str]:
-    """Notes on the measures that are pooled over other cells than the reader is told, or takes for granted."""
+    """Notes on measures that are pooled over other cells than the reader is told, or that a method lacks in one."""
     by_extent: dict[str, list[str]] = {}
     for name in measures:
         if ((cells := pool(design.results[name]).cells) != told).any():
             by_extent.setdefault(design.extent(cells), []).append(design.heading(name))
     whole = len(by_extent) == 1 and len(*by_extent.values()) == len(measures)
-    return [f"{'Means' if whole else ', '.join(names)}: over {extent}." for extent, names in by_extent.items()]
+    notes = [f"{'Means' if whole else ', '.join(names)}: over {extent}." for extent, names in by_extent.items()]
+    pools = [pool(design.results[name]) for name in measures]
+    if any(np.any(found.lacking & np.isnan(found.means.mean)) for found in pools):
+        notes.append(_NO_AVERAGE)
+    return notes
 
 
 def pooled_by_factor(design: Design) -> list[Table]:
@@ -143,7 +161,7 @@ def pooled_by_factor(design: Design) -> list[Table]:
         if len(factor.levels) == len(results.cells):
             continue
         found = [pool(results[lead], factor.where(value)) for value in factor.levels]
-        numbers = [Numbers(each.means, each.best, each.lacking, design.digits, design.factor(lead)) for each in found]
+        numbers = [Numbers(each.means, each.best, each.lacking, design.numbers, design.factor(lead)) for each in found]
         units, rows = rows_with_units(numbers)
         rows = [
             [factor.text(value), str(each.cells.sum()), *row]
@@ -153,7 +171,10 @@ def pooled_by_factor(design: Design) -> list[Table]:
             factor.column, ((value, pooled_columns(results, [lead], factor.where(value))) for value in factor.levels)
         )
         title = f"{design.heading(lead)}, mean by {factor.heading if key == 'snr' else key}"
-        header, notes = [factor.heading, "Cells", *units, *design.names], notes_on(rows) + fewer_cells(design, [lead])
+        header, notes = (
+            [factor.heading, "Cells", *units, *design.names],
+            notes_on(rows, design.numbers.spread) + fewer_cells(design, [lead]),
+        )
         caption = f"{_bold(design, lead, 'row')} {STRATA}".strip()
         tables.append(Table(f"pooled_by_{key}", title, caption, header, rows, data, 2 + len(units), True, notes))
     return tables
@@ -178,7 +199,7 @@ def measure_table(design: Design, group: str, measures: Sequence[str]) -> Table:
     header, rows = _pooled_rows(design, measures, methods)
     directions = "; ".join(f"{design.heading(name)}: {design.direction(name)}" for name in measures)
     caption = f"{caption or directions + '.'} Means over cells; summary.csv has each."
-    notes = notes_on(rows) + fewer_cells(design, measures)
+    notes = notes_on(rows, design.numbers.spread) + fewer_cells(design, measures)
     return Table(group, title, caption, header, rows, pooled_columns(results, measures), notes=notes)
 
 
@@ -190,7 +211,7 @@ def bias_and_variance(design: Design) -> Table | None:
         return None
     rows: list[list[str | Entry]] = []
     for cell in design.order:
-        notation = Notation.of(bias2[cell] + variance[cell], [np.nan] * len(design.names), design.digits or 3)
+        notation = Notation.of(bias2[cell] + variance[cell], [np.nan] * len(design.names), design.numbers.digits or 3)
         labels = [factor.text(factor.values[cell]) for factor in factors]
         for method in np.flatnonzero(kept[cell]):
             parts = (bias2[cell, method], variance[cell, method], bias2[cell, method] + variance[cell, method])

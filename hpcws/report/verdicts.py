@@ -26,7 +26,7 @@ def brief_results(store: Store) -> Results:
 
 
 def brief_tables(results: Results) -> Iterator[Table]:
-    design = Design(results)
+    design = Design(results, with_labels=False)
     if 1 < len(results.cells) <= _MOST_CELLS and len(results.specs) <= _MOST_METHODS:
         yield brief_cellwise(design)
     measures = [name for name, measure in results.measures.items() if name in BASIC or measure.own.count.any()]
