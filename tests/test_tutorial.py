@@ -55,6 +55,15 @@ def test_on_a_laptop(tmp_path):
     assert "300 of 1,200 fits to do" in printed
     assert "hpcws: warning" not in printed
     assert hpcws.summary(tmp_path / "results" / "study")["replicates"].tolist() == [50] * 24 * 4
+    means = hpcws.summary(tmp_path / "results" / "study").groupby(["noise", "method"])["nmse"].mean()
+    header, _, *rows = (line.strip("| ").split(" | ") for line in TEXT.splitlines() if line.startswith("|"))
+    for noise, *entries in rows:
+        assert [float(entry.strip("*")) for entry in entries] == pytest.approx(list(means[noise][header[1:]]), abs=5e-4)
+        assert [name for name, entry in zip(header[1:], entries, strict=True) if "*" in entry] == [
+            means[noise].idxmin()
+        ]
+    assert len(rows) == 4
+    assert b"STIXGeneral" in (tmp_path / "column" / "figures" / "error_by_ar1_phi.pdf").read_bytes()
 
 
 @pytest.mark.cluster
