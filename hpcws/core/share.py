@@ -2,7 +2,8 @@
 
 import os
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 Cores = tuple[int, ...]
@@ -23,6 +24,20 @@ def allowed_cores() -> Cores:
     if not hasattr(os, "sched_getaffinity"):
         return ()
     return tuple(sorted(os.sched_getaffinity(0)))
+
+
+@contextmanager
+def bound_to(cores: Cores) -> Iterator[None]:
+    """Within the block this thread runs on these cores, if there are any, and so does a process that it starts."""
+    if not cores:
+        yield
+        return
+    before = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, cores)
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, before)
 
 
 def divide_nodes(ranks: Sequence[tuple[str, Cores]]) -> list[Share]:

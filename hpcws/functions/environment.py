@@ -1,10 +1,8 @@
 """What a function's process inherits: its threads, its cores and its device."""
 
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
 
-from hpcws.core.share import Share, allowed_cores
+from hpcws.core.share import Cores, Share
 from hpcws.core.threads import thread_limits
 
 _LAUNCHER_VARIABLES = ("PMI_", "PMIX_", "OMPI_")  # with these, importing mpi4py would claim the rank's place
@@ -39,19 +37,7 @@ def _granted_threads(share: Share) -> int:
     return max(threads, 1)
 
 
-@contextmanager
-def bound_to(share: Share, variables: dict[str, str]) -> Iterator[None]:
-    """A process that is started within the block has the share's cores alone, if they suffice for its threads.
-
-    That confines the libraries that obey no variable, such as JAX.
-    """
+def cores_for(share: Share, variables: dict[str, str]) -> Cores:
+    """The share's cores, if they suffice for the threads. They confine libraries that obey no variable, as JAX."""
     threads = variables["OMP_NUM_THREADS"].partition(",")[0]
-    if not threads.isdecimal() or len(share.cores) < max(int(threads), 1):
-        yield
-        return
-    before = allowed_cores()
-    os.sched_setaffinity(0, share.cores)
-    try:
-        yield
-    finally:
-        os.sched_setaffinity(0, before)
+    return share.cores if threads.isdecimal() and len(share.cores) >= int(threads) else ()

@@ -16,9 +16,9 @@ import psutil
 from hpcws.core.arrays import Floats
 from hpcws.core.errors import InputError
 from hpcws.core.processes import describe_exit
-from hpcws.core.share import Share
+from hpcws.core.share import Share, bound_to
 from hpcws.functions.cleanup import Cleaner
-from hpcws.functions.environment import bound_to, environment
+from hpcws.functions.environment import cores_for, environment
 from hpcws.functions.function import Function, Kind
 from hpcws.functions.languages import language_of
 from hpcws.functions.protocol import ITEM_END, NUMBER, Item, fields_of, items_of
@@ -26,7 +26,7 @@ from hpcws.functions.replies import attempts_in, text_of_reply
 from hpcws.functions.requests import Batch
 from hpcws.methods.attempts import Attempts
 
-_WAKE_MILLISECONDS = 5  # rank 0 answers the other ranks when it wakes
+_WAKE_MILLISECONDS = 5  # for rank 0, which answers the other ranks when it wakes
 _LOOK_SECONDS = 0.04  # between looks at a batch that is under way
 _LONGEST_TICK = 0.25  # a longer wait was a suspension, which counts against no limit
 _STOPPED_SECONDS = 20
@@ -68,11 +68,13 @@ class FunctionProcess:
         os.mkdir(temporary_folder)
         os.mkdir(self._scratch)
         variables = environment(share, temporary_folder)
+        self._cores = cores_for(share, variables)
+        self._wake_milliseconds = 1000 * _LOOK_SECONDS if share.rank else _WAKE_MILLISECONDS
         their_start, start_pipe = os.pipe()
         self._done_pipe, their_done = os.pipe()
         self._resources.callback(os.close, self._done_pipe)
         self._start_pipe = self._resources.enter_context(open(start_pipe, "wb", buffering=0))  # noqa: SIM115
-        with open(their_start), open(their_done, "w"), bound_to(share, variables):
+        with open(their_start), open(their_done, "w"), bound_to(self._cores):
             self._process = subprocess.Popen(
                 [*self._language.command(), self.folder, str(their_start), str(their_done)],
                 stdin=subprocess.DEVNULL,
@@ -162,13 +164,14 @@ class FunctionProcess:
     def _wait(self, overdue: Overdue) -> None:
         """Sleep until the process has done, or it is time for a look."""
         began = time.monotonic()
-        while time.monotonic() - began < _LOOK_SECONDS:
-            if self._poll.poll(_WAKE_MILLISECONDS):
-                if not os.read(self._done_pipe, 1):
-                    raise self._death()
-                self.busy = False
-                return
-            self._waiting()
+        with bound_to(self._cores):  # or it might wake on another rank's core, and leave its own idle
+            while time.monotonic() - began < _LOOK_SECONDS:
+                if self._poll.poll(self._wake_milliseconds):
+                    if not os.read(self._done_pipe, 1):
+                        raise self._death()
+                    self.busy = False
+                    return
+                self._waiting()
         tick = min(time.monotonic() - began, _LONGEST_TICK)
         self.seconds_in_call += tick
         self._check_alive(tick)
