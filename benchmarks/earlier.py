@@ -68,7 +68,6 @@ def _compared(what, folder, words, goal, rounds, cold=False):
 def commands(folder):
     yield _compared("a warm run of the example job", folder, ["run", "example"], 0.5, rounds=5)
     yield _compared("the primary study with nothing compiled", folder, ["run", "primary"], 0.5, rounds=1, cold=True)
-    yield _compared("hpcws paper", folder, ["paper"], 1 / 3, rounds=1)
 
 
 def fits(folder):

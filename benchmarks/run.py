@@ -16,6 +16,7 @@ import campaign_speed
 import earlier
 import fit_speed
 import own_method
+import report_speed
 import scaling
 import shards
 import simulation
@@ -38,6 +39,7 @@ PARTS = {
     "ranks": campaign_speed.two_ranks,
     "snowfall": campaign_speed.against_snowfall,
     "paper": campaign_speed.paper,
+    "reports": report_speed.reports,
     "size": scaling.ten_million_fits,
     "shards": shards.merging,
     "writes": writes.counted,
