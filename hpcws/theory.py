@@ -11,7 +11,7 @@ from pydantic import Field
 from hpcws.core.arrays import Floats
 from hpcws.core.errors import InputError, match_name
 from hpcws.core.parts import plain
-from hpcws.core.schema import Settings, validated
+from hpcws.core.schema import StrictModel, validated
 from hpcws.methods.catalogue import load_kernels
 from hpcws.methods.ws import posterior as kernels
 from hpcws.methods.ws import prior
@@ -24,7 +24,7 @@ _NOISE_LAWS = ("gaussian", "laplace")
 _TAIL = 30  # standard deviations of the noise; a Laplace tail beyond them holds 4e-19
 
 
-class _Rule(Settings):
+class _Hyperparameters(StrictModel):
     pi: float = Field(0.5, ge=0, le=1, description="a spike probability from 0 to 1")
     omega: float = Field(0.5, ge=0, le=1, description="a Wendland weight from 0 to 1")
     beta: float = Field(gt=0, description="a support above 0")
@@ -219,8 +219,10 @@ def _density(shape: Any, theta: ArrayLike, beta: float) -> Floats:
     return np.vectorize(shape, otypes=[float])(from_edge) / support
 
 
-def _checked(**hyperparameters: Any) -> _Rule:
-    return validated(_Rule, {key: plain(value) for key, value in hyperparameters.items()}, "hpcws.theory", "argument")
+def _checked(**hyperparameters: Any) -> _Hyperparameters:
+    return validated(
+        _Hyperparameters, {key: plain(value) for key, value in hyperparameters.items()}, "hpcws.theory", "argument"
+    )
 
 
 def _finite(values: ArrayLike, name: str) -> Floats:

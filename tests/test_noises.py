@@ -8,7 +8,7 @@ from scipy import linalg, stats
 
 import hpcws
 from hpcws.noises.catalogue import NOISES
-from hpcws.noises.recorded import Stretches
+from hpcws.noises.recorded import RecordedNoise
 from hpcws.study.plan import Cell
 from hpcws.study.seeds import Streams, noise_probe, stream_keys
 
@@ -123,13 +123,13 @@ def test_poisson_noise_keeps_its_variance_at_any_snr():
 @given(st.integers(2, 12), st.integers(0, 30), st.integers(0, 2**32))
 def test_all_stretches_of_a_record_together_have_mean_zero_and_variance_sigma_squared(n, spare, seed):
     record = 100 + np.random.default_rng(seed).normal(size=n + spare) * np.arange(1, n + spare + 1)
-    stretches = np.array([Stretches(record, n).cut(start, SIGMA) for start in range(spare + 1)])
+    stretches = np.array([RecordedNoise(record, n).cut(start, SIGMA) for start in range(spare + 1)])
     assert [stretches.mean(), np.mean(stretches**2)] == pytest.approx([0, SIGMA**2], abs=1e-9)
     assert np.corrcoef(stretches[-1], record[-n:])[0, 1] == pytest.approx(1)
 
 
 def test_a_noise_sample_may_start_anywhere_but_in_the_noise():
-    stretches, rng = Stretches(np.arange(12.0), 4), np.random.default_rng(0)
+    stretches, rng = RecordedNoise(np.arange(12.0), 4), np.random.default_rng(0)
     assert {stretches.start(rng) for _ in range(200)} == set(range(9))
     for taken in range(9):
         found = {stretches.start_apart(taken, rng) for _ in range(200)}

@@ -20,7 +20,7 @@ from studies import unpack
 
 from hpcws import InputError
 from hpcws.store import campaign, layout, migration, reader, room, sparse, survey
-from hpcws.store.batch import Batch
+from hpcws.store.batch import RecordBlock
 from hpcws.store.campaign import claimed, existing_folder, foresee, prepare, reopen
 from hpcws.store.ledger import Ledger, Span
 from hpcws.store.merging import merge
@@ -48,7 +48,7 @@ def make(draft, folder="out", *redo):
 
 def put(folder, method, cell, fits, start=0, kept=()):
     with Store(folder) as store, closing(FileSink(store.path)) as sink:
-        batch = Batch(store, method, cell, start, start + len(fits))
+        batch = RecordBlock(store, method, cell, start, start + len(fits))
         for row, fields in enumerate(fits):
             batch.add({"status": OK} | fields, kept[row] if row < len(kept) else None)
             if row == 1:
@@ -65,7 +65,7 @@ def fill(folder, picture, offset=0):
                     if letter != ".":
                         mse = np.nan if letter == "f" else offset + 100 * index + 10 * cell + replicate + 1.0
                         has_estimate = replicate < store.plan.kept and letter != "f"
-                        batch = Batch(store, index, cell, replicate, replicate + 1)
+                        batch = RecordBlock(store, index, cell, replicate, replicate + 1)
                         estimate = np.full(layout.estimate_width(store.plan, cell), mse) if has_estimate else None
                         batch.add({"status": CODES[letter], "mse": mse}, estimate)
                         batch.flush(sink)

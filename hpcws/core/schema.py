@@ -11,13 +11,13 @@ from hpcws.core.errors import InputError, located, suggest
 from hpcws.core.parts import Options
 
 
-class Settings(BaseModel):
+class StrictModel(BaseModel):
     """A table of settings: no unknown keys, no NaN, and no text or booleans taken for numbers."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False, defer_build=True)
 
 
-S = TypeVar("S", bound=Settings)
+S = TypeVar("S", bound=StrictModel)
 
 
 def validated(model: type[S], values: Any, where: str, kind: str = "key") -> S:
@@ -46,14 +46,14 @@ def validated_options(options: type[Options], values: Mapping[str, Any], where: 
 
 
 @cache
-def _model_of(options: type[Options]) -> type[Settings]:
+def _model_of(options: type[Options]) -> type[StrictModel]:
     fields: dict[str, Any] = {
         each.name: (each.type, Field(each.default, **each.metadata)) for each in dataclasses.fields(options)
     }
-    return create_model(options.__name__, __base__=Settings, **fields)
+    return create_model(options.__name__, __base__=StrictModel, **fields)
 
 
-def _describe(model: type[Settings], fault: Any, kind: str) -> str:
+def _describe(model: type[StrictModel], fault: Any, kind: str) -> str:
     if fault["type"] == "value_error":
         return str(fault["ctx"]["error"])
     key = str(fault["loc"][0])

@@ -4,7 +4,7 @@ import os
 import time
 from contextlib import suppress
 
-from hpcws.functions.files import Stamp, stamp_of
+from hpcws.functions.files import FileStamp, stamp_of
 from hpcws.functions.notes import Notes
 
 _MOST_FILES = 50  # more are named anew for each call
@@ -17,9 +17,9 @@ class Collisions:
 
     def __init__(self, working_folder: str, notes: Notes | None) -> None:
         self._folder, self._notes = os.path.join(working_folder, ""), notes
-        self._overwritten: dict[str, Stamp | None] = {}  # each as it was before the present calls
+        self._overwritten: dict[str, FileStamp | None] = {}  # each as it was before the present calls
         self._shared: set[str] = set()
-        self._contents: dict[str, tuple[Stamp | None, bytes]] = {}
+        self._contents: dict[str, tuple[FileStamp | None, bytes]] = {}
         self._next_comparison = 0.0
 
     def add(self, path: str) -> None:

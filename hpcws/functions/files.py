@@ -85,16 +85,16 @@ def _named_in(folder: str, names: Collection[str], depth: int) -> Iterator[str]:
             yield from _named_in(os.path.join(folder, name), names, depth - 1)
 
 
-class Stamp(NamedTuple):
+class FileStamp(NamedTuple):
     inode: int
     size: int
     changed: int
 
 
-def stamp_of(path: str) -> Stamp | None:
+def stamp_of(path: str) -> FileStamp | None:
     with suppress(OSError):
         status = os.stat(path)
-        return Stamp(status.st_ino, status.st_size, status.st_ctime_ns)
+        return FileStamp(status.st_ino, status.st_size, status.st_ctime_ns)
     return None
 
 

@@ -23,7 +23,7 @@ Parameter = tuple[str, ...]
 
 
 @dataclass(frozen=True)
-class _Survey:
+class _LoadedFile:
     """What loading a file has shown. It holds for all the functions that `signatures` names."""
 
     function: Function
@@ -36,7 +36,7 @@ class Inspector:
 
     def __init__(self, folder: Path) -> None:
         self.folder = os.path.abspath(folder)
-        self._surveys: dict[str, _Survey] = {}
+        self._surveys: dict[str, _LoadedFile] = {}
 
     def inspect(self, target: str | Callable[..., Any], kind: Kind) -> Function:
         """`target` is a callable, or a reference relative to the job's folder. Raises InputError."""
@@ -67,7 +67,7 @@ def with_watched(function: Function, patterns: Sequence[str]) -> Function:
     return replace(function, fingerprint=digest(function.reference, callable_parts, contents))
 
 
-def _survey(function: Function) -> _Survey:
+def _survey(function: Function) -> _LoadedFile:
     language = language_of(function)
     function = language.before_loading(function)
     process, items = started(function, "survey", Share(), lambda: None)
@@ -86,7 +86,7 @@ def _survey(function: Function) -> _Survey:
         signatures[name].append(tuple(parameter))
     function = replace(function, versions=", ".join(version for (version,) in fields_of(items, "version")))
     function = _with_opened_files(function, opened, process.began)
-    return _Survey(function, signatures, {name: cause for name, cause in fields_of(items, "missing")})  # noqa: C416
+    return _LoadedFile(function, signatures, {name: cause for name, cause in fields_of(items, "missing")})  # noqa: C416
 
 
 def _with_opened_files(function: Function, opened: list[Item], began: float) -> Function:

@@ -44,7 +44,7 @@ def _count_alike(replies: Floats, width: int, values_start: int) -> int:
     return len(alike) if alike.all() else int(alike.argmin())
 
 
-class _Layout:
+class _ReplyForm:
     """A reply's text, read once for all the replies that share it."""
 
     def __init__(self, text: bytes, kind: Kind, n: int) -> None:
@@ -91,7 +91,7 @@ class _Layout:
         return columns
 
 
-_layout = lru_cache(maxsize=256)(_Layout)
+_layout = lru_cache(maxsize=256)(_ReplyForm)
 
 
 def _fault_of_numbers(shapes: Shapes) -> str:

@@ -76,7 +76,7 @@ def _quoted(text: str) -> str:
 
 
 @dataclass(frozen=True)
-class Notation:
+class Syntax:
     """How R or Octave writes a value. In both, take(SIDE, ...) reads the request's next array, in C's order."""
 
     none: str

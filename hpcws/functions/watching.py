@@ -35,7 +35,7 @@ class FileWatch:
         self._collisions = Collisions(self._working_folder, notes)
         self.process: FunctionProcess | None = None
         self._known = dict(function.watched.values())  # digests, by path
-        self._stamps: dict[str, files.Stamp | None] = {}
+        self._stamps: dict[str, files.FileStamp | None] = {}
         self._data: Files = {}
         self._written = dict.fromkeys(function.written)
         self._code_strings = strings_of(function) if notes else []

@@ -5,7 +5,7 @@ import numpy as np
 from hpcws.core.arrays import Floats
 
 
-class Stretches:
+class RecordedNoise:
     """The record less its mean, scaled so that the mean square over all stretches of length n is σ².
 
     A stretch is not rescaled by itself: that some are louder than others is part of real noise.

@@ -8,7 +8,7 @@ import pandas as pd
 from hpcws.analysis.selection import cells_where
 from hpcws.paper import comparison, figures, tables
 from hpcws.paper.seismic import recovery_items
-from hpcws.paper.studies import LOW_SNR, Study
+from hpcws.paper.studies import LOW_SNR, PaperStudy
 from hpcws.paper.tables import compared
 from hpcws.report.design import Design
 from hpcws.report.figure_selection import FigureSelection
@@ -42,7 +42,7 @@ def theory_section() -> Section:
     return Section("Theory", [figures.slab_densities(), figures.shrinkage_curves(), tables.endpoint_checks()])
 
 
-def paper_page(studies: dict[str, Study], theory: Section, record: list[Item]) -> tuple[Page, list[str]]:
+def paper_page(studies: dict[str, PaperStudy], theory: Section, record: list[Item]) -> tuple[Page, list[str]]:
     """Gives the page and its summary. theory, record: the parts that need no study."""
     summary, components = {name: study.summary for name, study in studies.items()}, studies["components"]
     cellwise = {
@@ -84,7 +84,7 @@ def _links(*studies: str) -> dict[str, str]:
     return {f"Full report of the {study} study": f"{study}/report/index.html" for study in studies}
 
 
-def _gaussian(study: Study, cellwise: dict[str, pd.DataFrame]) -> Section:
+def _gaussian(study: PaperStudy, cellwise: dict[str, pd.DataFrame]) -> Section:
     results = study.results
     low_snr = np.isin(results.selection.cells, cells_where(results.plan, LOW_SNR))
     paired = paired_differences(FigureSelection(Design(results)), low_snr)
@@ -106,7 +106,7 @@ def _gaussian(study: Study, cellwise: dict[str, pd.DataFrame]) -> Section:
     return Section("Gaussian errors", items, _links("primary"))
 
 
-def _laplace(study: Study, cellwise: pd.DataFrame) -> Section:
+def _laplace(study: PaperStudy, cellwise: pd.DataFrame) -> Section:
     items: list[Item] = [
         compared(comparison.overall(study.results, "laplace_overall"), "laplace_overall", "Averages over the 36 cells"),
         study.picture("error_by_snr", "laplace_error"),
@@ -118,7 +118,7 @@ def _laplace(study: Study, cellwise: pd.DataFrame) -> Section:
     return Section("Laplace errors", items, _links("laplace"))
 
 
-def _components(study: Study, ablation: pd.DataFrame) -> Section:
+def _components(study: PaperStudy, ablation: pd.DataFrame) -> Section:
     by_cell = comparison.beside(study.summary, "component_nmse", ["signal", "n", "snr", "method"], ["nmse"])
     caption = "Over the 36 cells. Differences are WS-G minus the method, pooled as one sample as in the paper."
     items: list[Item] = [
@@ -129,7 +129,7 @@ def _components(study: Study, ablation: pd.DataFrame) -> Section:
     return Section("Components", items, _links("components"))
 
 
-def _sensitivity(hyperparameters: Study, basis: Study) -> Section:
+def _sensitivity(hyperparameters: PaperStudy, basis: PaperStudy) -> Section:
     changes, support = comparison.hyperparameters(hyperparameters.results), comparison.support(hyperparameters.summary)
     caption = "WS-G over the 12 cells at n = 1024; the change is from its defaults."
     items: list[Item] = [

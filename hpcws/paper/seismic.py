@@ -8,7 +8,7 @@ import pandas as pd
 from hpcws.data.record import Record
 from hpcws.methods.denoising import denoise
 from hpcws.paper.comparison import beside
-from hpcws.paper.studies import Study
+from hpcws.paper.studies import PaperStudy
 from hpcws.paper.tables import compared
 from hpcws.report.chart import Picture
 from hpcws.report.entries import Numbers, notes_on
@@ -28,7 +28,7 @@ def is_papers_record(values: np.ndarray) -> bool:
     return bool(np.allclose((values.size, values.min(), values.max()), _CHINO_HILLS, rtol=0, atol=1e-3))
 
 
-def recovery_items(study: Study) -> list[Item]:
+def recovery_items(study: PaperStudy) -> list[Item]:
     """Of the semi-synthetic study."""
     signal = study.results.plan.signals[study.results.plan.signal_of(0)]
     items: list[Item] = [f"The true signal is {signal.name}: {signal.origin}."]
@@ -44,7 +44,7 @@ def recovery_items(study: Study) -> list[Item]:
     return [*items, study.picture("error_by_snr", "seismic_error")]
 
 
-def _recovery(study: Study) -> Table:
+def _recovery(study: PaperStudy) -> Table:
     results, rows = study.results, list[list[str | Entry]]()
     for place, cell in enumerate(results.cells):
         blocks = (

@@ -20,7 +20,7 @@ _FITS = {"primary": LOW_SNR, "laplace": LOW_SNR, "components": [], "quadrature":
 
 
 @dataclass(frozen=True)
-class Study:
+class PaperStudy:
     """truth: the signal of its first cell."""
 
     report: Report
@@ -38,13 +38,13 @@ class Study:
         return found and replace(found, name=renamed or name)
 
 
-def write_study(folder: Path, plotter: Plotter) -> Study:
+def write_study(folder: Path, plotter: Plotter) -> PaperStudy:
     with Store(folder) as store:
         return study_of(store, write_report(store, Selection.of_job(store.plan), folder / "report", plotter))
 
 
-def study_of(store: Store, report: Report) -> Study:
+def study_of(store: Store, report: Report) -> PaperStudy:
     name = store.path.parent.name
     cells = cells_where(store.plan, _FITS[name]) if name in _FITS else []
     fits = pd.concat(frames(store, cells), ignore_index=True) if cells else pd.DataFrame()
-    return Study(report, pd.DataFrame(report.page.data["summary.csv"]), fits, store.truth(store.plan.signal_of(0)))
+    return PaperStudy(report, pd.DataFrame(report.page.data["summary.csv"]), fits, store.truth(store.plan.signal_of(0)))

@@ -40,7 +40,7 @@ class Number:
 
 
 @dataclass(frozen=True)
-class Column:
+class PrintedColumn:
     """Of labels, each as its lines, or of numbers."""
 
     heading: list[str]
@@ -49,7 +49,7 @@ class Column:
     is_label: bool
 
 
-def parts_of(table: Table, medium: Medium) -> list[list[Column]]:
+def parts_of(table: Table, medium: Medium) -> list[list[PrintedColumn]]:
     """As few parts as fit, each with the labels and about as many of the other columns."""
     count, labels = len(table.header), min(table.labels, len(table.header))
     texts = [[str(row[column]) for row in table.rows] for column in range(labels)]
@@ -57,7 +57,7 @@ def parts_of(table: Table, medium: Medium) -> list[list[Column]]:
     numbers = [_aligned([row[column] for row in table.rows]) for column in range(labels, count)]
     sizes = [_widest(list(map(medium.number, items)), medium) for items in numbers]
 
-    def number_columns(lines: int) -> list[Column]:
+    def number_columns(lines: int) -> list[PrintedColumn]:
         headings = zip(table.header[labels:], numbers, sizes, strict=True)
         return [_number_column(heading, items, size, lines, medium) for heading, items, size in headings]
 
@@ -100,7 +100,7 @@ def wrapped(text: str, room: float, width: Callable[[str], float]) -> list[str]:
     return lines
 
 
-def _span(columns: Sequence[Column], medium: Medium) -> float:
+def _span(columns: Sequence[PrintedColumn], medium: Medium) -> float:
     return sum(column.width + medium.gap for column in columns) - medium.gap
 
 
@@ -108,7 +108,7 @@ def _widest(texts: Sequence[str], medium: Medium) -> float:
     return max(map(medium.width, {text.translate(_DIGITS) for text in texts}), default=0)
 
 
-def _label_limits(labels: list[list[str]], numbers: Sequence[Column], medium: Medium) -> list[float]:
+def _label_limits(labels: list[list[str]], numbers: Sequence[PrintedColumn], medium: Medium) -> list[float]:
     """The width that each column of labels is held to. Words stay whole if that leaves room for a column of numbers."""
     gaps = medium.gap * len(labels)
     room = max(medium.room - _span(numbers, medium), _LABEL_SHARE * medium.room) - gaps
@@ -143,16 +143,16 @@ def _without_repeats(columns: list[list[str]]) -> list[list[str]]:
     ]
 
 
-def _label_column(heading: str, texts: list[str], limit: float, medium: Medium) -> Column:
+def _label_column(heading: str, texts: list[str], limit: float, medium: Medium) -> PrintedColumn:
     lines = {text: wrapped(text, limit, medium.width) for text in {heading, *texts}}
     width = _widest([line for each in lines.values() for line in each], medium)
-    return Column(lines[heading], [lines[text] for text in texts], width, is_label=True)
+    return PrintedColumn(lines[heading], [lines[text] for text in texts], width, is_label=True)
 
 
-def _number_column(heading: str, items: list[Number], size: float, lines: int, medium: Medium) -> Column:
+def _number_column(heading: str, items: list[Number], size: float, lines: int, medium: Medium) -> PrintedColumn:
     least = max(medium.width(heading) / lines, *map(medium.width, heading.split(" ")))
     wrapping = wrapped(heading, max(size, least if lines == 1 else min(least, medium.room / 4)), medium.width)
-    return Column(wrapping, items, max(size, _widest(wrapping, medium)), is_label=False)
+    return PrintedColumn(wrapping, items, max(size, _widest(wrapping, medium)), is_label=False)
 
 
 def _aligned(items: Sequence[str | Entry]) -> list[Number]:

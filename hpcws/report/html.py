@@ -8,7 +8,7 @@ from markupsafe import Markup, escape
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 
-from hpcws.report.fitting import Column, Medium, Number, block_starts, parts_of
+from hpcws.report.fitting import Medium, Number, PrintedColumn, block_starts, parts_of
 from hpcws.report.formulas import formula_image, formula_width
 from hpcws.report.labels import converted, formulas_in, without_formulas
 from hpcws.report.table import LACKING, Table
@@ -55,7 +55,7 @@ def _character_width(character: str) -> float:
     return between_bars - bars
 
 
-def _part(columns: list[Column], starts: set[int]) -> str:
+def _part(columns: list[PrintedColumn], starts: set[int]) -> str:
     headings = "".join(f"<th{' class=label' * each.is_label}>{_lines(each.heading)}</th>" for each in columns)
     rows = zip(*(map(_item, column.items) for column in columns), strict=True)
     body = "\n".join(f"<tr{' class=block' * (index in starts)}>{''.join(row)}</tr>" for index, row in enumerate(rows))

@@ -6,7 +6,7 @@ import unicodedata
 from functools import lru_cache, partial
 from itertools import accumulate, pairwise
 
-from hpcws.report.fitting import Column, Medium, Number, block_starts, parts_of, wrapped
+from hpcws.report.fitting import Medium, Number, PrintedColumn, block_starts, parts_of, wrapped
 from hpcws.report.formulas import formula_width
 from hpcws.report.labels import converted, formulas_in, without_formulas
 from hpcws.report.page_size import PageSize
@@ -91,7 +91,7 @@ def as_latex(table: Table, page: PageSize) -> str:
     return "\n".join([*lines, r"\par\endgroup", ""])
 
 
-def _roomiest_setting(table: Table, room: float) -> tuple[int, float, Medium, list[list[Column]]]:
+def _roomiest_setting(table: Table, room: float) -> tuple[int, float, Medium, list[list[PrintedColumn]]]:
     """The font size and half gap that give whole words in the fewest parts, with the table set in them."""
     settings = []
     for size, em, half_gap in _SETTINGS:
@@ -103,13 +103,13 @@ def _roomiest_setting(table: Table, room: float) -> tuple[int, float, Medium, li
     return min(settings, key=lambda setting: (_breaks_words(table, setting[3][0]), len(setting[3])))
 
 
-def _breaks_words(table: Table, columns: list[Column]) -> bool:
+def _breaks_words(table: Table, columns: list[PrintedColumn]) -> bool:
     words = {word for row in table.rows for text in row[: table.labels] for word in str(text).split(" ")}
     lines = (line for column in columns for item in column.items if isinstance(item, list) for line in item)
     return any(word not in words for line in lines if line for word in line.split(" "))
 
 
-def _pages(table: Table, columns: list[Column], most_lines: int) -> list[range]:
+def _pages(table: Table, columns: list[PrintedColumn], most_lines: int) -> list[range]:
     """Stretches of rows, about equally long, that fit a page. They end with a block where they can."""
     starts, labels = set(block_starts(table)), [column.items for column in columns if column.is_label]
     lines = [max(len(item) for item in row if isinstance(item, list)) for row in zip(*labels, strict=True)]
@@ -124,7 +124,7 @@ def _pages(table: Table, columns: list[Column], most_lines: int) -> list[range]:
     return [range(start, stop) for start, stop in pairwise([*edges, len(table.rows)])]
 
 
-def _tabular(table: Table, columns: list[Column], rows: range) -> str:
+def _tabular(table: Table, columns: list[PrintedColumn], rows: range) -> str:
     sides, starts = ["l" if column.is_label else "r" for column in columns], set(block_starts(table))
     headings = (_stacked(column.heading, side, "b") for column, side in zip(columns, sides, strict=True))
     lines = [rf"\noindent\begin{{tabular}}{{@{{}}{''.join(sides)}@{{}}}}", r"\toprule"]

@@ -6,7 +6,7 @@ import shutil
 import unicodedata
 from collections.abc import Callable
 
-from hpcws.report.fitting import Column, Medium, Number, block_starts, parts_of, wrapped
+from hpcws.report.fitting import Medium, Number, PrintedColumn, block_starts, parts_of, wrapped
 from hpcws.report.labels import converted
 from hpcws.report.table import LACKING, Table
 
@@ -33,7 +33,7 @@ def _width(text: str) -> int:
     return sum((unicodedata.east_asian_width(each) in "WF") + (not unicodedata.combining(each)) for each in text)
 
 
-def _part_as_text(columns: list[Column], starts: list[int], written: Callable[[Number], str]) -> list[str]:
+def _part_as_text(columns: list[PrintedColumn], starts: list[int], written: Callable[[Number], str]) -> list[str]:
     def lines_of(item: list[str] | Number) -> list[str]:
         return item if isinstance(item, list) else [written(item)]
 
@@ -51,7 +51,7 @@ def _part_as_text(columns: list[Column], starts: list[int], written: Callable[[N
     return lines
 
 
-def _padded(text: str, width: int, column: Column) -> str:
+def _padded(text: str, width: int, column: PrintedColumn) -> str:
     spaces = " " * (width - _width(text))
     return text + spaces if column.is_label else spaces + text
 

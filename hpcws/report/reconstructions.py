@@ -19,7 +19,7 @@ _TRUTH = Look(GREY)
 
 
 @dataclass
-class _Column:
+class _CellFits:
     """What could be had of one cell: by method, the typical fits; and the observation behind the first of them."""
 
     cell: int
@@ -75,9 +75,9 @@ def _column(
     cell: int,
     methods: list[int],
     reasons: dict[str, dict[str, None]],
-) -> _Column:
+) -> _CellFits:
     """reasons: gains the names of the methods that are left out, by cause."""
-    chosen, column = selection.results.selection, _Column(cell)
+    chosen, column = selection.results.selection, _CellFits(cell)
     for method in methods:
         try:
             column.fits[method] = source.typical(chosen.cells[cell], chosen.methods[method])
@@ -90,7 +90,7 @@ def _column(
     return column
 
 
-def _chart(selection: FigureSelection, columns: list[_Column], methods: list[int]) -> Chart:
+def _chart(selection: FigureSelection, columns: list[_CellFits], methods: list[int]) -> Chart:
     results, stacks = selection.results, []
     for column in columns:
         signal = results.plan.signals[results.plan.signal_of(results.selection.cells[column.cell])]
@@ -113,7 +113,7 @@ def _chart(selection: FigureSelection, columns: list[_Column], methods: list[int
     return Chart(list(zip(*stacks, strict=True)), height=3.2 if len(methods) > 4 else 5.5, has_head=True)
 
 
-def _panel(selection: FigureSelection, column: _Column, method: int, t: np.ndarray, x: Axis, y: Axis) -> Panel:
+def _panel(selection: FigureSelection, column: _CellFits, method: int, t: np.ndarray, x: Axis, y: Axis) -> Panel:
     if not (typical := column.fits.get(method)):
         return Panel(f"{selection.name(method)}: left out", [], x, y)
     look = Look(selection.looks[method].colour, width=0.7)

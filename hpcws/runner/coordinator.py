@@ -16,7 +16,7 @@ from hpcws.runner.provenance import describe_run
 from hpcws.runner.schedule import Schedule
 from hpcws.runner.stop import Stop
 from hpcws.runner.waiting import WIND_DOWN_SECONDS, pause
-from hpcws.runner.worker import Close, Loading, Order, Reading, Report, Target, Worker, open_store
+from hpcws.runner.worker import Close, Loading, Order, Reading, Target, TaskResult, Worker, open_store
 from hpcws.runner.world import World
 from hpcws.store.layout import FILE_NAME
 from hpcws.store.ledger import Counts, Ledger, Span
@@ -174,7 +174,7 @@ class Coordinator:
     def _order(self, task: Span) -> Order:
         return Order(self._target, task, _OVERRUN * self._schedule.task_seconds)
 
-    def _enter(self, report: Report) -> None:
+    def _enter(self, report: TaskResult) -> None:
         task, fits = report.task, int((report.status != 0).sum())
         self._ledger.note(task, report.status, report.mse)
         self._schedule.finish(task, report.replicates, report.seconds, report.cold)

@@ -14,19 +14,19 @@ from hpcws.runner.world import World
 
 
 @dataclass(frozen=True)
-class View:
+class HostView:
     host: str
     file_system: str
     sees_file: bool
 
 
 @dataclass(frozen=True)
-class _Look:
+class _LookForFile:
     path: Path
 
-    def answer(self, worker: Worker) -> View:
+    def answer(self, worker: Worker) -> HostView:
         found = once_visible(self.path, lambda: self.path.exists() or None, worker.patience)
-        return View(socket.gethostname(), file_system(self.path.parent), bool(found))
+        return HostView(socket.gethostname(), file_system(self.path.parent), bool(found))
 
 
 @contextmanager
@@ -45,15 +45,15 @@ def trial_file(folder: Path) -> Iterator[Path]:
                 each.rmdir()
 
 
-def views_of(folder: Path, world: World) -> list[View]:
+def views_of(folder: Path, world: World) -> list[HostView]:
     """From one rank on each host; none from one that is silent."""
     worker, views = Worker(world, lambda: ""), []
     ranks = Dispatcher(world, worker, lambda _: None)
     ranks.on_answer = lambda _, view: views.append(view)
     with trial_file(folder.absolute()) as path:
         one_on_each = {host: rank for rank, host in enumerate(world.hosts) if host != world.hosts[0]}
-        ranks.ask_each(_Look(path), set(one_on_each.values()))
-        views.append(_Look(path).answer(worker))
+        ranks.ask_each(_LookForFile(path), set(one_on_each.values()))
+        views.append(_LookForFile(path).answer(worker))
         ranks.await_answers()
     if ranks.failure:
         raise ranks.failure

@@ -16,7 +16,7 @@ _STOPPED = 75
 
 
 @dataclass
-class Part:
+class Membership:
     """result: what rank 0 puts here within its block, the other ranks find here in theirs."""
 
     is_first: bool
@@ -26,7 +26,7 @@ class Part:
 @contextmanager
 def taking_part(
     world: World, stop: Stop, on_beat: Callable[[], None] = lambda: None, embedded: bool = False
-) -> Iterator[Part]:
+) -> Iterator[Membership]:
     """The other ranks serve rank 0 until its block ends, and only then enter theirs.
 
     In a user's program they raise the error of rank 0, so that all ranks go on in the same way.
@@ -41,9 +41,9 @@ def taking_part(
         world.leave()
         if embedded and leave.failure:
             raise leave.failure.error
-        yield Part(False, leave.result)
+        yield Membership(False, leave.result)
         return
-    part, failure = Part(True), None
+    part, failure = Membership(True), None
     try:
         with Heartbeat(world, on_beat):
             yield part

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpcws.core.arrays import Floats
-from hpcws.store.batch import Batch
+from hpcws.store.batch import RecordBlock
 from hpcws.store.ledger import Span
 from hpcws.store.reader import Store
 from hpcws.store.writer import Sink
@@ -22,7 +22,7 @@ _LOOK_UP_SECONDS = 0.003
 class Task:
     def __init__(self, store: Store, experiment: Experiment, span: Span) -> None:
         self._plan, self._experiment, self._span = store.plan, experiment, span
-        self._batches = [Batch(store, method, span.cell, span.start, span.stop) for method in span.methods]
+        self._batches = [RecordBlock(store, method, span.cell, span.start, span.stop) for method in span.methods]
 
     def fit(self, allowed: float, look_up: Callable[[], None]) -> float:
         """Fit until done, or for about `allowed` seconds, and give the time taken. `look_up` may raise to halt."""

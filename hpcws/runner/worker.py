@@ -40,7 +40,7 @@ class Target:
 
 
 @dataclass(frozen=True)
-class Report:
+class TaskResult:
     """
     replicates: how many of the task are complete. status and mse: shape (methods, replicates of the task).
     cold: the rank had not used one of the methods before. halted: why it was cut short, if it was.
@@ -63,7 +63,7 @@ class Order:
     task: Span
     seconds: float
 
-    def answer(self, worker: "Worker") -> Report:
+    def answer(self, worker: "Worker") -> TaskResult:
         return worker.run(self)
 
 
@@ -157,7 +157,7 @@ class Worker:
         self._warm.clear()
         self._resources.close()
 
-    def run(self, order: Order) -> Report:
+    def run(self, order: Order) -> TaskResult:
         self.open(order.target)
         self._task = task = Task(self._store, self.experiment, order.task)
         seconds, halted, cold = 0.0, "", not self._warm.issuperset(order.task.methods)
@@ -169,7 +169,7 @@ class Worker:
         finally:
             self._flush()
             self._task = None
-        return Report(order.task, task.replicates, seconds, task.status, task.mse, cold, halted)
+        return TaskResult(order.task, task.replicates, seconds, task.status, task.mse, cold, halted)
 
     def write(self, parcel: Parcel) -> None:
         for offset, content in parcel.pieces:

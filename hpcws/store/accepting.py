@@ -9,7 +9,7 @@ from datetime import UTC, datetime
 import numpy as np
 
 from hpcws.core.errors import InputError, notify
-from hpcws.store.batch import Batch
+from hpcws.store.batch import RecordBlock
 from hpcws.store.layout import FitRows
 from hpcws.store.reader import Store
 from hpcws.study.amend import Amendment
@@ -65,7 +65,7 @@ def _compare(
     plan, name = amendment.plan, old.plan.methods[method].name
     new_cell = [each.key for each in plan.cells].index(old.plan.cells[cell].key)
     (fields,) = experiment.replay(new_cell, replicate, [plan.method_index(name)]).fields
-    again = Batch(old, method, cell, replicate, replicate + 1)
+    again = RecordBlock(old, method, cell, replicate, replicate + 1)
     again.add(fields)
     stored = old.finished(method, cell, None, range(replicate, replicate + 1))
     if difference := _difference(stored, again.records, part):

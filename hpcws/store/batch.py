@@ -11,7 +11,7 @@ from hpcws.study.measuring import Fields, add_note
 from hpcws.study.status import WARNING
 
 
-class Batch:
+class RecordBlock:
     def __init__(self, store: Store, method: int, cell: int, start: int, stop: int) -> None:
         self._store, self._method, self._cell, self._start = store, method, cell, start
         self.records = blank(store.dtypes[method], stop - start)

@@ -22,7 +22,7 @@ from hpcws.study.truths import rescaled, sample
 _DIGITS = 12  # of an SNR that is worked out. It seeds the noise, so no machine may round it differently
 
 
-class Design:
+class ResolvedGrids:
     """signals, noises: each with its samples, where it has any."""
 
     def __init__(self, job: Job, inspector: Inspector, callers: Callers) -> None:

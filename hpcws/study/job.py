@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from hpcws.core.errors import InputError
 from hpcws.core.limits import MAX_METHODS, MAX_REPLICATES, MAX_SAMPLES
-from hpcws.core.schema import Settings
+from hpcws.core.schema import StrictModel
 
 _OneOrMore = BeforeValidator(lambda value: value if isinstance(value, list) else [value])
 _LONGEST_NAME = 100
@@ -26,7 +26,7 @@ def _numbers(least: float, most: float) -> Any:
     return Annotated[list[Annotated[float, Field(ge=least, le=most)]], _OneOrMore, Field(min_length=1)] | None
 
 
-class Job(Settings):
+class Job(StrictModel):
     name: str = Field(description="a name in quotes")
     seed: int = Field(0, ge=0, lt=2**63, description="a whole number from 0 to 2^63 − 1")
     replicates: int = Field(100, ge=1, le=MAX_REPLICATES, description=f"a whole number from 1 to {MAX_REPLICATES:,}")
@@ -49,7 +49,7 @@ class Job(Settings):
     metric: dict[str, Table] = Field({}, description="[metric.NAME] tables; the list of names is called metrics")
 
 
-class Precision(Settings):
+class Precision(StrictModel):
     target: float = Field(gt=0, lt=1, description="the standard error of the mean MSE over that mean, such as 0.01")
     min_replicates: int = Field(20, ge=2, description="a whole number from 2 on")
 
@@ -57,7 +57,7 @@ class Precision(Settings):
 _Ratios, _Decibels, _Sigmas = _numbers(1e-12, 1e12), _numbers(-240, 240), _numbers(1e-100, 1e100)
 
 
-class Grid(Settings):
+class Grid(StrictModel):
     signal: Names = Field(min_length=1, description="a signal's name, or a list of them")
     n: Annotated[list[Annotated[int, Field(ge=2, le=MAX_SAMPLES)]], _OneOrMore] | None = Field(
         None, min_length=1, description=f"a length from 2 to {MAX_SAMPLES:,}, or a list of them"
@@ -80,7 +80,7 @@ class Grid(Settings):
         return self
 
 
-class PartKeys(Settings):
+class PartKeys(StrictModel):
     """The keys of a part's table that are not its options."""
 
     base: str | None = Field(None, description="the name of a built-in one; `hpcws list` shows them")
@@ -111,7 +111,7 @@ class MetricKeys(PartKeys):
     )
 
 
-class FileOptions(Settings):
+class FileOptions(StrictModel):
     file: str = Field(min_length=1, pattern=r"^[^\x00]*$", description="the path of a record")
     channel: int | str | None = Field(None, description="the channel's name, or its position in the file from 1")
     column: int | str | None = Field(None, description="a column's name, or its number from 1")

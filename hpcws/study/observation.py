@@ -12,7 +12,7 @@ from hpcws.core.arrays import Floats
 from hpcws.core.errors import InputError
 from hpcws.methods.attempts import Attempts
 from hpcws.metrics.truth import Truth
-from hpcws.noises.recorded import Stretches
+from hpcws.noises.recorded import RecordedNoise
 from hpcws.signals.donoho_johnstone import grid
 from hpcws.study import seeds
 from hpcws.study.callers import Callers
@@ -79,7 +79,7 @@ class Observer:
         elif self._noise.base:
             self._law = partial(built_in(self._noise).function, **vars(settings_of(self._noise)))
         else:
-            self._stretches = Stretches(study.samples(plan.sampled.index(self._noise)), self.cell.n)
+            self._stretches = RecordedNoise(study.samples(plan.sampled.index(self._noise)), self.cell.n)
 
     def observe(self, replicates: range) -> Block:
         block = Block(self, replicates, [self._truth] * len(replicates))

@@ -14,7 +14,7 @@ from hpcws.methods.catalogue import check_length
 from hpcws.metrics.errors import ERRORS
 from hpcws.study.callers import Callers
 from hpcws.study.declaring import Declarations
-from hpcws.study.design import Design, check_size
+from hpcws.study.design import ResolvedGrids, check_size
 from hpcws.study.job import Job, Precision, check_names, refuse_misplaced
 from hpcws.study.kinds import settings_of
 from hpcws.study.method_specs import method_spec, metric_spec, with_metrics
@@ -40,7 +40,7 @@ def resolve_in(folder: Path, tables: dict[str, Any], shard: list[int] | None = N
     check_names([job.name], "job")
     precision, inspector = _precision(job), Inspector(folder)
     with closing(Callers(job.fit_time_limit)) as callers:
-        design = Design(job, inspector, callers)
+        design = ResolvedGrids(job, inspector, callers)
         cells, methods, metrics = design.cells, _methods(job, inspector), _metrics(job, inspector)
         check_size(len(cells) * len(methods) * job.replicates, MAX_FITS, "fits")
         names = [method.name for method in methods]

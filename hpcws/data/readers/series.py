@@ -12,7 +12,7 @@ from hpcws.core.errors import InputError
 from hpcws.data.readers.columns import Choice, Column, find_column, listing
 from hpcws.data.readers.source import notice
 from hpcws.data.readers.stated import Fact, with_facts
-from hpcws.data.readers.timing import COUNTER_NAME, TIME_NAME, Axis, find_time, is_steady, rises
+from hpcws.data.readers.timing import COUNTER_NAME, TIME_NAME, TimeAxis, find_time, is_steady, rises
 from hpcws.data.record import Record
 
 WRAPPED_REMEDY = "If the values run on from row to row, set layout to wrapped (--layout wrapped)"
@@ -42,7 +42,7 @@ def pick_series(columns: list[Column], choice: Choice, facts: Sequence[Fact] = (
     return with_facts(record, facts, series.number, has_times=bool(time and not counts))
 
 
-def _only_series(columns: list[Column], time: Axis | None) -> Column:
+def _only_series(columns: list[Column], time: TimeAxis | None) -> Column:
     candidates = [column for column in columns if column.kind == "number"]
     if len(candidates) > 1:
         candidates = [column for column in candidates if not _only_keeps_count(column, time)] or candidates
@@ -57,7 +57,7 @@ def _only_series(columns: list[Column], time: Axis | None) -> Column:
     return candidates[0]
 
 
-def _only_keeps_count(column: Column, time: Axis | None) -> bool:
+def _only_keeps_count(column: Column, time: TimeAxis | None) -> bool:
     """A year or a date that is too coarse to be the time, or row numbers beside the time."""
     with suppress(InputError):
         if column.label.lower() in ("year", "date"):

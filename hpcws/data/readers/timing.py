@@ -29,7 +29,7 @@ _DATE_NAME = r"(?i).*(date|datum|yyyy).*|day|month|period|quarter|week"
 _PARTS = ("year|yr|yyyy", "month|mon?|mm|quarter|qtr", "day|dy|dd", "hour|hr|hh", "minute|min|mn", "second|sec|ss")
 
 
-class Axis:
+class TimeAxis:
     """One or more columns that may be the time. stamps: gives their dates as text, in blocks; None for numbers."""
 
     def __init__(
@@ -65,7 +65,7 @@ class Axis:
         return step, np.array(list(chain.from_iterable(self._stamps())), dtype=object)
 
 
-def find_time(columns: list[Column], series: Column | None, choice: Choice) -> Axis | None:
+def find_time(columns: list[Column], series: Column | None, choice: Choice) -> TimeAxis | None:
     """The time of `series`, or of the table if the series is yet to be found."""
     if choice.time_column is not None:
         if str(choice.time_column).lower() == "none":
@@ -85,7 +85,7 @@ def find_time(columns: list[Column], series: Column | None, choice: Choice) -> A
     return doubtful
 
 
-def _candidates(columns: list[Column], series: Column | None, choice: Choice) -> Iterator[tuple[Axis, bool]]:
+def _candidates(columns: list[Column], series: Column | None, choice: Choice) -> Iterator[tuple[TimeAxis, bool]]:
     """Each axis that could be the time, best first, and whether it is the time even if it is out of order."""
     for column in columns:
         is_compact = column.kind == "number" and _clock_beside(column, columns) and _compact_dates(column)
@@ -105,7 +105,7 @@ def _candidates(columns: list[Column], series: Column | None, choice: Choice) ->
     for column in columns[:2]:
         if column.kind == "text" and month_number(next(iter(column.texts()))[0]):
             with suppress(InputError):
-                yield Axis([column], choice, column.texts), False
+                yield TimeAxis([column], choice, column.texts), False
     leading = [] if is_alone else _leading_axis(columns, series, must_be_sound=series is None and len(numeric) == 2)
     steady = [column for column in named if _may_be_temperature(column) and is_steady(column.values)]
     counts_rows = leading and re.fullmatch(COUNTER_NAME, leading[0].name)
@@ -154,12 +154,12 @@ def _is_dated(column: Column) -> bool:
     return bool(re.fullmatch(_DATE_NAME, column.name))
 
 
-def _axis(column: Column, columns: list[Column], choice: Choice) -> Axis:
+def _axis(column: Column, columns: list[Column], choice: Choice) -> TimeAxis:
     if column.kind in ("number", "span", "missing") and not _compact_dates(column):
-        return Axis([column], choice)
+        return TimeAxis([column], choice)
     if not (clock := _clock_beside(column, columns)):
-        return Axis([column], choice, column.texts)
-    return Axis([column, clock], choice, lambda: _joined([column, clock], "{} {}".format))
+        return TimeAxis([column], choice, column.texts)
+    return TimeAxis([column, clock], choice, lambda: _joined([column, clock], "{} {}".format))
 
 
 def _clock_beside(column: Column, columns: list[Column]) -> Column | None:
@@ -191,7 +191,7 @@ def _compact_dates(column: Column) -> bool:
     return digits == 8 or _is_dated(column) or bool(np.ptp(np.diff(values)))
 
 
-def _from_parts(columns: list[Column], choice: Choice, year: Column | None = None) -> Axis | None:
+def _from_parts(columns: list[Column], choice: Choice, year: Column | None = None) -> TimeAxis | None:
     """The time from columns such as year, month and day."""
     parts: list[Column] = []
     for names in _PARTS:
@@ -209,7 +209,7 @@ def _from_parts(columns: list[Column], choice: Choice, year: Column | None = Non
         return f"{day} {':'.join(f'{part:0>2}' for part in (*rest[1:], '0', '0')[:3])}" if rest[1:] else day
 
     with suppress(InputError):  # such columns may also hold something else
-        return Axis(parts, choice, lambda: _joined(parts, spell))
+        return TimeAxis(parts, choice, lambda: _joined(parts, spell))
     return None
 
 

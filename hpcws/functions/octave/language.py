@@ -14,11 +14,11 @@ from hpcws.functions.files import digests, files_in, is_users_file
 from hpcws.functions.function import Function
 from hpcws.functions.language import Language, add_source, find_program, is_as_stored, read_source
 from hpcws.functions.protocol import Item, fields_of
-from hpcws.functions.requests import Notation
+from hpcws.functions.requests import Syntax
 from hpcws.functions.statements import Statement
 
 _HERE = Path(__file__).parent
-_NOTATION = Notation(
+_NOTATION = Syntax(
     none="[]",
     booleans=("false", "true"),
     finite=repr,

@@ -12,11 +12,11 @@ from hpcws.functions.files import digests
 from hpcws.functions.function import Function
 from hpcws.functions.language import Language, add_source, find_program
 from hpcws.functions.protocol import Item, fields_of
-from hpcws.functions.requests import Notation
+from hpcws.functions.requests import Syntax
 from hpcws.functions.statements import Statement
 
 _HERE = Path(__file__).parent
-_NOTATION = Notation(
+_NOTATION = Syntax(
     none="NULL",
     booleans=("FALSE", "TRUE"),
     finite=float.hex,  # R misrounds some decimals

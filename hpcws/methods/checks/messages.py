@@ -2,7 +2,7 @@
 
 import math
 
-from hpcws.methods.checks.whiteness import Survey
+from hpcws.methods.checks.whiteness import NoiseSurvey
 
 NO_NOISE = (
     "No noise was found, so the record is returned as it is: most of it is constant or exactly smooth. "
@@ -18,7 +18,7 @@ CLUSTERED = (
 )
 
 
-def not_white(found: Survey) -> str | None:
+def not_white(found: NoiseSurvey) -> str | None:
     colour = f"{math.sqrt(found.colour):.2g} times as loud in one band as in another"
     variation = f"{math.sqrt(found.variation):.2g} times as loud at one time as at another"
     if found.is_coloured:
@@ -36,7 +36,7 @@ def not_white(found: Survey) -> str | None:
     return None
 
 
-def also_varying(found: Survey) -> str:
+def also_varying(found: NoiseSurvey) -> str:
     return (
         f"The noise does not look steady: the record's floor is {math.sqrt(found.variation):.2g} times as loud at one "
         'time as at another, which noise = "coloured" does not allow for. Give a noise sample with noise = "varying".'

@@ -33,7 +33,7 @@ def _window_and_response() -> tuple[Floats, Floats]:
 WINDOW, RESPONSE = _window_and_response()
 
 
-class Survey(NamedTuple):
+class NoiseSurvey(NamedTuple):
     """What a record shows of its noise. All levels are variances.
 
     levels: the median level in each bin from FIRST_BIN on.
@@ -57,7 +57,7 @@ class Survey(NamedTuple):
         return None if self.passed == self.levels.size else (self.passed + FIRST_BIN - 0.5) / (WIDTH // 2)
 
 
-def survey(y: Floats) -> Survey | None:
+def survey(y: Floats) -> NoiseSurvey | None:
     """None if the record is too short to tell, or holds nothing at high frequencies."""
     if y.size < SHORTEST:
         return None
@@ -82,7 +82,7 @@ def survey(y: Floats) -> Survey | None:
     # Where a signal fills much of a band it lifts the floor too, and shows in a mean far above that floor.
     busy = by_block.sum(axis=1) / _BLOCKS - floors
     surely = (floors - (busy - busy.min()) * min(2.0, 1000 / y.size)).max() - lowest
-    return Survey(
+    return NoiseSurvey(
         levels,
         passed,
         math.exp(min(colour, 700)),

@@ -10,10 +10,10 @@ from hpcws.core.arrays import Floats
 from hpcws.core.errors import InputError
 from hpcws.methods.checks import messages
 from hpcws.methods.checks.stretches import SHORTEST, Stretches, stretches_of
-from hpcws.methods.checks.whiteness import Survey, survey
+from hpcws.methods.checks.whiteness import NoiseSurvey, survey
 from hpcws.methods.tieb.constants import Constants
 from hpcws.methods.tieb.envelopes import varying_envelope
-from hpcws.methods.tieb.model import Noise, resampled
+from hpcws.methods.tieb.model import NoiseModel, resampled
 from hpcws.methods.tieb.options import SHORTEST_SAMPLE, TiEbOptions
 from hpcws.methods.tieb.passes import cautious_estimate
 from hpcws.methods.tieb.scale import quietest_scale, white_scale
@@ -30,7 +30,7 @@ _MISMATCH = 9.0  # the ratio of variances beyond which a sample cannot be of the
 class Assessment(NamedTuple):
     """outliers: where they are to be clipped, the whitened residuals round a cautious estimate, and their scale."""
 
-    noise: Noise
+    noise: NoiseModel
     stretches: Stretches
     outliers: tuple[Floats, float] | None
     warnings: list[str]
@@ -48,19 +48,23 @@ def assess(y: Floats, options: TiEbOptions, c: Constants) -> Assessment:
     if options.noise != "white" or options.sample is not None:
         return _shaped(y, Stretches(), None, options, c) if is_coarse else _shaped(y, stretches, found, options, c)
     if is_coarse:
-        return Assessment(Noise(options.sigma or max(sigma, stretches.quantum / math.sqrt(12))), Stretches(), None, [])
+        return Assessment(
+            NoiseModel(options.sigma or max(sigma, stretches.quantum / math.sqrt(12))), Stretches(), None, []
+        )
     if options.sigma:
         return Assessment(
-            Noise(max(options.sigma, scale_floor(y))), stretches, None, _white_warnings(found, options.sigma)
+            NoiseModel(max(options.sigma, scale_floor(y))), stretches, None, _white_warnings(found, options.sigma)
         )
     if sigma <= _FILTER_ERROR * scale_floor(y):
-        return Assessment(Noise(max(sigma, scale_floor(y))), stretches, None, [messages.NO_NOISE] if np.ptp(y) else [])
+        return Assessment(
+            NoiseModel(max(sigma, scale_floor(y))), stretches, None, [messages.NO_NOISE] if np.ptp(y) else []
+        )
     return _white(y, stretches, found, sigma, c)
 
 
-def _white(y: Floats, stretches: Stretches, found: Survey | None, sigma: float, c: Constants) -> Assessment:
+def _white(y: Floats, stretches: Stretches, found: NoiseSurvey | None, sigma: float, c: Constants) -> Assessment:
     """Where the floor is uneven in a way that may be the signal's doing, as little is taken for noise as can be."""
-    warnings, residuals = _white_warnings(found, None), _residuals(y, Noise(sigma), sigma, c)
+    warnings, residuals = _white_warnings(found, None), _residuals(y, NoiseModel(sigma), sigma, c)
     is_clustered, is_bursty = unevenness(stretches.of(residuals))
     is_coloured = found is not None and found.is_coloured
     if is_clustered and not (found and (is_coloured or found.is_varying)):
@@ -70,20 +74,20 @@ def _white(y: Floats, stretches: Stretches, found: Survey | None, sigma: float, 
     if is_bursty and not (found and found.cutoff):
         sigma = min(sigma, quietest_scale(stretches.of(y)))
     outliers = None if is_coloured or is_bursty else (residuals, sigma)
-    return Assessment(Noise(max(sigma, scale_floor(y))), stretches, outliers, warnings)
+    return Assessment(NoiseModel(max(sigma, scale_floor(y))), stretches, outliers, warnings)
 
 
-def _residuals(y: Floats, noise: Noise, scale: float, c: Constants) -> Floats:
+def _residuals(y: Floats, noise: NoiseModel, scale: float, c: Constants) -> Floats:
     return noise.whitened(y / scale - cautious_estimate(y / scale, noise, c))
 
 
-def robust_scale(y: Floats, noise: Noise, stretches: Stretches) -> float:
+def robust_scale(y: Floats, noise: NoiseModel, stretches: Stretches) -> float:
     """That of the body of the noise, once it is whitened."""
     live = stretches.of(noise.whitened(y))
     return max(white_scale(live, survey(live)), scale_floor(y))
 
 
-def _white_warnings(found: Survey | None, known_sigma: float | None) -> list[str]:
+def _white_warnings(found: NoiseSurvey | None, known_sigma: float | None) -> list[str]:
     # A signal only raises floors, so with a known σ they speak against the noise only where one lies below it.
     if found is None or (known_sigma and not found.cutoff and found.lowest_block > 0.7 * known_sigma**2):
         return []
@@ -92,13 +96,15 @@ def _white_warnings(found: Survey | None, known_sigma: float | None) -> list[str
     return [messages.stop_band_heeded(found.cutoff)] if found.cutoff else []
 
 
-def _shaped(y: Floats, stretches: Stretches, found: Survey | None, options: TiEbOptions, c: Constants) -> Assessment:
+def _shaped(
+    y: Floats, stretches: Stretches, found: NoiseSurvey | None, options: TiEbOptions, c: Constants
+) -> Assessment:
     live, may_clip = stretches.of(y), options.noise != "poisson" and options.sigma is None
     spectrum, envelope, warnings = None, None, []
     if (sample := options.sample) is not None:
         sample = _usable(sample)
         spectrum = sample_spectrum(sample, y.size, c)
-        noise = Noise.shaped(spectrum, None)
+        noise = NoiseModel.shaped(spectrum, None)
         warnings += _sample_warnings(sample, live, noise)
         may_clip = may_clip and conviction(_innovations(sample - sample.mean(), noise)) > 0
     elif options.noise == "coloured":
@@ -113,12 +119,12 @@ def _shaped(y: Floats, stretches: Stretches, found: Survey | None, options: TiEb
         warnings.append(messages.also_coloured(options.noise))
 
     if options.noise in ("varying", "poisson"):
-        whitened = Noise.shaped(spectrum, None).whitened(y)
+        whitened = NoiseModel.shaped(spectrum, None).whitened(y)
         envelope = varying_envelope(stretches.of(whitened), c)
         if stretches.live is not None:
             envelope = np.interp(np.arange(y.size), np.flatnonzero(stretches.live), envelope)
         spectrum = None if spectrum is None else spectrum / spectrum.mean()
-    noise = Noise.shaped(spectrum, envelope)
+    noise = NoiseModel.shaped(spectrum, envelope)
     if may_clip and spectrum is not None:
         # Clipping spreads what the whitening got wrong over the loud frequencies, so the colour must be mild and right.
         left = survey(stretches.of(noise.whitened(y)))
@@ -146,12 +152,12 @@ def _usable(sample: Floats) -> Floats:
     return live
 
 
-def _innovations(x: Floats, noise: Noise) -> Floats:
+def _innovations(x: Floats, noise: NoiseModel) -> Floats:
     assert noise.spectrum is not None
-    return Noise(1.0, resampled(noise.spectrum, x.size + 1)).whitened(x) / noise.sigma
+    return NoiseModel(1.0, resampled(noise.spectrum, x.size + 1)).whitened(x) / noise.sigma
 
 
-def _sample_warnings(sample: Floats, record: Floats, noise: Noise) -> list[str]:
+def _sample_warnings(sample: Floats, record: Floats, noise: NoiseModel) -> list[str]:
     if sample.size < min(_AMPLE_SAMPLE, record.size):
         return [messages.short_sample(sample.size)]
     # Whitened by the sample's spectrum, both should have floors near 1.

@@ -4,17 +4,17 @@ import numpy as np
 
 from hpcws.core.arrays import Floats
 from hpcws.methods.tieb.blend import Blend
-from hpcws.methods.tieb.model import Noise
+from hpcws.methods.tieb.model import NoiseModel
 
 _WEIGHTS = np.array([2.8, 3.9, 13.0, 11.0, 1.3, 5.6, 0.35])  # as benchmarks/tune_tieb_band.py fitted them
 _KERNEL = np.hanning(33)[1:-1] / 16
 
 
-def half_width(pilot: Blend, final: Blend, noise: Noise) -> Floats:
+def half_width(pilot: Blend, final: Blend, noise: NoiseModel) -> Floats:
     return np.sqrt(np.einsum("k,kt->t", _WEIGHTS, signs_of_error(pilot, final, noise)))
 
 
-def signs_of_error(pilot: Blend, final: Blend, noise: Noise) -> Floats:
+def signs_of_error(pilot: Blend, final: Blend, noise: NoiseModel) -> Floats:
     """One row for each weight."""
     n, steps = final.estimate.size, np.zeros(final.estimate.size + 1)
     np.subtract(final.estimate[1:], final.estimate[:-1], out=steps[1:-1])

@@ -13,7 +13,7 @@ from hpcws.core import vecmath
 from hpcws.core.arrays import Floats
 from hpcws.core.jit import kernel, reduction
 from hpcws.methods.tieb.frames import Octaves, octaves_of
-from hpcws.methods.tieb.model import Noise, cosines, from_cosines
+from hpcws.methods.tieb.model import NoiseModel, cosines, from_cosines
 
 
 class Rule(NamedTuple):
@@ -53,7 +53,7 @@ class Blend(NamedTuple):
         return Blend(self.estimate + moved, self.passed + weight * (passed - self.passed), self.spread)
 
 
-def blend(y: Floats, candidates: Candidates, rule: Rule, noise: Noise) -> Blend:
+def blend(y: Floats, candidates: Candidates, rule: Rule, noise: NoiseModel) -> Blend:
     residuals, by_sample, by_octave, passed = candidates
     white = noise.whitened(residuals)
     costs = by_sample + rule.residual * white**2

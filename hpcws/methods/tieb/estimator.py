@@ -12,7 +12,7 @@ from hpcws.methods.tieb.band import half_width
 from hpcws.methods.tieb.blend import Blend
 from hpcws.methods.tieb.constants import Constants
 from hpcws.methods.tieb.envelopes import poisson_envelope
-from hpcws.methods.tieb.model import Noise
+from hpcws.methods.tieb.model import NoiseModel
 from hpcws.methods.tieb.options import TiEbOptions
 from hpcws.methods.tieb.passes import both_passes
 from hpcws.methods.tieb.repeats import with_repeats
@@ -29,7 +29,7 @@ def fit(y: Floats, options: TiEbOptions, constants: Constants = _FITTED) -> Fit:
     centred = y - mean
     if options.noise == "poisson":
         rough = noise.sigma * _shrunk(centred / noise.sigma, noise, constants)[1].estimate
-        counted = Noise.shaped(noise.spectrum, poisson_envelope(centred, rough, constants))
+        counted = NoiseModel.shaped(noise.spectrum, poisson_envelope(centred, rough, constants))
         noise = replace(counted, sigma=max(options.sigma or counted.sigma, scale_floor(centred)))
     centred, scale = _with_light_tails(centred, found) if found.outliers else (centred, noise.sigma)
     pilot, final = _shrunk(centred / scale, noise, constants)
@@ -57,7 +57,7 @@ def _with_light_tails(y: Floats, found: Assessment) -> tuple[Floats, float]:
     return lightened, robust_scale(lightened, noise, stretches) * (noise.sigma / scale) ** (1 - belief)
 
 
-def _shrunk(z: Floats, noise: Noise, c: Constants) -> tuple[Blend, Blend]:
+def _shrunk(z: Floats, noise: NoiseModel, c: Constants) -> tuple[Blend, Blend]:
     """The pilot and the final estimate."""
     pilot, second = both_passes(z, noise, c)
     # Where little signal is found, or few coefficients hold most of the noise, the second pass's sharp choices are a

@@ -10,7 +10,7 @@ from hpcws.core.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)
-class Noise:
+class NoiseModel:
     """Noise of standard deviation `sigma`. Both shapes have mean 1, and None means flat.
 
     spectrum: the power at the n + 1 frequencies from 0 to half the sampling rate.
@@ -22,7 +22,7 @@ class Noise:
     envelope: Floats | None = None
 
     @classmethod
-    def shaped(cls, spectrum: Floats | None, envelope: Floats | None) -> "Noise":
+    def shaped(cls, spectrum: Floats | None, envelope: Floats | None) -> "NoiseModel":
         """From shapes in any units, the product of whose means is the variance."""
         variance = math.prod(float(shape.mean()) for shape in (spectrum, envelope) if shape is not None)
         return cls(
@@ -38,7 +38,7 @@ class Noise:
         """One less the spectral flatness: 0 for a flat spectrum, and near 1 where a narrow band holds most of it."""
         return 0.0 if self.spectrum is None else 1 - math.exp(np.log(self.spectrum).mean())
 
-    def with_floor(self, floor: float) -> "Noise":
+    def with_floor(self, floor: float) -> "NoiseModel":
         """Whitening by this leaves the frequencies faint at which the noise is far below `floor`."""
         return self if self.spectrum is None else replace(self, spectrum=(self.spectrum + floor) / (1 + floor))
 

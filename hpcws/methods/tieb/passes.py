@@ -11,7 +11,7 @@ from hpcws.methods.tieb.constants import Constants
 from hpcws.methods.tieb.fourier import Whole, Windowed
 from hpcws.methods.tieb.frames import Coefficients, Frame, octaves_of
 from hpcws.methods.tieb.gains import mean_gains, pilot_gains, posterior_gains, with_neighbours
-from hpcws.methods.tieb.model import Noise
+from hpcws.methods.tieb.model import NoiseModel
 from hpcws.methods.tieb.undecimated import Undecimated
 
 _WAVELETS = (("coif1", True), ("haar", True), ("sym8", True), ("haar", False), ("sym8", False))
@@ -31,7 +31,7 @@ def frames_for(n: int) -> list[Frame]:
 class _View:
     """The data and the noise, as one frame sees them."""
 
-    def __init__(self, frame: Frame, z: Floats, noise: Noise) -> None:
+    def __init__(self, frame: Frame, z: Floats, noise: NoiseModel) -> None:
         self.frame, self._z, self._noise = frame, z, noise
         self._kept = frame.decompose(z) if z.size <= _LONGEST_KEPT else None
         self.band_variances = None if noise.spectrum is None else frame.band_variances(noise.spectrum)
@@ -49,14 +49,14 @@ class _View:
         return energies
 
 
-def cautious_estimate(z: Floats, noise: Noise, c: Constants) -> Floats:
+def cautious_estimate(z: Floats, noise: NoiseModel, c: Constants) -> Floats:
     """From one frame, and as if the noise were louder than it is."""
     view = _View(frames_for(z.size)[0], z / _CAUTION, noise)
     coefficients = view.coefficients()
     return _CAUTION * view.frame.shrink(z / _CAUTION, coefficients, _first_gains(view, coefficients, c))
 
 
-def both_passes(z: Floats, noise: Noise, c: Constants) -> tuple[Blend, Blend]:
+def both_passes(z: Floats, noise: NoiseModel, c: Constants) -> tuple[Blend, Blend]:
     views = [_View(frame, z, noise) for frame in frames_for(z.size)]
     counted = noise.with_floor(c.colour_floor)  # a frequency with hardly any noise hardly counts in a blend
     first = _candidates(z, views, lambda view, data: _first_gains(view, data, c), c)

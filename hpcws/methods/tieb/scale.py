@@ -6,14 +6,14 @@ from functools import lru_cache
 import numpy as np
 
 from hpcws.core.arrays import Floats
-from hpcws.methods.checks.whiteness import Survey
+from hpcws.methods.checks.whiteness import NoiseSurvey
 from hpcws.methods.tieb.undecimated import Undecimated
 
 _STRETCH, _QUIET_ENERGY = 64, 0.72  # a tenth of such stretches of unit white noise have less mean energy
 _UPPER_HALF = 6  # the first of a survey's bins in the upper half of the spectrum
 
 
-def white_scale(y: Floats, found: Survey | None) -> float:
+def white_scale(y: Floats, found: NoiseSurvey | None) -> float:
     """From the finest coefficients, unless some band is quieter than chance allows: they then hold signal.
 
     `found` is the survey of y. Below a stop band, the whole pass band stands for the finest coefficients.

@@ -11,7 +11,7 @@ from hpcws.methods.tieb.blend import Blend
 from hpcws.methods.tieb.constants import Constants
 from hpcws.methods.tieb.fourier import Windowed
 from hpcws.methods.tieb.gains import with_neighbours
-from hpcws.methods.tieb.model import Noise, smoothed
+from hpcws.methods.tieb.model import NoiseModel, smoothed
 
 _WIDTHS = (128, 512)
 _ROUNDS = 2
@@ -20,7 +20,7 @@ _STEADY, _SPIKY = 1.8, 6.5
 _FAINT = 0.03  # of the mean: a floor under the noise's spectrum, and the activity below which a moment is quiet
 
 
-def with_transients(z: Floats, plain: Blend, noise: Noise, c: Constants) -> Blend:
+def with_transients(z: Floats, plain: Blend, noise: NoiseModel, c: Constants) -> Blend:
     """`plain`, moved toward that filter's estimate as far as the record looks like such a burst."""
     frames = [Windowed(width, z.size) for width in _WIDTHS if 2 * width <= z.size]
     for _ in range(_ROUNDS if frames else 0):
@@ -39,7 +39,7 @@ def with_transients(z: Floats, plain: Blend, noise: Noise, c: Constants) -> Blen
 
 
 def _wiener(
-    z: Floats, guide: Floats, activity: Floats, frame: Windowed, noise: Noise, c: Constants
+    z: Floats, guide: Floats, activity: Floats, frame: Windowed, noise: NoiseModel, c: Constants
 ) -> tuple[Floats, Floats]:
     """The estimate, and the share of the noise that it lets through at each sample."""
     assert noise.spectrum is not None
