@@ -7,7 +7,7 @@ import numpy as np
 from timing import CLASSICAL, HERE, HPCWS, SAME_IN_R, Row, hpcws, job, timed
 
 from hpcws import load
-from hpcws.runner.launcher import launcher_command
+from hpcws.runner.supervision.launcher import launcher_command
 from hpcws.signals.donoho_johnstone import TEST_SIGNALS, grid
 from hpcws.signals.recorded import ecg
 

@@ -10,7 +10,7 @@ from statistics import median
 
 from timing import HERE, HPCWS, Row, timed
 
-from hpcws.runner.launcher import launcher_command
+from hpcws.runner.supervision.launcher import launcher_command
 
 RELEASE = "93d3301"
 _FIT_TIMES = """

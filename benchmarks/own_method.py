@@ -11,7 +11,7 @@ from pywt_method import SNRS
 from timing import HERE, HPCWS, Row, hpcws, timed
 
 from hpcws import signal, summary
-from hpcws.runner.launcher import launcher_command
+from hpcws.runner.supervision.launcher import launcher_command
 
 SIGNALS = ["Bumps", "Blocks", "Doppler", "HeaviSine"]
 JOB = f"""

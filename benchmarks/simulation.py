@@ -23,10 +23,11 @@ from timing import HERE, HPCWS, Row, hpcws, job, timed
 
 from hpcws import load
 from hpcws.cli.outcome import MOST_SUMMARISED, conclude
-from hpcws.runner import coordinator, schedule, sinks
-from hpcws.runner.launcher import launcher_command
+from hpcws.runner.mpi.world import MpiWorld
+from hpcws.runner.ranks import coordinator, schedule
 from hpcws.runner.stop import Stop
-from hpcws.runner.world import MpiWorld
+from hpcws.runner.supervision.launcher import launcher_command
+from hpcws.runner.writing import sinks
 from hpcws.store.ledger import Ledger, Span
 from hpcws.store.reader import Store
 from hpcws.store.survey import pieces, survey

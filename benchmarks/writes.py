@@ -4,7 +4,7 @@ import sys
 
 from timing import CLASSICAL, HERE, Row, job
 
-from hpcws.runner.sinks import OTHER_WRITES_PER_SECOND, RANK_0_WRITES_PER_SECOND
+from hpcws.runner.writing.sinks import OTHER_WRITES_PER_SECOND, RANK_0_WRITES_PER_SECOND
 
 METHODS = [*CLASSICAL, "WS-G", "WS-L", "BAMS", "BlockJS"]
 

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from hpcws.analysis.public import paired as paired
     from hpcws.analysis.public import summary as summary
     from hpcws.api import run as run
-    from hpcws.data.readers import read as read
+    from hpcws.data.reading import read as read
     from hpcws.methods.denoising import denoise as denoise
     from hpcws.methods.fit import Fit as Fit
     from hpcws.report.public import figure as figure
@@ -32,7 +32,7 @@ _HOMES = {
     "idwt": "hpcws.wavelets.blocks",
     "load": "hpcws.analysis.frame",
     "paired": "hpcws.analysis.public",
-    "read": "hpcws.data.readers",
+    "read": "hpcws.data.reading",
     "run": "hpcws.api",
     "signal": "hpcws.signals.named",
     "summary": "hpcws.analysis.public",

@@ -11,8 +11,7 @@ from hpcws.runner.run import Campaign, run_campaigns
 from hpcws.runner.settings import Settings
 from hpcws.runner.stop import Stop
 from hpcws.store.campaign import prepare, take_in_notes
-from hpcws.study.folders import default_folder
-from hpcws.study.jobfile import find_job, read_job
+from hpcws.study.jobfile import default_folder, find_job, read_job
 from hpcws.study.resolve import resolve, resolve_in
 
 if TYPE_CHECKING:

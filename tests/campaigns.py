@@ -16,7 +16,7 @@ from typing import NamedTuple
 import pandas as pd
 import psutil
 
-from hpcws.runner.launcher import OPEN_MPI_SETTINGS, launcher_command
+from hpcws.runner.supervision.launcher import OPEN_MPI_SETTINGS, launcher_command
 
 HPCWS = [sys.executable, "-m", "hpcws"]
 TIME_LIMIT = 240
@@ -185,7 +185,7 @@ def ranks_of(process):
                 numbers
                 and words
                 and "python" in words[0]
-                and {"hpcws", "hpcws.runner.rank"} & {Path(w).name for w in words}
+                and {"hpcws", "hpcws.runner.ranks.main"} & {Path(w).name for w in words}
             ):
                 ranks.setdefault(int(numbers[0]), member)
     return ranks

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import numpy as np
 from matplotlib.colors import to_hex
 
-from hpcws.report.page_size import PageSize
+from hpcws.report.elements.page_size import PageSize
 from hpcws.report.plotting.drawing import figure_of
 from hpcws.report.plotting.layout import layouts_of
 from hpcws.report.plotting.style import load_style

@@ -7,8 +7,8 @@ import pytest
 from hypothesis import strategies as st
 
 from hpcws import InputError
-from hpcws.data.readers import _read_chosen
-from hpcws.data.readers.columns import Choice
+from hpcws.data.readers.tables.columns import Choice
+from hpcws.data.reading import _read_chosen
 
 INPUTS = Path(__file__).parent / "data" / "inputs"
 series = st.lists(st.integers(-99_999_999, 99_999_999).map(lambda k: k / 1e5), min_size=3, max_size=40)

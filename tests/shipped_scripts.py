@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from hpcws.runner.slurm import MAX_REQUEUES, Allocation, Script
+from hpcws.runner.slurm.script import MAX_REQUEUES, Allocation, Script
 
 FOLDER = Path(__file__).parents[1] / "slurm"
 SIZE = "It takes whole nodes, with a rank for each CPU. Flags to sbatch override any of this."

@@ -11,10 +11,10 @@ from campaigns import write_job
 from scipy import stats
 
 import hpcws
-from hpcws.analysis import results
-from hpcws.analysis.comparing import compare, gaps_to_best, leaders, log_ratios
-from hpcws.analysis.selection import Selection, select
-from hpcws.analysis.statistics import Means, means_of, pooled, shares_of
+from hpcws.analysis.reading.selection import Selection, select
+from hpcws.analysis.statistics.comparing import compare, gaps_to_best, leaders, log_ratios
+from hpcws.analysis.statistics.means import Means, means_of, pooled, shares_of
+from hpcws.analysis.summaries import results
 from hpcws.store.reader import Store
 
 NAN = np.nan

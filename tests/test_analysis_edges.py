@@ -9,14 +9,21 @@ from scipy import signal
 
 import hpcws
 from hpcws import Fit
-from hpcws.analysis import frame, public, reading, results
-from hpcws.analysis.columns import joined, paired_columns, pooled_columns, pooled_pair_columns, summary_columns
-from hpcws.analysis.diagnostics import diagnose
-from hpcws.analysis.measures import BASIC, measures_of, ranked_by
-from hpcws.analysis.pooling import common_cells, pool, pool_beside, pool_pairs, pool_win_rates
-from hpcws.analysis.selection import select
-from hpcws.analysis.spectra import on_log_scale, power_spectrum
-from hpcws.analysis.statistics import means_of, shares_of
+from hpcws.analysis import frame, public
+from hpcws.analysis.reading import cell_fits
+from hpcws.analysis.reading.measures import BASIC, measures_of, ranked_by
+from hpcws.analysis.reading.selection import select
+from hpcws.analysis.records import diagnose, on_log_scale, power_spectrum
+from hpcws.analysis.statistics.means import means_of, shares_of
+from hpcws.analysis.summaries import results
+from hpcws.analysis.summaries.columns import (
+    joined,
+    paired_columns,
+    pooled_columns,
+    pooled_pair_columns,
+    summary_columns,
+)
+from hpcws.analysis.summaries.pooling import common_cells, pool, pool_beside, pool_pairs, pool_win_rates
 from hpcws.core.errors import InputError
 from hpcws.core.parts import Field
 from hpcws.data.record import Record
@@ -142,7 +149,7 @@ def test_a_method_that_this_release_lacks_is_read():
 
 
 def test_every_tally(monkeypatch):
-    monkeypatch.setattr(reading, "_SLICE", 3)
+    monkeypatch.setattr(cell_fits, "_SLICE", 3)
     records = fits(
         [1, 1, 1, NAN, 1, 1, 1],
         status=[OK, WARNING, WARNING, FAILED, WARNING, WARNING, OK],
@@ -166,7 +173,7 @@ def test_messages_that_are_known_go_on_being_counted_when_there_is_no_room(monke
 
 
 def test_means_by_level_are_of_the_fits_that_succeeded(monkeypatch):
-    monkeypatch.setattr(reading, "_SLICE", 2)
+    monkeypatch.setattr(cell_fits, "_SLICE", 2)
     some, none = fits([1, NAN, 1], omega=[[1.0, 2], [9, 9], [3, 8]]), fits([NAN], omega=[[9.0, 9]])
     store = Written({"a": none}, {"a": some}, specs=[MethodSpec(name="a", extras={"omega": "levels"})])
     assert {key: means.tolist() for key, means in store.analysed().levels.items()} == {(1, 0, "omega"): [2, 5]}
@@ -429,7 +436,7 @@ def test_a_large_cell_is_read_in_groups_of_bounded_size(monkeypatch):
     sizes = []
 
     def read(*arguments):
-        found = reading.CellFits(*arguments)
+        found = cell_fits.CellFits(*arguments)
         sizes.append(found.values.size)
         return found
 
@@ -452,7 +459,7 @@ def test_a_method_without_flags_has_none_counted():
 
 
 def test_a_method_without_kept_estimates_has_no_bias_and_raises_no_warning():
-    assert reading.bias_and_variance(Written({"a": [NAN]}, estimates=[[]]), 0, 0) == close([NAN, NAN, 0])
+    assert cell_fits.bias_and_variance(Written({"a": [NAN]}, estimates=[[]]), 0, 0) == close([NAN, NAN, 0])
 
 
 def test_a_single_sample_has_no_spread_and_raises_no_warning():

@@ -13,14 +13,14 @@ from hpcws.data.record import Record
 from hpcws.methods.catalogue import METHODS
 from hpcws.methods.fit import Fit
 from hpcws.noises.catalogue import NOISES
-from hpcws.report.chart import INK, Axis, Chart, Look, Panel, Series
-from hpcws.report.looks import OWN, Looks
-from hpcws.report.page_size import PageSize
+from hpcws.report.elements.chart import INK, Axis, Chart, Look, Panel, Series
+from hpcws.report.elements.looks import OWN, Looks
+from hpcws.report.elements.page_size import PageSize
+from hpcws.report.figures.record import fits_figure
+from hpcws.report.figures.sweep_axes import METHOD_OPTIONS, noise_option_heading
 from hpcws.report.plotting.files import files_of
 from hpcws.report.plotting.layout import layouts_of
 from hpcws.report.plotting.style import load_style
-from hpcws.report.record_figures import fits_figure
-from hpcws.report.sweep_axes import METHOD_OPTIONS, noise_option_heading
 from hpcws.study.parts import MethodSpec, Noise
 
 RED = "#ff0000"

@@ -19,15 +19,15 @@ from plotted import assert_fit_to_print, figures_of, read_back, read_figures, te
 from printing import check_page, chromium, compile_latex, needs_browser, needs_latex
 
 import hpcws
-from hpcws.analysis.selection import select
+from hpcws.analysis.reading.selection import select
 from hpcws.core.lease import is_running
 from hpcws.report.campaign import Choices, build_report
-from hpcws.report.chart import Picture
-from hpcws.report.labels import check_labels
-from hpcws.report.looks import own_method
-from hpcws.report.page_size import page_size
-from hpcws.report.plain_text import as_markdown
-from hpcws.report.table import Table
+from hpcws.report.elements.chart import Picture
+from hpcws.report.elements.labels import check_labels
+from hpcws.report.elements.looks import own_method
+from hpcws.report.elements.page_size import page_size
+from hpcws.report.elements.table import Table
+from hpcws.report.typesetting.plain_text import as_markdown
 from hpcws.store.reader import Store
 from hpcws.study.parts import MethodSpec
 

@@ -2,7 +2,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from hpcws.runner import filesystem
+from hpcws.runner.writing import filesystem
 
 
 @pytest.mark.parametrize(

@@ -19,7 +19,7 @@ from hypothesis import strategies as st
 import hpcws
 from hpcws.core.share import Share, allowed_cores, divide_nodes
 from hpcws.core.threads import THREAD_VARIABLES, thread_limits
-from hpcws.runner.slurm import memory_of_a_node
+from hpcws.runner.slurm.script import memory_of_a_node
 
 slow = pytest.mark.slow
 JOB = """

@@ -16,7 +16,7 @@ import pytest
 from hpcws.core.errors import RunError
 from hpcws.core.jit import kernel
 from hpcws.methods.catalogue import METHODS, load_methods
-from hpcws.methods.checks.aftermath import CHECKS
+from hpcws.methods.checks.after_fit import CHECKS
 
 pytestmark = pytest.mark.slow
 
@@ -182,7 +182,7 @@ def test_a_warm_process_compiles_nothing_makes_nothing_and_needs_neither_numba_n
     script = """
 import sys, numpy as np, hpcws
 from hpcws.methods.catalogue import METHODS, load_methods
-from hpcws.methods.checks.aftermath import CHECKS
+from hpcws.methods.checks.after_fit import CHECKS
 made = []
 sys.addaudithook(lambda event, details: event.startswith(("os.mkdir", "tempfile")) and made.append(details))
 load_methods(METHODS, CHECKS)

@@ -19,7 +19,7 @@ from campaigns import (
     write_job,
 )
 
-from hpcws.runner import shared_memory
+from hpcws.runner.mpi import shared_memory
 
 # Python's profile hook sees no call of Cython's, so the rank gets a view of mpi4py.MPI that notes each call's thread.
 RANK = """
@@ -66,7 +66,7 @@ class Watched:
 
 import mpi4py
 mpi4py.MPI = Watched(MPI)
-from hpcws.runner.task import Task
+from hpcws.runner.ranks.task import Task
 
 def long_fit(*words, fit=Task.fit):
     # As in a compiled kernel, the rank itself attends to nothing for longer than a silence.

@@ -11,17 +11,17 @@ from printing import check_page, chromium, compile_latex, needs_browser, needs_l
 from test_report import Page
 
 import hpcws
-from hpcws.analysis.selection import Selection
+from hpcws.analysis.reading.selection import Selection
 from hpcws.core.lease import is_running
 from hpcws.data.record import Record
 from hpcws.paper import comparison, seismic
 from hpcws.paper.page import paper_page, theory_section
 from hpcws.paper.studies import study_of
 from hpcws.report.campaign import Choices, build_report
-from hpcws.report.chart import Picture
-from hpcws.report.latex import as_latex
-from hpcws.report.page_size import PageSize
-from hpcws.report.table import Table
+from hpcws.report.elements.chart import Picture
+from hpcws.report.elements.page_size import PageSize
+from hpcws.report.elements.table import Table
+from hpcws.report.typesetting.latex import as_latex
 from hpcws.signals.recorded import synthetic_quake
 from hpcws.store.reader import Store
 from hpcws.study.jobfile import PAPER_STUDIES

@@ -11,15 +11,15 @@ from campaigns import hpcws, write_job
 from plotted import assert_fit_to_print, figures_of, read_back
 from printing import check_page, chromium, compile_latex, needs_browser, needs_latex
 
-from hpcws.analysis.selection import select
+from hpcws.analysis.reading.selection import select
 from hpcws.report.campaign import Choices, build_report
-from hpcws.report.chart import Picture
-from hpcws.report.latex import as_latex
+from hpcws.report.elements.chart import Picture
+from hpcws.report.elements.page_size import PageSize
+from hpcws.report.elements.table import Table
 from hpcws.report.page import write_page
-from hpcws.report.page_size import PageSize
 from hpcws.report.plotting.files import Plotter
 from hpcws.report.plotting.style import load_style
-from hpcws.report.table import Table
+from hpcws.report.typesetting.latex import as_latex
 from hpcws.store.reader import Store
 
 pytestmark = pytest.mark.slow

@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 from reading import read, series
 
 from hpcws import InputError
-from hpcws.data.readers import read_record
-from hpcws.data.readers.columns import Choice
+from hpcws.data.readers.tables.columns import Choice
+from hpcws.data.reading import read_record
 
 RECORDS = Path(os.environ.get("HPCWS_TEST_DATA", "absent"), "records")
 needs_records = pytest.mark.skipif(not RECORDS.is_dir(), reason="HPCWS_TEST_DATA names no folder with the real records")

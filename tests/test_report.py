@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 from printing import compile_latex, needs_latex
 
 import hpcws
-from hpcws.report import typical
-from hpcws.report.csvfile import write_csv
+from hpcws.report.figures import typical
+from hpcws.report.typesetting.csvfile import write_csv
 
 HOSTILE = ["<script>alert(1)</script>", "=1+1", r"_a$b^{\bad}$ & 50% #1 ~|*", "[σ 方法 é]"]
 

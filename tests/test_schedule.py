@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hpcws.runner.schedule import Schedule
+from hpcws.runner.ranks.schedule import Schedule
 from hpcws.store.ledger import Span
 
 

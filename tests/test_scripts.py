@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 from shipped_scripts import FOLDER, SCRIPTS
 
-from hpcws.runner import mpi
-from hpcws.runner.launcher import Launcher
+from hpcws.runner.mpi import library as mpi
+from hpcws.runner.supervision.launcher import Launcher
 
 AWKWARD = """it's $(touch pwned) "50%j" `x`"""
 

@@ -19,8 +19,8 @@ from plans import function, method, metric, noise, signal, study
 from studies import unpack
 
 from hpcws import InputError
-from hpcws.store import campaign, layout, migration, reader, room, sparse, survey
-from hpcws.store.batch import RecordBlock
+from hpcws.store import campaign, disk_space, layout, migration, reader, sparse, survey
+from hpcws.store.block import RecordBlock
 from hpcws.store.campaign import claimed, existing_folder, foresee, prepare, reopen
 from hpcws.store.ledger import Ledger, Span
 from hpcws.store.merging import merge
@@ -438,8 +438,8 @@ def test_a_merge_checks_a_campaign_of_the_same_name_too():
 def test_the_foretold_size_is_that_of_the_file(keep):
     draft = study(TWO, [signal(n=2000), signal(n=3000)], replicates=300, keep_estimates=keep)
     size = (make(draft) / "results.h5").stat().st_size
-    assert size <= room.store_bytes(draft.plan) <= size + 4096
-    assert room.estimate_bytes(draft.plan) == 2 * keep * 5000 * 8
+    assert size <= disk_space.store_bytes(draft.plan) <= size + 4096
+    assert disk_space.estimate_bytes(draft.plan) == 2 * keep * 5000 * 8
 
 
 @pytest.mark.parametrize(
@@ -448,7 +448,7 @@ def test_the_foretold_size_is_that_of_the_file(keep):
 )
 def test_the_disk_must_have_room_for_a_store_or_for_its_share(monkeypatch, shard, total, spare, refused):
     small, draft = study(replicates=1, shard=shard), study(replicates=50, shard=shard)
-    folder, free = make(small), room.store_bytes(draft.plan) // (4 if shard else 1) + spare
+    folder, free = make(small), disk_space.store_bytes(draft.plan) // (4 if shard else 1) + spare
     monkeypatch.setattr(shutil, "disk_usage", lambda place: (place.stat(), SimpleNamespace(total=total, free=free))[1])
     for act in (
         lambda: foresee(Path("not/yet"), draft.plan, draft.series),
@@ -477,7 +477,7 @@ def test_the_disk_must_have_room_for_a_store_or_for_its_share(monkeypatch, shard
     ],
 )
 def test_sizes_in_words(size, words):
-    assert room.in_words(size) == words
+    assert disk_space.in_words(size) == words
 
 
 def test_a_plan_survives_its_text():
@@ -558,7 +558,7 @@ def test_a_store_cut_after_its_front_loses_only_records():
     wide = [method(f"M{index}", extras={f"field {k}": [] for k in range(30)}) for index in range(40)]
     draft = study(wide, replicates=20)
     folder = fill(make(draft), ["o"] * 40)
-    size, front = (folder / "results.h5").stat().st_size, room.front_bytes(draft.plan)
+    size, front = (folder / "results.h5").stat().st_size, disk_space.front_bytes(draft.plan)
     with (folder / "results.h5").open("r+b") as file:
         file.truncate(front + 8000)
         file.truncate(size)
@@ -578,7 +578,7 @@ def test_a_file_that_cannot_have_its_size_is_refused(monkeypatch):
 
     monkeypatch.setattr(os, "ftruncate", refuse)
     with pytest.raises(OSError, match="invalid"):
-        room.reserve(Path("file"), 10, 10)
+        disk_space.reserve(Path("file"), 10, 10)
 
 
 def test_a_short_write_is_carried_on_and_a_failed_one_names_its_file(monkeypatch):

@@ -9,8 +9,8 @@ from unittest.mock import MagicMock
 import pytest
 from studies import write
 
-from hpcws.runner import worker
-from hpcws.runner.sinks import MpiSink
+from hpcws.runner.ranks import worker
+from hpcws.runner.writing.sinks import MpiSink
 from hpcws.store.reader import Store
 
 JOB = 'replicates = 3\nmethods = ["Noisy"]\ngrid = [{ signal = "Bumps", n = 32, snr = 1 }]'

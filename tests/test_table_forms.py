@@ -7,11 +7,11 @@ import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from hpcws.report.latex import as_latex
-from hpcws.report.numbers import Notation
-from hpcws.report.page_size import PageSize
-from hpcws.report.plain_text import as_markdown
-from hpcws.report.table import Entry, Table
+from hpcws.report.elements.numbers import Notation
+from hpcws.report.elements.page_size import PageSize
+from hpcws.report.elements.table import Entry, Table
+from hpcws.report.typesetting.latex import as_latex
+from hpcws.report.typesetting.plain_text import as_markdown
 
 NAN = math.nan
 

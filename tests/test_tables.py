@@ -7,7 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from reading import read, refusal, told
 
-from hpcws.data.readers import rows, source, timing
+from hpcws.data.readers import source
+from hpcws.data.readers.tables import timing
+from hpcws.data.readers.text import rows
 
 DAY = 86_400
 WAVE = np.round(10 * np.sin(np.arange(120) / 9), 3)

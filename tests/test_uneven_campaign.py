@@ -12,13 +12,14 @@ from plotted import read_back
 from uneven import CELL, KEPT, METHODS, REFERENCE, REPLICATES, described, described_share
 
 import hpcws
-from hpcws.analysis import reading, results
-from hpcws.analysis.columns import paired_columns, summary_columns
-from hpcws.analysis.selection import select
+from hpcws.analysis.reading import cell_fits
+from hpcws.analysis.reading.selection import select
+from hpcws.analysis.summaries import results
+from hpcws.analysis.summaries.columns import paired_columns, summary_columns
 from hpcws.report.campaign import Choices, build_report
-from hpcws.report.chart import Picture
-from hpcws.report.csvfile import write_csv
-from hpcws.report.table import Table
+from hpcws.report.elements.chart import Picture
+from hpcws.report.elements.table import Table
+from hpcws.report.typesetting.csvfile import write_csv
 from hpcws.store.reader import Store
 
 pytestmark = pytest.mark.slow
@@ -168,7 +169,7 @@ def test_the_public_frames_are_the_two_files(folder, report):
 
 
 def test_reading_in_slices_and_groups_changes_nothing(folder, report, monkeypatch):
-    monkeypatch.setattr(reading, "_SLICE", 5)
+    monkeypatch.setattr(cell_fits, "_SLICE", 5)
     monkeypatch.setattr(results, "_MOST_VALUES", 7 * len(METHODS) * REPLICATES)
     with Store(folder) as store:
         pieces, whole = results.analyse(store, select(store.plan), metric="hits"), report("hits").results

@@ -9,8 +9,8 @@ from campaigns import count_writes, records, uninterrupted, write_job
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hpcws.runner.sinks import LARGE_WRITE_BYTES, BudgetedSink, writes_per_second
-from hpcws.runner.write_queue import WriteQueue
+from hpcws.runner.writing.sinks import LARGE_WRITE_BYTES, BudgetedSink, writes_per_second
+from hpcws.runner.writing.write_queue import WriteQueue
 
 STATED_WRITES_PER_SECOND = 300  # in docs/cluster.md
 # Without a budget, each task would take 8 writes for its records, and one for each estimate.

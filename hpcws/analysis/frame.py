@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from hpcws.analysis.columns import CELL_COLUMNS
+from hpcws.analysis.summaries.columns import CELL_COLUMNS
 from hpcws.store.layout import MEASURES, FitRows
 from hpcws.store.reader import Store
 from hpcws.study.status import STATUS_NAMES

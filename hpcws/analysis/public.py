@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from hpcws.analysis.columns import paired_columns, summary_columns
-from hpcws.analysis.results import analyse
-from hpcws.analysis.selection import Selection, select
+from hpcws.analysis.reading.selection import Selection, select
+from hpcws.analysis.summaries.columns import paired_columns, summary_columns
+from hpcws.analysis.summaries.results import analyse
 from hpcws.core.arrays import Floats
 from hpcws.core.errors import InputError, match_name
 from hpcws.store.reader import Store

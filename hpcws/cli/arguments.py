@@ -9,7 +9,7 @@ from hpcws.core.errors import InputError
 
 if TYPE_CHECKING:
     from hpcws.core.arrays import Floats
-    from hpcws.data.readers.columns import Choice
+    from hpcws.data.readers.tables.columns import Choice
     from hpcws.study.plan import Plan
 
 FILE_CHOICE_KEYS = ("channel", "column", "time_column", "decimal", "layout", "date_order")
@@ -116,7 +116,7 @@ def _channel(text: str) -> int | str:
 
 
 def file_choice(arguments: Namespace) -> "Choice":
-    from hpcws.data.readers.columns import Choice
+    from hpcws.data.readers.tables.columns import Choice
 
     return Choice(**{key: getattr(arguments, key) for key in FILE_CHOICE_KEYS})
 

@@ -9,7 +9,7 @@ from hpcws.cli.plots import plot_path, save_fits_plot
 from hpcws.core.errors import InputError, notify, suggest
 from hpcws.core.files import is_standard_output, text_output
 from hpcws.core.parts import BuiltIn
-from hpcws.data.readers import read_record
+from hpcws.data.reading import read_record
 from hpcws.data.record import Record
 from hpcws.methods.catalogue import METHODS
 from hpcws.methods.checks.messages import not_white
@@ -17,8 +17,8 @@ from hpcws.methods.checks.stretches import stretches_of
 from hpcws.methods.checks.whiteness import survey
 from hpcws.methods.denoising import denoise, trusts_its_record
 from hpcws.methods.fit import Fit
-from hpcws.report.csvfile import write_csv
-from hpcws.report.record_table import diagnostics_table
+from hpcws.report.tables.record import diagnostics_table
+from hpcws.report.typesetting.csvfile import write_csv
 from hpcws.study.jobfile import parse_value
 
 _REMEDIES = (

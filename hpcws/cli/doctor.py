@@ -10,15 +10,15 @@ from hpcws.cli.computing import add_writing
 from hpcws.core.cache import cache_root, load_if_compiled
 from hpcws.core.errors import InputError
 from hpcws.core.threads import THREAD_VARIABLES
-from hpcws.runner import mpi
-from hpcws.runner.allocation import site_plugin
-from hpcws.runner.filesystem import choose_writing, file_system
-from hpcws.runner.launcher import LocalLauncher, launcher_command, usable_cores
-from hpcws.runner.link import NodeCheck
-from hpcws.runner.membership import taking_part
+from hpcws.runner.mpi import library as mpi
+from hpcws.runner.mpi.world import MpiWorld
+from hpcws.runner.ranks.link import NodeCheck
+from hpcws.runner.ranks.membership import taking_part
+from hpcws.runner.slurm.allocation import site_plugin
 from hpcws.runner.stop import Stop
-from hpcws.runner.trial import TrialFailed, try_ranks
-from hpcws.runner.world import MpiWorld
+from hpcws.runner.supervision.launcher import LocalLauncher, launcher_command, usable_cores
+from hpcws.runner.supervision.trial import TrialFailed, try_ranks
+from hpcws.runner.writing.filesystem import choose_writing, file_system
 
 _SILENCE = 30
 
@@ -54,7 +54,7 @@ def _srun_plugin() -> str:
 
 
 def _check_folder(folder: Path, asked: str) -> None:
-    from hpcws.runner.inspection import trial_file
+    from hpcws.runner.ranks.inspection import trial_file
 
     with trial_file(folder.absolute()):
         _say("Folder", f"{folder} can be written; it is on {file_system(folder)}")
@@ -72,7 +72,7 @@ def _check_world(folder: Path | None, asked: str) -> bool:
         _say("World", f"ok: {world.size} ranks of {world.library} on {', '.join(sorted(set(world.hosts)))}")
         if not folder:
             return True
-        from hpcws.runner.inspection import views_of
+        from hpcws.runner.ranks.inspection import views_of
 
         views = views_of(folder, world)
         if blind := ", ".join(view.host for view in views if not view.sees_file):

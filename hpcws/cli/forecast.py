@@ -16,13 +16,13 @@ from hpcws.core.arrays import Floats
 from hpcws.core.errors import notify
 from hpcws.methods.catalogue import load_methods
 from hpcws.metrics import errors
-from hpcws.runner.launcher import usable_cores
-from hpcws.runner.slurm import memory_of_a_node
-from hpcws.store import room
+from hpcws.runner.slurm.script import memory_of_a_node
+from hpcws.runner.supervision.launcher import usable_cores
+from hpcws.store import disk_space
 from hpcws.store.campaign import foresee
 from hpcws.store.ledger import Counts
 from hpcws.study.cost import Cost, estimate
-from hpcws.study.folders import default_folder
+from hpcws.study.jobfile import default_folder
 from hpcws.study.plan import Plan
 
 _UNITS = (("ms", 0.001), ("s", 1), ("min", 60), ("h", 3600), ("days", 86400))
@@ -105,8 +105,8 @@ def _show(found: Forecast, folder: Path, ranks: int) -> None:
     plan, counts, least = found.plan, found.counts, "at least " if found.is_least else ""
     cells = f"{found.cells:,} of {plan.job_cells:,} cells"
     print(f"{plan.name}: {counts.missing:,} of {counts.total:,} fits to do, in {cells}.")
-    kept = f", of which {room.in_words(room.estimate_bytes(plan))} are kept estimates" if plan.kept else ""
-    print(f"The store in {folder} would take {room.in_words(room.store_bytes(plan))}{kept}.")
+    kept = f", of which {disk_space.in_words(disk_space.estimate_bytes(plan))} are kept estimates" if plan.kept else ""
+    print(f"The store in {folder} would take {disk_space.in_words(disk_space.store_bytes(plan))}{kept}.")
     if not counts.missing:
         return
     rows = [
@@ -161,14 +161,15 @@ def check_memory_asked(found: Forecast, tasks: int, partition: str | None, flags
 
 
 def _memory_in_words(found: Forecast, ranks: int) -> str:
-    each, together = room.in_words(found.memory), room.in_words(ranks * found.memory)
+    each, together = disk_space.in_words(found.memory), disk_space.in_words(ranks * found.memory)
     return f"about {each} for each rank, and {together} for a node with {ranks:,}"
 
 
 def _warn_of_memory(found: Forecast, ranks: int, available: int | None, whose: str, remedy: str) -> None:
     if available and ranks * found.memory > available:
-        needed = room.in_words(ranks * found.memory)
-        notify(f"warning: a node's ranks may need {needed} of memory, and {whose} {room.in_words(available)}. {remedy}")
+        needed = disk_space.in_words(ranks * found.memory)
+        granted = disk_space.in_words(available)
+        notify(f"warning: a node's ranks may need {needed} of memory, and {whose} {granted}. {remedy}")
 
 
 def _warn_of_failures(found: Forecast) -> None:

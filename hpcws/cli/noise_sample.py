@@ -11,8 +11,8 @@ import numpy as np
 
 from hpcws.core.arrays import Floats
 from hpcws.core.errors import InputError, located
-from hpcws.data.readers import read_channels, read_record
-from hpcws.data.readers.columns import Choice
+from hpcws.data.readers.tables.columns import Choice
+from hpcws.data.reading import read_channels, read_record
 from hpcws.data.record import Record
 from hpcws.methods.tieb.options import SHORTEST_SAMPLE
 

@@ -7,9 +7,9 @@ from hpcws.cli.arguments import FILE_CHOICE_KEYS, add_file_choice, count, file_c
 from hpcws.cli.computing import add_computing, settings_of
 from hpcws.cli.plots import add_width_and_style
 from hpcws.core.errors import notify
-from hpcws.report.page_size import page_size
+from hpcws.report.elements.page_size import page_size
 from hpcws.runner.stop import Stop
-from hpcws.study.folders import default_folder
+from hpcws.study.jobfile import default_folder
 
 _NO_RECORD = dict.fromkeys(("record", *FILE_CHOICE_KEYS))
 
@@ -35,7 +35,7 @@ def run(arguments: Namespace) -> int:
     writer: Writer
 
     def choose() -> list[Campaign]:
-        from hpcws.data.readers import read_channels
+        from hpcws.data.reading import read_channels
         from hpcws.signals.recorded import synthetic_quake
         from hpcws.store.campaign import claimed, prepare
         from hpcws.study.jobfile import PAPER_STUDIES, bundled_jobs

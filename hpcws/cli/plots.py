@@ -12,7 +12,7 @@ from hpcws.data.record import Record
 
 if TYPE_CHECKING:
     from hpcws.methods.fit import Fit
-    from hpcws.report.chart import Chart
+    from hpcws.report.elements.chart import Chart
 
 
 def add_width_and_style(parser: ArgumentParser) -> None:
@@ -29,19 +29,19 @@ def plot_path(text: str) -> Path:
 
 
 def save_plot(path: Path, record: Record, estimates: Mapping[str, Floats], truth: Floats | None = None) -> None:
-    from hpcws.report.record_figures import record_figure
+    from hpcws.report.figures.record import record_figure
 
     _save(path, record_figure(record, estimates, truth))
 
 
 def save_fits_plot(path: Path, record: Record, fits: Mapping[str, "Fit"]) -> None:
-    from hpcws.report.record_figures import fits_figure
+    from hpcws.report.figures.record import fits_figure
 
     _save(path, fits_figure(record, fits))
 
 
 def _save(path: Path, chart: "Chart") -> None:
-    from hpcws.report.page_size import PageSize
+    from hpcws.report.elements.page_size import PageSize
     from hpcws.report.plotting.files import files_of, try_out
     from hpcws.report.plotting.layout import layouts_of
     from hpcws.report.plotting.style import load_style

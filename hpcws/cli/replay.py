@@ -3,13 +3,13 @@ from argparse import ArgumentParser, Namespace
 from contextlib import closing
 from pathlib import Path
 
-from hpcws.analysis.selection import Selection, select
+from hpcws.analysis.reading.selection import Selection, select
 from hpcws.cli.arguments import add_campaign, add_cell_filter, cell_conditions, count
 from hpcws.cli.plots import plot_path, save_plot
 from hpcws.core.errors import InputError, notify
 from hpcws.data.record import Record
-from hpcws.report.numbers import plain
-from hpcws.report.table import Table
+from hpcws.report.elements.numbers import plain
+from hpcws.report.elements.table import Table
 from hpcws.store.reader import Store
 from hpcws.study.experiment import Experiment, Replay
 from hpcws.study.kinds import built_in

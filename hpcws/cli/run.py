@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from hpcws.cli.arguments import add_job, add_redoing, load_job, shard
 from hpcws.cli.computing import add_computing, settings_of
 from hpcws.runner.stop import Stop
-from hpcws.study.folders import default_folder
+from hpcws.study.jobfile import default_folder
 
 if TYPE_CHECKING:
     from hpcws.runner.run import Outcome

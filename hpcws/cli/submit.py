@@ -10,10 +10,9 @@ from hpcws.core.errors import InputError
 from hpcws.core.files import text_output
 from hpcws.core.processes import python_command
 from hpcws.runner.settings import Settings
-from hpcws.runner.slurm import MAX_REQUEUES, Allocation, Script, cpus_of_a_node, require_sbatch, submit
+from hpcws.runner.slurm.script import MAX_REQUEUES, Allocation, Script, cpus_of_a_node, require_sbatch, submit
 from hpcws.store.campaign import foresee
-from hpcws.study.folders import default_folder
-from hpcws.study.jobfile import find_job
+from hpcws.study.jobfile import default_folder, find_job
 
 
 def _time_limit(text: str) -> int:

@@ -10,7 +10,7 @@ from hpcws.core.arrays import Floats, as_signal
 from hpcws.core.errors import InputError
 from hpcws.core.parts import BuiltIn
 from hpcws.methods.catalogue import METHODS, check_length, load_kernels, load_methods
-from hpcws.methods.checks.aftermath import CHECKS, warnings_after
+from hpcws.methods.checks.after_fit import CHECKS, warnings_after
 from hpcws.methods.fit import Fit
 
 

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from hpcws.analysis.columns import CELL_COLUMNS, pooled_columns
-from hpcws.analysis.results import Results
-from hpcws.analysis.statistics import means_of
+from hpcws.analysis.statistics.means import means_of
+from hpcws.analysis.summaries.columns import CELL_COLUMNS, pooled_columns
+from hpcws.analysis.summaries.results import Results
 
 PAPER_REPLICATES = 100
 Z_LIMIT = 3.5

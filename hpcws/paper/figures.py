@@ -7,9 +7,9 @@ import pandas as pd
 
 from hpcws import theory
 from hpcws.paper.comparison import TOLERANCES, Z_LIMIT
-from hpcws.report.chart import Axis, Chart, Look, Panel, Picture, Series
-from hpcws.report.looks import BLUE, DARK_GREY, DASHED, DOTTED, GREY, ORANGE, Looks
-from hpcws.report.sweep_axes import METHOD_OPTIONS
+from hpcws.report.elements.chart import Axis, Chart, Look, Panel, Picture, Series
+from hpcws.report.elements.looks import BLUE, DARK_GREY, DASHED, DOTTED, GREY, ORANGE, Looks
+from hpcws.report.figures.sweep_axes import METHOD_OPTIONS
 from hpcws.study.parts import MethodSpec
 
 _BETA = 3.0

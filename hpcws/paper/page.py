@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from hpcws.analysis.selection import cells_where
+from hpcws.analysis.reading.selection import cells_where
 from hpcws.paper import comparison, figures, tables
 from hpcws.paper.seismic import recovery_items
 from hpcws.paper.studies import LOW_SNR, PaperStudy
 from hpcws.paper.tables import compared
-from hpcws.report.design import Design
-from hpcws.report.figure_selection import FigureSelection
-from hpcws.report.figures import paired_differences
+from hpcws.report.elements.design import Design
+from hpcws.report.figures.comparisons import paired_differences
+from hpcws.report.figures.selection import FigureSelection
 from hpcws.report.page import Item, Page, Section
 
 _LEAD = (

@@ -10,12 +10,12 @@ from hpcws.methods.denoising import denoise
 from hpcws.paper.comparison import beside
 from hpcws.paper.studies import PaperStudy
 from hpcws.paper.tables import compared
-from hpcws.report.chart import Picture
-from hpcws.report.entries import Numbers, notes_on
+from hpcws.report.elements.chart import Picture
+from hpcws.report.elements.entries import Numbers, notes_on
+from hpcws.report.elements.table import Entry, Table
+from hpcws.report.figures.record import record_figure
 from hpcws.report.page import Item
-from hpcws.report.record_figures import record_figure
-from hpcws.report.record_table import diagnostics_table
-from hpcws.report.table import Entry, Table
+from hpcws.report.tables.record import diagnostics_table
 
 _WS = ("WS-G", "WS-L", "Wendland-only", "Semicircle-only")
 _RULES = ("Univ", "FDR", "CV", "SURE")

@@ -6,11 +6,11 @@ from pathlib import Path
 import pandas as pd
 
 from hpcws.analysis.frame import frames
-from hpcws.analysis.results import Results
-from hpcws.analysis.selection import Selection, cells_where
+from hpcws.analysis.reading.selection import Selection, cells_where
+from hpcws.analysis.summaries.results import Results
 from hpcws.core.arrays import Floats
 from hpcws.report.campaign import Report, write_report
-from hpcws.report.chart import Picture
+from hpcws.report.elements.chart import Picture
 from hpcws.report.plotting.files import Plotter
 from hpcws.store.reader import Store
 

@@ -4,11 +4,11 @@ import math
 
 import pandas as pd
 
-from hpcws.analysis.measures import BASIC
+from hpcws.analysis.reading.measures import BASIC
 from hpcws.paper import comparison, endpoints
-from hpcws.report.entries import notes_on
-from hpcws.report.numbers import ABSENT, Notation, level, plain
-from hpcws.report.table import Entry, Table
+from hpcws.report.elements.entries import notes_on
+from hpcws.report.elements.numbers import ABSENT, Notation, level, plain
+from hpcws.report.elements.table import Entry, Table
 
 _QUANTITIES = {
     **{name: field.heading for name, field in BASIC.items()},

@@ -10,7 +10,7 @@ from typing import IO, TYPE_CHECKING, Self
 
 from hpcws.core.errors import InputError, RunError
 from hpcws.core.processes import kill_group, python_command, serve_parent
-from hpcws.report.page_size import PageSize
+from hpcws.report.elements.page_size import PageSize
 
 if TYPE_CHECKING:
     from hpcws.data.record import Record
@@ -58,7 +58,7 @@ def _write(folder: Path, size: PageSize, style: str | None, notices: IO[bytes]) 
     from hpcws.paper.page import paper_page, theory_section
     from hpcws.paper.seismic import record_items
     from hpcws.paper.studies import write_study
-    from hpcws.report.chart import Picture
+    from hpcws.report.elements.chart import Picture
     from hpcws.report.page import write_page
     from hpcws.report.plotting.files import Plotter
     from hpcws.report.plotting.style import load_style

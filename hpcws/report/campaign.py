@@ -7,24 +7,25 @@ from pathlib import Path
 
 import numpy as np
 
-from hpcws.analysis.columns import Columns, paired_columns, summary_columns
-from hpcws.analysis.measures import measures_of, ranked_by
-from hpcws.analysis.results import Results, analyse
-from hpcws.analysis.selection import Selection
+from hpcws.analysis.reading.measures import measures_of, ranked_by
+from hpcws.analysis.reading.selection import Selection
+from hpcws.analysis.summaries.columns import Columns, paired_columns, summary_columns
+from hpcws.analysis.summaries.results import Results, analyse
 from hpcws.core.errors import InputError
 from hpcws.core.parts import Better
-from hpcws.report import figures, listings, paired_tables, tables
-from hpcws.report.chart import Picture
-from hpcws.report.design import Design
-from hpcws.report.entries import SPREADS, NumberFormat
-from hpcws.report.figure_selection import FigureSelection
-from hpcws.report.labels import check_labels
-from hpcws.report.numbers import counted
+from hpcws.report.elements.chart import Picture
+from hpcws.report.elements.design import Design
+from hpcws.report.elements.entries import SPREADS, NumberFormat
+from hpcws.report.elements.labels import check_labels
+from hpcws.report.elements.numbers import counted
+from hpcws.report.elements.table import Table
+from hpcws.report.figures import comparisons
+from hpcws.report.figures.profiles import Profiles, against_method_options, mean_of, ratio_to_reference
+from hpcws.report.figures.reconstructions import reconstructions
+from hpcws.report.figures.selection import FigureSelection
 from hpcws.report.page import Item, Page, Section, write_page
 from hpcws.report.plotting.files import Plotter
-from hpcws.report.profiles import Profiles, against_method_options, mean_of, ratio_to_reference
-from hpcws.report.reconstructions import reconstructions
-from hpcws.report.table import Table
+from hpcws.report.tables import listings, means, pairs
 from hpcws.report.verdicts import missed_precision
 from hpcws.store.ledger import Counts, Ledger
 from hpcws.store.reader import Store
@@ -111,15 +112,15 @@ def _accuracy(selection: FigureSelection, typical: Item) -> list[Item]:
     ]
     against += profiles.against_noise_options(subject) + against_method_options(selection, subject)
     return [
-        tables.pooled_averages(design),
+        means.pooled_averages(design),
         *(against if any(against) else [profiles.by_method("error_by_method", subject)]),
-        *(tables.cellwise(design, name, folded=name != metric) for name in dict.fromkeys([metric, "mse", "nmse"])),
-        *tables.pooled_by_factor(design),
+        *(means.cellwise(design, name, folded=name != metric) for name in dict.fromkeys([metric, "mse", "nmse"])),
+        *means.pooled_by_factor(design),
         typical,
-        figures.boxes(selection),
-        figures.bias_against_variance(selection),
-        tables.bias_and_variance(design),
-        figures.accuracy_by_time(selection),
+        comparisons.boxes(selection),
+        comparisons.bias_against_variance(selection),
+        means.bias_and_variance(design),
+        comparisons.accuracy_by_time(selection),
     ]
 
 
@@ -129,11 +130,11 @@ def _comparisons(selection: FigureSelection, paired: Columns) -> list[Item]:
         return []
     return [
         _ratios(selection),
-        figures.paired_differences(selection),
-        *paired_tables.pooled_pairs(design),
-        *paired_tables.pairs_by_cell(design, paired),
-        figures.win_matrix(selection),
-        paired_tables.win_matrix(design),
+        comparisons.paired_differences(selection),
+        *pairs.pooled_pairs(design),
+        *pairs.pairs_by_cell(design, paired),
+        comparisons.win_matrix(selection),
+        pairs.win_matrix(design),
     ]
 
 
@@ -150,16 +151,16 @@ def _ratios(selection: FigureSelection) -> Picture | None:
 
 def _measures(design: Design, group: str, in_full: list[str]) -> list[Item]:
     """The group's pooled table, and the cells and the pairs of those that are wanted in full."""
-    measures = tables.further_measures(design)[group]
-    items: list[Item] = [tables.measure_table(design, group, measures)] if measures else []
+    measures = means.further_measures(design)[group]
+    items: list[Item] = [means.measure_table(design, group, measures)] if measures else []
     for name in in_full:
         if name not in (design.results.metric, "mse", "nmse"):
-            items += [tables.cellwise(design, name, folded=True), paired_tables.pooled_pairs_of(design, name)]
+            items += [means.cellwise(design, name, folded=True), pairs.pooled_pairs_of(design, name)]
     return items
 
 
 def _metrics(selection: FigureSelection) -> list[Item]:
-    design, groups = selection.design, tables.further_measures(selection.design)
+    design, groups = selection.design, means.further_measures(selection.design)
     coverage = []
     if "coverage" in groups["metrics"] and design.lead != "coverage":
         profiles, subject = Profiles(selection, mean_of(design, "coverage")), "Coverage of the 95 % bands"
@@ -171,7 +172,7 @@ def _metrics(selection: FigureSelection) -> list[Item]:
         *_measures(design, "metrics", groups["metrics"]),
         *coverage,
         *_measures(design, "support", []),
-        figures.support_by_level(selection),
+        comparisons.support_by_level(selection),
         *_measures(design, "distance", []),
     ]
 
@@ -179,10 +180,10 @@ def _metrics(selection: FigureSelection) -> list[Item]:
 def _fitted(selection: FigureSelection) -> list[Item]:
     design, results = selection.design, selection.results
     users = [method for method, spec in enumerate(results.specs) if spec.function]
-    own = [name for name in tables.further_measures(design)["diagnostics"] if results[name].own.count[:, users].any()]
+    own = [name for name in means.further_measures(design)["diagnostics"] if results[name].own.count[:, users].any()]
     sigma = Profiles(selection, mean_of(design, "sigma_ratio")).overview("sigma", "Estimates of σ")
     return [
-        figures.omega_by_level(selection),
+        comparisons.omega_by_level(selection),
         sigma and replace(sigma, caption=f"{sigma.caption} Methods that estimate σ alike coincide."),
         *_measures(design, "diagnostics", own),
     ]

@@ -14,14 +14,14 @@ from markupsafe import Markup
 
 from hpcws import __version__
 from hpcws.core.files import replacing, text_output
-from hpcws.report.chart import Picture
-from hpcws.report.csvfile import write_csv
-from hpcws.report.html import MOST_ROWS, as_html, as_inline_html
-from hpcws.report.labels import as_source
-from hpcws.report.latex import as_latex
-from hpcws.report.plain_text import as_markdown
+from hpcws.report.elements.chart import Picture
+from hpcws.report.elements.labels import as_source
+from hpcws.report.elements.table import Table
 from hpcws.report.plotting.files import Plotter
-from hpcws.report.table import Table
+from hpcws.report.typesetting.csvfile import write_csv
+from hpcws.report.typesetting.html import MOST_ROWS, as_html, as_inline_html
+from hpcws.report.typesetting.latex import as_latex
+from hpcws.report.typesetting.plain_text import as_markdown
 
 _MANIFEST = ".written"
 _REM_PER_INCH = 8  # at which the text of a figure is as large as that of a table

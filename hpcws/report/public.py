@@ -7,12 +7,12 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from hpcws.analysis.selection import select
+from hpcws.analysis.reading.selection import select
 from hpcws.core.errors import InputError
 from hpcws.report.campaign import Choices, build_report
-from hpcws.report.chart import Picture
+from hpcws.report.elements.chart import Picture
+from hpcws.report.elements.page_size import page_size
 from hpcws.report.page import part_name, with_file_names
-from hpcws.report.page_size import page_size
 from hpcws.report.plotting.drawing import figure_of
 from hpcws.report.plotting.files import try_out
 from hpcws.report.plotting.layout import layouts_of

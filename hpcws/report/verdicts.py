@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hpcws.analysis.measures import BASIC
-from hpcws.analysis.results import Results, analyse
-from hpcws.analysis.selection import Selection
-from hpcws.report.design import Design
-from hpcws.report.numbers import counted
-from hpcws.report.table import Table
-from hpcws.report.tables import brief_cellwise, pooled_averages
+from hpcws.analysis.reading.measures import BASIC
+from hpcws.analysis.reading.selection import Selection
+from hpcws.analysis.summaries.results import Results, analyse
+from hpcws.report.elements.design import Design
+from hpcws.report.elements.numbers import counted
+from hpcws.report.elements.table import Table
+from hpcws.report.tables.means import brief_cellwise, pooled_averages
 from hpcws.store.reader import Store
 
 _MOST_CELLS = 60

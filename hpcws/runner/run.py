@@ -12,16 +12,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from hpcws.core.errors import InputError, notify
-from hpcws.runner.allocation import in_allocation, requeue
-from hpcws.runner.launcher import LocalLauncher, usable_cores
-from hpcws.runner.link import Assignment
-from hpcws.runner.membership import taking_part
-from hpcws.runner.mpi import launched_size
+from hpcws.runner.mpi.library import launched_size
+from hpcws.runner.mpi.world import MpiWorld, World
 from hpcws.runner.progress import Display
+from hpcws.runner.ranks.link import Assignment
+from hpcws.runner.ranks.membership import taking_part
 from hpcws.runner.settings import Settings
+from hpcws.runner.slurm.allocation import in_allocation, requeue
 from hpcws.runner.stop import MAX_TIME, TIME_WARNING, Stop
-from hpcws.runner.supervisor import Supervisor
-from hpcws.runner.world import MpiWorld, World
+from hpcws.runner.supervision.launcher import LocalLauncher, usable_cores
+from hpcws.runner.supervision.supervisor import Supervisor
 
 if TYPE_CHECKING:  # the ranks are started before the slow imports
     from hpcws.store.ledger import Counts
@@ -111,7 +111,7 @@ class _OwnWorld:
         self.computed = 0
 
     def complete(self, assignments: Sequence[Assignment]) -> Iterator["Counts"]:
-        from hpcws.runner.coordinator import Coordinator
+        from hpcws.runner.ranks.coordinator import Coordinator
 
         display = Display()
         coordinator = Coordinator(self._world, self._stop, display.show, supervised=False)
@@ -133,7 +133,7 @@ def _warn_of_ignored(settings: Settings, world: World) -> None:
 def _start(settings: Settings, stop: Stop, stack: ExitStack) -> _OwnWorld | Supervisor:
     variable = launched_size()[0]
     if settings.launcher is not None:
-        from hpcws.runner.slurm_launcher import batch_launcher
+        from hpcws.runner.slurm.launcher import batch_launcher
 
         launcher = stack.enter_context(closing(batch_launcher(settings.launcher, settings, stop)))
         return stack.enter_context(Supervisor(launcher, settings, stop))

@@ -9,7 +9,7 @@ from datetime import UTC, datetime
 import numpy as np
 
 from hpcws.core.errors import InputError, notify
-from hpcws.store.batch import RecordBlock
+from hpcws.store.block import RecordBlock
 from hpcws.store.layout import FitRows
 from hpcws.store.reader import Store
 from hpcws.study.amend import Amendment

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpcws.core.files import replacing
-from hpcws.store import room
+from hpcws.store import disk_space
 from hpcws.store.layout import (
     FORMAT,
     RUN_BYTES,
@@ -33,7 +33,7 @@ from hpcws.study.status import FAILED
 
 def build(path: Path, amendment: Amendment, sources: Sequence[Store] = (), keep_failed: bool = True) -> None:
     """Write the store of `amendment.plan`, with the sources' records. Of two, a success wins, then the later."""
-    room.check_room(path.parent, amendment.plan)
+    disk_space.check_room(path.parent, amendment.plan)
     with replacing(path) as partial:
         _lay_out(partial, amendment, [slot for source in sources for slot in source.run_slots()])
         with Store(partial) as target, closing(FileSink(partial)) as sink:
@@ -44,8 +44,8 @@ def build(path: Path, amendment: Amendment, sources: Sequence[Store] = (), keep_
 def _lay_out(path: Path, amendment: Amendment, runs: list[bytes]) -> None:
     plan, text = amendment.plan, amendment.plan.to_json().encode()
     # HDF5 takes a full disk badly, so find out first whether what it writes itself will fit.
-    room.reserve(path, room.store_bytes(plan), sparse_from=room.front_bytes(plan))
-    with h5py.File(path, "w", locking=False, meta_block_size=room.metadata_bytes(plan)) as h5:
+    disk_space.reserve(path, disk_space.store_bytes(plan), sparse_from=disk_space.front_bytes(plan))
+    with h5py.File(path, "w", locking=False, meta_block_size=disk_space.metadata_bytes(plan)) as h5:
         h5.attrs["format"] = np.bytes_(FORMAT)
         h5.attrs["format_version"] = VERSION
         h5.attrs["identity"] = np.bytes_(secrets.token_hex(8))
@@ -61,7 +61,7 @@ def _lay_out(path: Path, amendment: Amendment, runs: list[bytes]) -> None:
         for index, spec in enumerate(plan.methods if plan.kept else ()):
             _allocate(h5, f"estimates/{index}", (estimate_starts(plan)[-1],), "<f8", spec.name)
     size = path.stat().st_size
-    room.reserve(path, size, sparse_from=0 if plan.shard else size)  # each shard fills only its share
+    disk_space.reserve(path, size, sparse_from=0 if plan.shard else size)  # each shard fills only its share
 
 
 def _allocate(h5: h5py.File, name: str, shape: tuple[int, ...], dtype: Any, method: str) -> None:

@@ -12,10 +12,10 @@ from hpcws.core.lease import Busy, Claim, Lease
 from hpcws.functions.notes import Notes
 from hpcws.store.accepting import checked
 from hpcws.store.builder import build
+from hpcws.store.disk_space import check_room
 from hpcws.store.layout import FILE_NAME, VERSION
 from hpcws.store.ledger import Ledger
 from hpcws.store.reader import Store
-from hpcws.store.room import check_room
 from hpcws.store.survey import carried_over
 from hpcws.study.amend import Amendment, amend, refusal
 from hpcws.study.plan import Draft, Plan

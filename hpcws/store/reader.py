@@ -19,7 +19,7 @@ from hpcws.core.errors import InputError
 from hpcws.core.parts import Field
 from hpcws.functions.function import Function
 from hpcws.functions.notes import Notes, with_files_of
-from hpcws.store import migration, spare
+from hpcws.store import extra_columns, migration
 from hpcws.store.layout import (
     FILE_NAME,
     FORMAT,
@@ -185,14 +185,14 @@ class Store:
         span = range(self.plan.capacity) if replicates is None else replicates
         stored = dtype.names or ()
         others = [name for name in fields or () if name not in stored] if "spare_names" in stored else []
-        wanted = stored if fields is None else [*fields, *(spare.FIELDS if others else ())]
+        wanted = stored if fields is None else [*fields, *(extra_columns.FIELDS if others else ())]
         names = [name for name in stored if name in wanted]
         found, count = np.empty(len(span), [(name, dtype[name]) for name in names]), 0
         for _, records, valid in self.blocks(method, first + span.start, first + span.stop):
             chosen = records[names] if valid.all() else records[names][valid]
             found[count : count + chosen.size] = chosen
             count += chosen.size
-        return spare.unpacked(found[:count], others, self.plan.methods[method]) if others else found[:count]
+        return extra_columns.unpacked(found[:count], others, self.plan.methods[method]) if others else found[:count]
 
     def measures(self) -> dict[str, Field]:
         """Every single number beyond the errors that `finished` can give, by name. Reads the spare room of all fits."""
@@ -209,7 +209,7 @@ class Store:
         for method, spec in enumerate(self.plan.methods):
             if "spare_names" in (self.dtypes[method].names or ()):
                 for _, records, valid in self.blocks(method, 0, len(self.plan.cells) * self.plan.capacity):
-                    labels |= spare.labels_in(records["spare_names"][valid], spec)
+                    labels |= extra_columns.labels_in(records["spare_names"][valid], spec)
         return labels
 
     def true_sigma(self, cell: int, rows: FitRows) -> Floats:

@@ -164,8 +164,8 @@ class Declarations:
         return tuple(asked_for(function, self._kind, options))
 
     def _read(self, options: Table) -> Record:
-        from hpcws.data.readers import read_record
-        from hpcws.data.readers.columns import Choice
+        from hpcws.data.readers.tables.columns import Choice
+        from hpcws.data.reading import read_record
 
         refuse_misplaced(options, "this table")
         chosen = validated(FileOptions, options, "")

@@ -1,5 +1,6 @@
 """Finding a job file, reading it, and laying the command line's settings over it."""
 
+import re
 import tomllib
 from collections.abc import Sequence
 from dataclasses import asdict
@@ -9,7 +10,7 @@ from typing import Any
 from hpcws.core.errors import InputError, located, notify, suggest
 from hpcws.core.limits import MAX_JOB_BYTES
 from hpcws.data.decoding import decode, read_bytes
-from hpcws.data.readers.columns import Choice
+from hpcws.data.readers.tables.columns import Choice
 
 PAPER_STUDIES = ("primary", "laplace", "components", "hyperparameters", "basis", "quadrature", "seismic")
 _PACKAGE = Path(__file__).parent.parent
@@ -95,3 +96,8 @@ def parse_value(text: str, may_be_list: bool = False) -> Any:
         if may_be_list and ("," in text or text.startswith("[")):
             return [parse_value(item.strip()) for item in text.strip("[]").split(",")]
         return text
+
+
+def default_folder(name: str) -> Path:
+    """Where the campaign of a job goes unless the user says otherwise."""
+    return Path("results", re.sub(r"[^\w.+-]+", "-", name).strip(".-") or "campaign")

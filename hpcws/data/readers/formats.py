@@ -6,10 +6,12 @@ from functools import partial
 from typing import NamedTuple
 
 from hpcws.core.errors import InputError
-from hpcws.data.readers import accelerograms, archives, containers, delimited, seismic, workbook
-from hpcws.data.readers.archives import Reader
-from hpcws.data.readers.columns import Choice
+from hpcws.data.readers.binary import archives, containers
+from hpcws.data.readers.binary.archives import Reader
+from hpcws.data.readers.seismic import accelerograms, waveforms
 from hpcws.data.readers.source import Channel, NoSeriesError, Source
+from hpcws.data.readers.tables.columns import Choice
+from hpcws.data.readers.text import delimited, workbook
 
 Test = Callable[[Source], bool]
 
@@ -80,7 +82,7 @@ def _is_markup(source: Source) -> bool:
 
 
 def _by_obspy(name: str, recognises: Test, code: str, notes: str) -> Format:
-    return Format(name, recognises, partial(seismic.read_waveforms, code), notes, "obspy")
+    return Format(name, recognises, partial(waveforms.read_waveforms, code), notes, "obspy")
 
 
 def _refused(name: str, recognises: Test, remedy: str = "Save the series as CSV") -> Format:
@@ -125,15 +127,15 @@ FORMATS = (
     Format("MAT", containers.is_mat, containers.read_mat, "each array, also in a struct, is a column", "", True),
     Format("Parquet", _marked(b"PAR1"), containers.read_parquet, "a table", "pyarrow", True),
     Format("WAV", _marked(b"(RIF[FX]|RF64)....WAVE"), containers.read_wav, "the samples as stored, unscaled"),
-    _by_obspy("miniSEED", seismic.is_miniseed, "MSEED", f"{_TRACES}; also the data in full SEED"),
-    _by_obspy("SAC", seismic.is_sac, "SAC", "either byte order"),
-    _by_obspy("SAC text", seismic.is_sac_text, "SACXY", "the alphanumeric form"),
+    _by_obspy("miniSEED", waveforms.is_miniseed, "MSEED", f"{_TRACES}; also the data in full SEED"),
+    _by_obspy("SAC", waveforms.is_sac, "SAC", "either byte order"),
+    _by_obspy("SAC text", waveforms.is_sac_text, "SACXY", "the alphanumeric form"),
     _by_obspy("K-NET, KiK-net", _headed("origin", r"Origin Time .*\nLat\."), "KNET", "scaled to cm/s²"),
     _by_obspy("SLIST", _headed("timeseries", r"TIMESERIES .*, SLIST,"), "SLIST", _TRACES),
     Format(
         "TSPAIR",
         _headed("timeseries", r"TIMESERIES .*, TSPAIR,"),
-        seismic.read_pairs,
+        waveforms.read_pairs,
         f"{_TRACES}; a table without ObsPy",
         "",
         True,
@@ -212,7 +214,7 @@ FORMATS = (
     Format(
         "other seismic formats",
         lambda source: source.is_binary,
-        seismic.read_other,
+        waveforms.read_other,
         "SEG-Y, SEG-2, SU, SEISAN, GCF, Kinemetrics EVT, REFTEK 130, AH, WIN and more",
         "obspy",
     ),

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import NullLocator
 
-from hpcws.report.chart import Axis
+from hpcws.report.elements.chart import Axis
 from hpcws.report.plotting.layout import PAD, Layout, Place, shown_names
 from hpcws.report.plotting.lettering import Font, for_matplotlib
 from hpcws.report.plotting.marks import draw_panel, line_of

@@ -18,7 +18,7 @@ from matplotlib.figure import Figure
 
 from hpcws.core.errors import InputError, RunError
 from hpcws.core.processes import end_with
-from hpcws.report.chart import Axis, Chart, Look, Panel, Series
+from hpcws.report.elements.chart import Axis, Chart, Look, Panel, Series
 from hpcws.report.plotting.drawing import figure_of
 from hpcws.report.plotting.layout import Layout, layouts_of
 from hpcws.report.plotting.lettering import quiet_about_glyphs

@@ -11,7 +11,7 @@ from itertools import pairwise
 
 from matplotlib import rcParams
 
-from hpcws.report.chart import Axis, Chart, Grid, Look, Panel
+from hpcws.report.elements.chart import Axis, Chart, Grid, Look, Panel
 from hpcws.report.plotting.lettering import Font
 from hpcws.report.plotting.scales import with_scales
 from hpcws.report.plotting.style import Style

@@ -12,7 +12,7 @@ from matplotlib import rcParams
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 
-from hpcws.report.labels import converted, formulas_in, symbols_of, without_formulas
+from hpcws.report.elements.labels import converted, formulas_in, symbols_of, without_formulas
 
 _LINE = 1.3  # the height of a line, in font sizes
 _HINTING = 1.02  # by which a text that is fitted to pixels may be wider than its outline
@@ -21,7 +21,7 @@ _HINTING = 1.02  # by which a text that is fitted to pixels may be wider than it
 def for_matplotlib(text: str) -> str:
     """With every character outside its formulas standing for itself."""
     if rcParams["text.usetex"]:
-        from hpcws.report.latex import escaped
+        from hpcws.report.typesetting.latex import escaped
 
         return "\n".join(map(escaped, text.split("\n")))
     return converted(text, lambda plain: plain.replace("$", r"\$"), "${}$".format)

@@ -11,8 +11,8 @@ from matplotlib.lines import Line2D
 from numpy.typing import ArrayLike
 
 from hpcws.core.arrays import Floats
-from hpcws.report.chart import INK, Axis, Look, Panel, Series
-from hpcws.report.looks import BLUE, ORANGE, OWN
+from hpcws.report.elements.chart import INK, Axis, Look, Panel, Series
+from hpcws.report.elements.looks import BLUE, ORANGE, OWN
 from hpcws.report.plotting.layout import shown_names
 from hpcws.report.plotting.lettering import for_matplotlib
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hpcws.core.arrays import Floats
-from hpcws.report.chart import Axis, Chart, Series
+from hpcws.report.elements.chart import Axis, Chart, Series
 
 _MARGIN = 0.06
 _LOG_HELPS = 4  # the ratio of an axis's largest value to its least, from which a logarithmic scale helps

@@ -11,7 +11,7 @@ import matplotlib.style
 from matplotlib.font_manager import FontProperties, findfont
 
 from hpcws.core.errors import InputError, notify
-from hpcws.report.page_size import PageSize
+from hpcws.report.elements.page_size import PageSize
 
 Settings = dict[Any, Any]
 _DEFAULT_SHEET = Path(__file__).with_name("default.mplstyle")

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import Formatter, Locator
 
-from hpcws.report.numbers import power_of_ten
+from hpcws.report.elements.numbers import power_of_ten
 from hpcws.report.plotting.lettering import Font, for_matplotlib
 
 _NARROW = 4  # the ratio of a log axis's ends, up to which evenly stepped numbers serve it better

@@ -1,0 +1,1 @@
+"""From packed files and binary formats of arrays to a table's columns."""

@@ -1,0 +1,1 @@
+"""From seismic formats to records."""

@@ -1,0 +1,185 @@
+"""The waveform formats of ObsPy. It gets bytes and a format, so no name is ever taken for a URL or a pattern."""
+
+import io
+import re
+import struct
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from importlib.util import find_spec
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from hpcws.core.errors import InputError, located
+from hpcws.core.limits import MAX_TEXT_STAMPS, check_sample_count, check_total_count
+from hpcws.data.readers.source import AGAIN, Channel, NoSeriesError, Source, by_library, notice
+from hpcws.data.readers.tables.columns import Choice
+from hpcws.data.readers.text.delimited import read_text
+from hpcws.data.record import Record
+
+INSTALL = "pip install 'hpcws[seismic]'"
+# Only these are tried. Not among them: PICKLE, which runs code, and CSS, NNSA_KB_CORE and Q, which open other files.
+_BINARY = (
+    *("MSEED", "SAC", "SEISAN", "Y", "SEGY", "SU", "SEG2", "WIN", "AH", "PDAS", "KINEMETRICS_EVT", "GCF", "DMX"),
+    *("ALSEP_PSE", "ALSEP_WTN", "ALSEP_WTH", "CYBERSHAKE", "REFTEK130", "RG16"),
+)
+_TEXT = ("KNET", "SLIST", "TSPAIR", "SACXY", "SH_ASC", "GSE1", "GSE2")
+_TITLES = {"MSEED": "miniSEED", "KNET": "K-NET"}
+_SERIES_LINE = r"(?m)^TIMESERIES [^,\n]*, *(\d{1,30}) samples"
+_DAMAGE = r"(?i)last record|end of file|not a SEED record|integrity|skip|corrupt|truncat|not enough"
+_SMALL = 2**22  # bytes that cannot unpack past the limit
+
+
+def is_miniseed(source: Source) -> bool:
+    return source.is_marked(rb"[\d \0]{6}([DRQM][ \0]|V 0(05|08|10|11))")
+
+
+def is_sac(source: Source) -> bool:
+    """Told by the header's version, and by the flag for even sampling."""
+    if source.size < 632:
+        return False
+    return any(
+        struct.unpack_from(f"{order}i112xi", source.start, 304) in ((6, 0), (6, 1), (7, 0), (7, 1)) for order in "<>"
+    )
+
+
+def is_sac_text(source: Source) -> bool:
+    rows = [line.split() for line in source.head.split("\n", 22)[:22]]
+    return len(rows) == 22 and {len(row) for row in rows[:21]} == {5} and rows[15][1] == "6" and "-12345" in rows[16]
+
+
+def read_pairs(source: Source, choice: Choice) -> list[Channel]:
+    """A TSPAIR file is also a table, whose times are kept."""
+    is_typed = re.match(r"(?i).*TSPAIR, *(INT|FLOAT)", source.head)
+    if not find_spec("obspy") or not is_typed or choice.column is not None or choice.time_column is not None:
+        return read_text(source, choice)
+    channels = read_waveforms("TSPAIR", source, choice)
+    if len(channels) == 1 and isinstance(record := channels[0], Record) and record.values.size <= MAX_TEXT_STAMPS:
+        stamps = [stamp for block in source.blocks() for stamp in re.findall(r"(?m)^ *(\d\S+)", block)]
+        return (
+            [replace(record, stamps=np.array(stamps, dtype=object))] if len(stamps) == record.values.size else channels
+        )
+    return channels
+
+
+def read_other(source: Source, _: Choice) -> list[Channel]:
+    """Binary content without a mark of its own."""
+    unknown = "it holds binary data in no known format; `hpcws list` shows the formats."
+    if not find_spec("obspy"):
+        raise NoSeriesError(f"{unknown} If it is a seismic record, install ObsPy: {INSTALL}")
+    import shutil
+    import tempfile
+    from importlib.metadata import entry_points
+
+    plugins = entry_points()
+    # Several of these plugins take nothing but a file's name. They are called directly, on a copy.
+    with tempfile.NamedTemporaryFile() as copy:
+        shutil.copyfileobj(source.rewound(), copy)
+        copy.flush()
+        for name in _BINARY:
+            plugin, is_it = plugins.select(group=f"obspy.plugin.waveform.{name}"), False
+            with suppress(InputError), by_library(name):
+                is_it = plugin["isFormat"].load()(copy.name)
+            if is_it:
+                with located(f"it resembles {name}, or is in no known format"):  # some of those tests are loose
+                    return _channels(name, partial(plugin["readFormat"].load(), copy.name), "", source)
+    raise NoSeriesError(f"{unknown} Save the series as CSV.")
+
+
+def read_waveforms(name: str, source: Source, _: Choice) -> list[Channel]:
+    """name: ObsPy's for the format. Each trace is a channel."""
+    if not find_spec("obspy"):
+        raise InputError(f"it is a {_TITLES.get(name, name)} record, which needs ObsPy. Install that: {INSTALL}")
+    text = "".join(source.blocks()).lstrip("\n") if name in _TEXT else ""
+    for count in re.findall(_SERIES_LINE, text):
+        check_sample_count(int(count))
+    content = text.encode("ascii", errors="replace") if text else source.rewound().read()
+
+    def read() -> Any:
+        import obspy
+
+        if name == "MSEED" and source.size > _SMALL:
+            headers = obspy.read(io.BytesIO(content), name, headonly=True, check_compression=False)
+            check_total_count(sum(trace.stats.npts for trace in headers))
+        return obspy.read(io.BytesIO(content), name, check_compression=False)
+
+    return _channels(name, read, text, source)
+
+
+def _channels(name: str, read: Callable[[], Any], text: str, source: Source) -> list[Channel]:
+    title = _TITLES.get(name, name)
+    with by_library(title) as warnings:
+        traces = list(read())
+    for warning in warnings:
+        if name in ("MSEED", "REFTEK130") and re.search(_DAMAGE, cause := " ".join(str(warning.message).split())):
+            raise InputError(f"the {title} record is truncated or garbled: {cause[:200].rstrip('.')}. {AGAIN}")
+    _check_whole(name, traces, text, source)
+    traces = [trace for trace in traces if trace.data.dtype.kind in "iuf"]  # the others are logs
+    if not traces:
+        raise NoSeriesError(f"the {title} file holds no samples. Give a file of waveforms.")
+    check_total_count(sum(trace.data.size for trace in traces))
+    gaps = _gaps(traces)
+    return [_record(trace, text, gaps.get(trace.id)) for trace in traces]
+
+
+def _check_whole(name: str, traces: list[Any], text: str, source: Source) -> None:
+    """ObsPy reads what there is, whatever the header announces."""
+    stated = [int(count) for count in re.findall(_SERIES_LINE, text)]
+    if name == "KNET" and traces and "knet" in traces[0].stats:
+        stated = [max(round(traces[0].stats.knet.duration * traces[0].stats.sampling_rate), traces[0].data.size)]
+    elif name == "SH_ASC":
+        stated = [int(count) for count in re.findall(r"(?m)^LENGTH: *(\d{1,30})", text)]
+    elif name == "MSEED" and _ends_inside_a_block(traces, source):
+        raise InputError(f"the miniSEED record is truncated: it ends inside a block. {AGAIN}")
+    held = [trace.data.size for trace in traces] + [0] * len(stated)
+    for count, found in zip(stated, held, strict=False):
+        if found != count:
+            raise InputError(f"the record is truncated or garbled: it has {found:,} of {count:,} samples. {AGAIN}")
+    if name == "SAC" and traces and traces[0].stats.sac.get("leven") == 0:
+        raise InputError("the SAC record is unevenly sampled. Resample it with SAC's command INTERPOLATE.")
+    if text[-1:].isdecimal() and not name.startswith("GSE"):
+        notice("the last line has no line end, so its last value may be cut short")
+
+
+def _ends_inside_a_block(traces: list[Any], source: Source) -> bool:
+    lengths = [trace.stats.mseed.record_length for trace in traces]
+    has_blank_blocks = re.search(rb"\d{6} {122}", source.start)  # which may be as short as 128 bytes
+    return source.size % (128 if has_blank_blocks else min(lengths, default=128)) > 0
+
+
+def _gaps(traces: list[Any]) -> dict[str, str]:
+    """A notice for each station's channel that comes in pieces."""
+    pieces: dict[str, list[Any]] = {}
+    for trace in sorted(traces, key=lambda trace: trace.stats.starttime):
+        pieces.setdefault(trace.id, []).append(trace.stats)
+    notices = {}
+    for code, parts in pieces.items():
+        breaks = [
+            f"{'a gap' if gap >= 0 else 'an overlap'} of {abs(gap):g} s after {before.endtime}"
+            for before, after in pairwise(parts)
+            if after.starttime != before.starttime
+            for gap in [round(after.starttime - before.endtime - before.delta, 6)]
+        ]
+        if breaks:
+            more = f", and {len(breaks) - 3} more" if breaks[3:] else ""
+            notices[code] = f"{code} has {', '.join(breaks[:3])}{more}; each of its {len(parts)} pieces is a channel"
+    return notices
+
+
+def _record(trace: Any, text: str, gap: str | None) -> Record:
+    stats, notices = trace.stats, [gap] if gap else []
+    with np.errstate(all="ignore"):
+        values, units = np.asarray(trace.data, float), stats.get("ascii", {}).get("unit", "")
+    if "knet" in stats:
+        scale = re.search(r"Scale Factor +(\d+\.?\d*)\((\w+)\)/([1-9]\d*\.?\d*)", text)
+        if not scale:
+            raise InputError(f"the K-NET record has no scale factor. {AGAIN}")
+        values, units = values * float(scale[1]) / float(scale[3]), scale[2].replace("gal", "cm/s^2")
+    elif stats.calib != 1:
+        notices.append(f"the values are as stored, without the calibration factor of {stats.calib:g}")
+    label = (trace.id if trace.id.strip(".") else "") + (f" from {stats.starttime}" if gap else "")
+    step = float(stats.delta) if 0 < stats.delta < np.inf else None
+    return Record(values, step, "" if re.fullmatch(r"(INT|FLOAT).*", units) else units, label, notices=tuple(notices))

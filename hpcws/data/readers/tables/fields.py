@@ -1,0 +1,98 @@
+"""What one field of a text table is: a number, a date, a missing value or text."""
+
+import re
+from collections.abc import Iterable, Sequence
+from typing import Literal
+
+import numpy as np
+
+from hpcws.core.arrays import Floats
+from hpcws.core.errors import InputError
+from hpcws.data.readers.source import notice
+from hpcws.data.readers.times.dates import split_stamp
+from hpcws.data.readers.times.sampling import Place
+
+# A span is a length of time in a binary file, in seconds.
+Kind = Literal["number", "date", "span", "missing", "text"]
+
+NUMBER = re.compile(r"[-+−]?(\d+([.,]\d+|\.)?|[.,]\d+)([EeDd][-+−]?\d+)?")
+SPREADSHEET_ERROR = re.compile(r"#(N/[A-Z]\b|NV\b|[^\sa-z]+[!?]|##+(?=[,;\t]))|Err:\d{3}")
+_SPOILT_NUMBER = re.compile(
+    r"((?i:ca|circa|about|approx|approximately|around|est)\.? ?)?[-+−<>=~≈≤≥($€£]*[.,]?\d[\d.,'\s]*"
+    r"([eE][-+]?\d*|\S[\d.,]*|[%°µA-Za-z/]{1,4})?\s*(#.*)?"
+)
+_MISSING = re.compile(
+    rf"|[-+]?(nan|inf|infinity|∞)|n[/.]?a\.?|nat|<na>|null|none|missing|[-–—?.*]+|(?-i:{SPREADSHEET_ERROR.pattern})",
+    re.I,
+)
+_GROUPED = r"[-+−]?([1-9]\d{0,2}MARK\d{3}|\d{1,3})"
+_TO_PYTHON = {"−": "-", "D": "E", "d": "e", "_": "?"}
+_LONGEST = 100  # characters of anything but text
+
+
+def kind_of(field: str) -> Kind:
+    if NUMBER.fullmatch(field):
+        return "number"
+    if len(field) > _LONGEST:
+        return "text"
+    if _MISSING.fullmatch(field):
+        return "missing"
+    return "date" if any(map(str.isdecimal, field)) and split_stamp(field) else "text"
+
+
+def is_spoilt_number(field: str) -> bool:
+    """A number with a typing error, grouped digits, a unit or a remark: to be refused, never taken for a label."""
+    return len(field) <= _LONGEST and bool(_SPOILT_NUMBER.fullmatch(field))
+
+
+def to_numbers(blocks: Iterable[list[str]], size: int, decimal: str | None, place: Place) -> Floats:
+    """The values of `size` fields. `decimal` is the decimal mark, or None to tell it from the first that have one."""
+    values, start = np.empty(size), 0
+    for fields in blocks:
+        text = original = "\n".join(fields)
+        for written, meant in _TO_PYTHON.items():
+            text = text.replace(written, meant)
+        decimal = decimal or _decimal_mark(fields, text, start, place)
+        if decimal == ",":
+            text = text.replace(".", "?").replace(",", ".")
+        spelt = fields if text == original else text.split("\n")
+        try:
+            block = np.fromiter(map(float, spelt), float, len(spelt))
+        except ValueError:
+            block = np.array([_float_or_nan(field) for field in spelt])
+        if not np.isfinite(block).all():
+            row = int(np.argmin(np.isfinite(block)))
+            raise InputError(f"{place(start + row)}: {_fault(fields[min(row, len(fields) - 1)])}")
+        values[start : start + len(fields)] = block
+        start += len(fields)
+    return values
+
+
+def _decimal_mark(fields: Sequence[str], text: str, start: int, place: Place) -> str | None:
+    commas, points = text.count(","), text.count(".")
+    if not commas and not points:
+        return None
+    mark = "," if commas else "."
+    if all(map(re.compile(_GROUPED.replace("MARK", re.escape(mark))).fullmatch, fields)):
+        row = next(row for row, field in enumerate(fields) if mark in field)
+        if commas:
+            raise InputError(
+                f"{place(start + row)}: the comma in {fields[row]!r} may mark decimals or thousands. "
+                "Set decimal to ',' (--decimal ,), or save the numbers without thousands separators."
+            )
+        if any(len(field.lstrip("-+−")) == 3 for field in fields):
+            notice(f"{place(start + row)}: the point in {fields[row]!r} is read as a decimal mark, not as thousands")
+    return "," if commas > points else "."
+
+
+def _float_or_nan(field: str) -> float:
+    try:
+        return float(field)
+    except ValueError:
+        return np.nan
+
+
+def _fault(field: str) -> str:
+    if kind_of(field) == "missing":
+        return f"the value is missing{f' or unusable ({field})' if field else ''}. Fill it in, or cut the series there."
+    return f"{field[:40]!r} is not a number. Correct it; use one decimal mark, and no unit or thousands separators."

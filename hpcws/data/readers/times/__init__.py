@@ -1,0 +1,1 @@
+"""From times and dates to an even step."""

@@ -1,0 +1,185 @@
+"""Dates, times of day and time spans, as seconds with an even step."""
+
+import re
+from collections.abc import Iterable
+from contextlib import suppress
+from datetime import date
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hpcws.core.arrays import Floats
+from hpcws.core.errors import InputError
+from hpcws.data.readers.source import notice
+from hpcws.data.readers.times.days import ORDERS, YEARLESS, readings
+from hpcws.data.readers.times.sampling import Place, even_step
+
+_DAY = 86_400
+_NANO = 10**9
+_CLOCK = re.compile(
+    r"(?<![\d:])(\d{1,6}):(\d\d?)(?::(\d\d?)(?::(\d{3}))?)?(?:[.,](\d+))?(?:\s?([AP])\.?M\.?)?"
+    r"(?: ?(Z|UTC?|GMT|[A-Z]{1,3}[SDE]T)?(?: ?([-+])(\d\d?):?(\d\d)?)?)",
+    re.I,
+)
+_SUMMER_TIME = r"(?i)[A-Z]+DT|[CEMW]EST|BST"
+_PLAIN_ISO = r"(?:(?:19|20)\d\d-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,9})?)?Z?\n)*+"
+
+
+class Stamp(NamedTuple):
+    """day: its text, empty for a time of day or a span. period: the seconds after which such a clock starts over."""
+
+    day: str
+    nanoseconds: int
+    period: int = _DAY
+
+
+def split_stamp(text: str) -> Stamp | None:
+    """None unless the text has the shape of a date, a time or both."""
+    if len(text) > 60:
+        return None
+    text = text.strip("[]")
+    if ":" not in text:
+        if span := re.fullmatch(r"P(?:(\d{1,4})D)?T(?:(\d{1,5})H)?(?:(\d{1,7})M)?(?:(\d{1,9})(?:\.(\d+))?S)?", text):
+            days, hours, minutes, seconds = (int(part or 0) for part in span.groups()[:4])
+            return Stamp("", _nanoseconds(24 * days + hours, minutes, seconds, span[5]), 0) if text != "PT" else None
+        text = re.sub(r"^(\d{8})[T_ ]?(\d\d)(\d\d)?(\d\d)?(?=$|[.Z+-])", _with_colons, text)
+    clock = _CLOCK.search(text)
+    day = f"{text[: clock.start()].rstrip('T_, ')} {text[clock.end() :].strip()}".strip() if clock else text
+    stamp = _read_clock(clock, is_dated=bool(day)) if clock else Stamp("", 0)
+    if not day:
+        return stamp if clock else None
+    if readings(day):
+        return Stamp(day, stamp.nanoseconds)
+    if day == "-":
+        return Stamp("", -stamp.nanoseconds, 0)
+    span = re.fullmatch(r"(-?\d{1,4}) days?,?( \+)?", day)
+    return Stamp("", stamp.nanoseconds + int(span[1]) * _DAY * _NANO, 0) if span else None
+
+
+def _with_colons(found: re.Match[str]) -> str:
+    return f"{found[1]} {found[2]}:{found[3] or '00'}:{found[4] or '00'}"
+
+
+def _read_clock(clock: re.Match[str], is_dated: bool) -> Stamp:
+    first, second, third, thousandths, fraction, half, zone, sign, zone_hours, zone_minutes = clock.groups()
+    if third is None and fraction and not is_dated:
+        return Stamp("", _nanoseconds(0, int(first), int(second), fraction), 3600)
+    hours = int(first) % 12 + 12 * (half.upper() == "P") if half else int(first)
+    if sign:
+        ahead = int(sign + "1") * (60 * int(zone_hours) + int(zone_minutes or 0))
+    else:  # within one zone, only the change to summer time matters
+        ahead = 60 if zone and re.fullmatch(_SUMMER_TIME, zone) else 0
+    return Stamp("", _nanoseconds(hours, int(second) - ahead, int(third or 0), fraction or thousandths))
+
+
+def _nanoseconds(hours: int, minutes: int, seconds: int, fraction: str | None) -> int:
+    return (3600 * hours + 60 * minutes + seconds) * _NANO + int((fraction or "").ljust(9, "0")[:9])
+
+
+class Dates:
+    """A column of stamps. order: a key of ORDERS, or None to take the reading that gives even steps."""
+
+    def __init__(self, blocks: Iterable[list[str]], size: int, place: Place, order: str | None) -> None:
+        self._place = place
+        self._texts: dict[str, int] = {}  # each distinct day is read once
+        self._text_of_row, self._clock = np.empty(size, np.int32), np.empty(size, np.int64)
+        self._period, row = _DAY, 0
+        for block in blocks:
+            rows = slice(row, row + len(block))
+            self._text_of_row[rows], self._clock[rows] = self._split_plain(block) or self._split(block, row)
+            row = rows.stop
+        self._is_dated = list(self._texts) != [""]
+        self._days = self._read_days(order) if self._is_dated else {"": [date.min]}
+
+    def _split_plain(self, block: list[str]) -> tuple[NDArray[np.int64], NDArray[np.int64]] | None:
+        """NumPy reads plain ISO stamps twenty times as fast."""
+        text = "\n".join(block) + "\n"
+        with suppress(ValueError):
+            if re.fullmatch(_PLAIN_ISO, text):
+                moments = np.array(text.replace("Z", "").split("\n")[:-1], "datetime64[ns]")
+                days, day_of_row = np.unique(moments.astype("datetime64[D]"), return_inverse=True)
+                numbers = np.array([self._texts.setdefault(str(day), len(self._texts)) for day in days])
+                return numbers[day_of_row], (moments - days[day_of_row]).astype(np.int64)
+        return None
+
+    def _split(self, block: list[str], start: int) -> tuple[list[int], list[int]]:
+        numbers, clock = [], []
+        for row, text in enumerate(block, start):
+            if not (stamp := split_stamp(text)):
+                raise self._no_date(row, text)
+            numbers.append(self._texts.setdefault(stamp.day, len(self._texts)))
+            clock.append(stamp.nanoseconds)
+            self._period = min(self._period, stamp.period)
+        return numbers, clock
+
+    def _no_date(self, row: int, text: str) -> InputError:
+        return InputError(f"{self._place(row)}: {text[:60]!r} is not a date. Write it as 2026-01-31.")
+
+    def _read_days(self, order: str | None) -> dict[str, list[date]]:
+        """The distinct days, for each reading that fits them all."""
+        texts = list(self._texts)
+        names = [name for name in readings(texts[0]) if order in (None, name) or name not in ORDERS]
+        if any(re.match(r"\d/|\d\d/\d/", text) for text in texts):  # without leading zeros, as in the USA
+            names.sort(key=lambda name: name != "mdy")
+        found: dict[str, list[date]] = {name: [] for name in names}
+        for name, days in found.items():
+            with suppress(ValueError, KeyError, OverflowError):
+                for text in texts:
+                    days.append(readings(text)[name]())
+        if whole := {name: days for name, days in found.items() if len(days) == len(texts)}:
+            return whole
+        furthest = max(map(len, found.values()), default=0)
+        raise self._no_date(int(np.argmax(self._text_of_row == furthest)), texts[furthest])
+
+    def seconds(self, reading: str | None = None) -> Floats:
+        """Since the first stamp, in the likeliest reading unless one is named."""
+        reading = next(iter(self._days)) if reading is None else reading
+        days = np.array([day.toordinal() for day in self._days[reading]])
+        days -= days[self._text_of_row[0]]
+        # Whole nanoseconds are exact, and last for 290 years.
+        day = _DAY * _NANO if np.ptp(days) < 50_000 else float(_DAY * _NANO)
+        seconds = ((days * day)[self._text_of_row] + (self._clock - self._clock[0])) / _NANO
+        if reading in YEARLESS:
+            return np.unwrap(seconds, period=_DAY * (365 + (YEARLESS[reading] % 4 == 0)))
+        if not self._is_dated and np.ptp(seconds) < self._period:  # past midnight
+            seconds[1:] -= self._period * np.cumsum(np.round(np.diff(seconds) / self._period))
+        return seconds
+
+    def step(self) -> float:
+        """In seconds. Where the order of day and month matters, a notice tells which was taken."""
+        steps, refusals = {}, []
+        for reading in self._days:
+            try:
+                steps[reading] = self._step(reading)
+            except InputError as error:
+                gaps = np.diff(self.seconds(reading))
+                refusals.append((np.mean(np.abs(gaps - np.median(gaps)) > 0.1 * np.abs(np.median(gaps))), error))
+        if not steps:
+            raise min(refusals, key=lambda refusal: refusal[0])[1]
+        reading, step = next(iter(steps.items()))
+        rivals = {steps.get(name) for name in self._days if name in ("dmy", "mdy") or name in steps}
+        if reading in ORDERS and len(rivals) > 1:
+            last = list(self._texts)[-1]
+            notice(
+                f"the order of day and month is unclear; the dates are read {ORDERS[reading]}, so that {last} is "
+                f"{self._days[reading][-1].isoformat()}. To settle it, set date_order (--date-order)"
+            )
+        if step < 0:
+            notice("the rows run newest first and are not reversed, so the step is negative")
+        return step
+
+    def _step(self, reading: str) -> float:
+        seconds = self.seconds(reading)
+        if abs(seconds[1]) >= 28 * _DAY:  # months and years differ in length
+            steps = np.diff(seconds)
+            if np.abs(steps).min() >= 28 * _DAY and np.ptp(steps) > 0:
+                months = np.array([12.0 * day.year + day.month for day in self._days[reading]])[self._text_of_row]
+                even_step(np.unwrap(months, period=12) if reading in YEARLESS else months, self._place, " months")
+                return float(steps.mean())
+        elif abs(seconds[1]) >= _DAY - 3600 and self._is_dated:  # and so do days, where the clocks are changed
+            days = np.array([day.toordinal() for day in self._days[reading]])[self._text_of_row]
+            shifts = seconds - (days - days[0]) * _DAY
+            if np.ptp(np.diff(days)) == 0 and set(np.abs(shifts)) == {0, 3600}:
+                return float(days[1] - days[0]) * _DAY
+        return even_step(seconds, self._place, " s")

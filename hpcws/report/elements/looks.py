@@ -1,0 +1,64 @@
+"""The look of each method. Lines differ in marker and dashes as well as in colour, so that grey print serves."""
+
+import itertools
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+
+from hpcws.report.elements.chart import INK, Look
+from hpcws.study.parts import MethodSpec
+from hpcws.study.plan import Plan
+
+OWN = 0  # the first colour of a style's cycle is kept for the user's own method
+BLUE, ORANGE, GREEN = 1, 3, 5  # places in the cycle, named by the default style's colours
+GREY, DARK_GREY = "#b4b4b4", "#707070"
+DASHED, DOTTED = (4.4, 1.7), (1.1, 1.4)
+_DASHES = ((), DASHED, DOTTED, (5.5, 1.4, 1.1, 1.4))
+_MARKERS = "os^vDX<P>p*"
+_USUAL = ("WS-G", "WS-L", "Univ", "FDR", "CV", "SURE", "BAMS", "NLP", "Noisy", "TI-EB")
+_STRONG = 1.8
+
+
+class Looks:
+    """The looks of all methods of a campaign, which do not depend on what a report or a figure selects of them.
+
+    A colour belongs to a table of the job, so the points of a sweep share one and differ in marker and dashes.
+    The reference is black, and has a strong line, as has the user's own method.
+    """
+
+    def __init__(self, specs: Sequence[MethodSpec], reference: str, own: str = "") -> None:
+        families = list(dict.fromkeys(map(_family, specs)))
+        free = (slot for slot in itertools.count() if slot >= len(_USUAL) or _USUAL[slot] not in families)
+        self._slots = {family: _USUAL.index(family) if family in _USUAL else next(free) for family in families}
+        self._reference, self._own = reference, own
+        self._points: dict[str, int] = {}
+        sizes = Counter[str]()
+        for spec in specs:
+            self._points[spec.name] = sizes[_family(spec)]
+            sizes[_family(spec)] += 1
+
+    def of(self, spec: MethodSpec) -> Look:
+        look = self.of_sweep(spec, self._points[spec.name])
+        if spec.name == self._reference:
+            return replace(look, colour=INK, dashes=(), width=_STRONG, size=1.2)
+        return look
+
+    def of_sweep(self, spec: MethodSpec, number: int) -> Look:
+        """The look of one of the points or curves of this method's table."""
+        slot = self._slots[_family(spec)]
+        marker = _MARKERS[(slot + number) % len(_MARKERS)]
+        if _family(spec) == self._own:
+            return Look(OWN, marker, _DASHES[number % len(_DASHES)], _STRONG, 1.3)
+        return Look(OWN + 1 + slot, marker, _DASHES[(slot + number) % len(_DASHES)])
+
+
+def _family(spec: MethodSpec) -> str:
+    return spec.family or spec.name
+
+
+def own_method(plan: Plan) -> str:
+    """The table of the job's first Python function; or none, if the job's reference is a function and stands out."""
+    if plan.methods[plan.method_index(plan.reference)].function:
+        return ""
+    in_python = (spec for spec in plan.methods if spec.function and spec.function.language == "Python")
+    return next(map(_family, in_python), "")

@@ -1,0 +1,1 @@
+"""From results to charts, which say what each figure shows."""

@@ -1,0 +1,71 @@
+"""The axis along which a figure shows a swept option."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from hpcws.report.elements.chart import Axis
+from hpcws.report.elements.labels import family_label
+from hpcws.study.parts import Part
+
+_NOISE_OPTIONS = {
+    ("t", "df"): "Degrees of freedom of the t noise",
+    ("contaminated", "share"): "Share of outliers",
+    ("contaminated", "ratio"): "Relative SD of the outliers",
+    ("ar1", "phi"): "Correlation φ of the AR(1) noise",
+    ("fgn", "hurst"): "Hurst exponent H of the noise",
+    ("varying", "ratio"): "Largest noise SD over the smallest",
+    ("varying", "cycles"): "Cycles of the noise SD",
+    ("poisson", "background"): "Background intensity, in signal SDs",
+}
+METHOD_OPTIONS = {
+    "a": "Rate a of the Laplace prior",
+    "by_level": "Thresholds by level",
+    "ell": "Spike offset ℓ",
+    "gamma": "Sparsity exponent γ",
+    "j0": "Coarsest level that is shrunk",
+    "kappa": "Support quantile κ",
+    "mad_levels": "Levels that estimate σ",
+    "noise": "Noise model",
+    "omega": "Wendland weight ω",
+    "quadrature": "Quadrature nodes q",
+    "quantile_type": "Quantile type",
+    "rule": "Shrinkage rule",
+    "shifts": "Circular shifts",
+    "sigma": "Given noise SD σ",
+    "wavelet": "Wavelet",
+}
+
+
+def noise_option_heading(noise: Part, option: str) -> str:
+    """A user's own option keeps its name, after that of its noise."""
+    return _NOISE_OPTIONS.get((noise.base or "", option), f"{family_label(noise)}: {option}")
+
+
+def method_option_heading(methods: Sequence[Part], option: str) -> str:
+    """A user's own option keeps its name, even if a built-in method has one of the same."""
+    if any(method.function for method in methods):
+        return option
+    return METHOD_OPTIONS.get(option, option)
+
+
+def is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
+def sweep_axis(label: str, values: Sequence[Any]) -> tuple[Axis, dict[str, float]]:
+    """The axis for these values, and where each lies on it, by its text."""
+    if all(map(is_number, values)):
+        return Axis(label, log=_is_geometric(values), ticks=sorted(set(values))), {str(each): each for each in values}
+    names = list(dict.fromkeys(map(str, values)))
+    return Axis(label, names=names), {name: place for place, name in enumerate(names)}
+
+
+def _is_geometric(values: Sequence[float]) -> bool:
+    """Whether their logarithms are the more evenly spaced."""
+    ordered = np.unique(values)
+    if ordered[0] <= 0 or ordered.size < 3:
+        return False
+    linear, logarithmic = (steps.min() / steps.max() for steps in (np.diff(ordered), np.diff(np.log(ordered))))
+    return bool(logarithmic > linear)

@@ -1,0 +1,1 @@
+"""From a table to LaTeX, HTML, Markdown, plain text and CSV."""

@@ -1,0 +1,36 @@
+"""What a campaign remembers of each run that computed some of its fits."""
+
+import os
+import platform
+from datetime import UTC, datetime
+from typing import Any
+
+import h5py
+import numpy
+from llvmlite import binding
+
+import hpcws
+from hpcws.core.native.identity import numba_version
+from hpcws.runner.mpi.world import World
+from hpcws.runner.writing.filesystem import Writing
+
+_MOST_HOSTS = 6
+_MOST_CHARACTERS = 3000  # an entry must fit its slot in the store
+
+
+def describe_run(world: World, writing: Writing, further_versions: str) -> dict[str, Any]:
+    """further_versions: of what the job's own functions run on."""
+    hosts = sorted(set(world.hosts))
+    more = len(hosts) - _MOST_HOSTS
+    versions = ", ".join(f"{module.__name__} {module.__version__}" for module in (hpcws, numpy, h5py))
+    return {
+        "started": datetime.now(UTC).isoformat(timespec="seconds"),
+        "ranks": world.size,
+        "hosts": ", ".join(hosts[:_MOST_HOSTS]) + (f" and {more} more" if more > 0 else ""),
+        "processor": f"{platform.machine()} {binding.get_host_cpu_name()}",
+        "mpi": world.library,
+        "writing": str(writing),
+        "slurm_job": os.environ.get("SLURM_JOB_ID", ""),
+        "versions": f"{versions}, numba {numba_version()}, Python {platform.python_version()}"
+        + (f"; {further_versions[:_MOST_CHARACTERS]}" if further_versions else ""),
+    }

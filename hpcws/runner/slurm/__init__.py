@@ -1,0 +1,1 @@
+"""Slurm: the batch script, the job's nodes, finding the bad ones, and requeueing."""

@@ -1,0 +1,1 @@
+"""How the ranks' records reach the store."""
