@@ -213,7 +213,7 @@ def many_ranks(folder):
 def against_real_runs(folder):
     """A method that sleeps, so that 32 ranks need no 32 cores. Runs of one fit for each rank measure their start."""
     sys.path.append(str(HERE.parent / "tests"))
-    from cluster import obstacle, running_cluster
+    from helpers.cluster import obstacle, running_cluster
 
     if reason := obstacle():
         sys.exit(reason)

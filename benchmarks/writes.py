@@ -11,7 +11,7 @@ METHODS = [*CLASSICAL, "WS-G", "WS-L", "BAMS", "BlockJS"]
 
 def counted(folder):
     sys.path.append(str(HERE.parent / "tests"))
-    from campaigns import count_writes
+    from helpers.campaigns import count_writes
 
     bound = RANK_0_WRITES_PER_SECOND + OTHER_WRITES_PER_SECOND
     for ranks in (2, 4, 8, 16, 32):

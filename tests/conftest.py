@@ -6,7 +6,7 @@ from hypothesis.internal.conjecture import providers
 
 from hpcws.cli.main import main
 
-pytest.register_assert_rewrite("campaigns", "faults", "plotted", "printing")
+pytest.register_assert_rewrite("helpers", "faults")
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=60, database=None, suppress_health_check=list(HealthCheck)

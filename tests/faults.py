@@ -13,7 +13,19 @@ from itertools import cycle
 from pathlib import Path
 
 import psutil
-from campaigns import family, finish, fits_done, hpcws, kill, mpiexec, ranks_of, records, started, wait_until, write_job
+from helpers.campaigns import (
+    family,
+    finish,
+    fits_done,
+    hpcws,
+    kill,
+    mpiexec,
+    ranks_of,
+    records,
+    started,
+    wait_until,
+    write_job,
+)
 
 JOB = """
 seed = 11

@@ -12,10 +12,11 @@ import sys
 from pathlib import Path
 
 import pytest
-from batches import BROKEN_MPI, SILENCE
-from campaigns import runs, wait_until
+from helpers.batches import BROKEN_MPI, SILENCE
+from helpers.campaigns import runs, wait_until
+from helpers.paths import CHECKOUT
 
-pytest_plugins = ["batches"]
+pytest_plugins = ["helpers.batches"]
 
 THREE = ("--nodes", 3, "--tasks", 1)
 WITHOUT_NETWORK = {"UCX_TLS": "self,sm", "OMPI_MCA_btl": "self,vader", "OMPI_MCA_pml": "ob1"}
@@ -29,7 +30,7 @@ def intel():
     folder = Path(sys.prefix, "intel")
     if not (folder / "bin" / "hpcws").exists():
         subprocess.run([sys.executable, "-m", "venv", folder], check=True, timeout=120)
-        install = ["install", "--quiet", "impi-rt", "--editable", Path(__file__).parents[1]]
+        install = ["install", "--quiet", "impi-rt", "--editable", CHECKOUT]
         subprocess.run([folder / "bin" / "pip", *install], check=True, timeout=500)
     return folder / "bin" / "hpcws"
 

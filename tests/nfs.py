@@ -2,7 +2,7 @@
 
     python tests/nfs.py [WORD...]       # only the cases whose names hold one of the words
 
-It needs root, what tests/cluster.py needs, and Debian's user-mode-linux, nfs-common, nfs-kernel-server and kmod.
+It needs root, Slurm as for the test cluster, and Debian's user-mode-linux, nfs-common, nfs-kernel-server and kmod.
 Set MPI4PY_MPIABI=openmpi for Open MPI. Each store is taken from the server's own disk and compared with one process's.
 """
 
@@ -14,8 +14,8 @@ import sys
 import time
 
 import numpy as np
-from campaigns import SLOW_METHOD, family, hpcws, kill, records, runs, wait_until, write_job
-from cluster import ADDRESSES, MUNGE, PROGRAMS, Cluster, obstacle, running_cluster
+from helpers.campaigns import SLOW_METHOD, family, hpcws, kill, records, runs, wait_until, write_job
+from helpers.cluster import ADDRESSES, MUNGE, PROGRAMS, Cluster, obstacle, running_cluster
 
 from hpcws import estimates
 from hpcws.store.ledger import Ledger

@@ -1,10 +1,10 @@
 """What the scripts in slurm/ are rendered from. After changing the template: python tests/shipped_scripts.py"""
 
-from pathlib import Path
+from helpers.paths import CHECKOUT
 
 from hpcws.runner.slurm.script import MAX_REQUEUES, Allocation, Script
 
-FOLDER = Path(__file__).parents[1] / "slurm"
+FOLDER = CHECKOUT / "slurm"
 SIZE = "It takes whole nodes, with a rank for each CPU. Flags to sbatch override any of this."
 SETUP = "command -v hpcws >/dev/null || source .venv/bin/activate  # and module load, or whatever else hpcws needs"
 JOB = "job=${1:-primary}"

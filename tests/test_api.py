@@ -14,13 +14,13 @@ import nbformat
 import numpy as np
 import pandas as pd
 import pytest
-from campaigns import TIME_LIMIT, family, fits_done, kill, mpiexec, records, wait_until
-from campaigns import hpcws as command
+from helpers.campaigns import TIME_LIMIT, family, fits_done, kill, mpiexec, records, wait_until
+from helpers.campaigns import hpcws as command
+from helpers.paths import CHECKOUT
 from nbclient import NotebookClient
 
 import hpcws
 
-ROOT = Path(__file__).parents[1]
 PUBLIC = {name: getattr(hpcws, name) for name in hpcws.__all__} | {
     f"theory.{name}": getattr(hpcws.theory, name) for name in hpcws.theory.__all__
 }
@@ -67,7 +67,7 @@ def ended(process, code=0):
 
 
 def test_the_public_names_are_those_of_the_docs_and_show_in_dir():
-    table = [line for line in (ROOT / "docs" / "python.md").read_text().splitlines() if line.startswith("| `")]
+    table = [line for line in (CHECKOUT / "docs" / "python.md").read_text().splitlines() if line.startswith("| `")]
     documented = {word.partition("(")[0] for line in table for word in line.split(" | ")[0].split("`")[1::2]}
     assert documented == set(hpcws.__all__) == {name for name in dir(hpcws) if not name.startswith("_")}
 
@@ -155,7 +155,7 @@ def test_a_script_under_mpirun(own_mpi):
 
 @pytest.mark.slow
 def test_the_script_in_the_docs():
-    Path("study.py").write_text((ROOT / "docs" / "python.md").read_text().split("```python")[1].split("```")[0])
+    Path("study.py").write_text((CHECKOUT / "docs" / "python.md").read_text().split("```python")[1].split("```")[0])
     process = subprocess.Popen([sys.executable, "study.py"], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
     assert "garrote factor=0.6" in ended(process)[0]
     assert set(hpcws.load("results/garrote")["status"]) == {"ok"}
@@ -168,7 +168,7 @@ def test_the_notebook_runs_and_a_fresh_kernel_finds_nothing_to_do(monkeypatch, t
     words = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
     (kernel / "kernel.json").write_text(json.dumps({"argv": words, "display_name": "Python", "language": "python"}))
     monkeypatch.setenv("JUPYTER_PATH", str(tmp_path))
-    shutil.copy(ROOT / "examples" / "study.ipynb", ".")
+    shutil.copy(CHECKOUT / "examples" / "study.ipynb", ".")
 
     def execute():
         notebook = nbformat.read("study.ipynb", 4)

@@ -4,11 +4,9 @@ import os
 import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
-
-CHECKOUT = Path(__file__).parents[1]
+from helpers.paths import CHECKOUT
 
 pytestmark = pytest.mark.trial
 

@@ -8,12 +8,13 @@ import sys
 from pathlib import Path
 
 import pytest
-from campaigns import TIME_LIMIT
-from cluster import obstacle, running_cluster
+from helpers.campaigns import TIME_LIMIT
+from helpers.cluster import obstacle, running_cluster
+from helpers.paths import CHECKOUT
 
 import hpcws
 
-TEXT = (Path(__file__).parents[1] / "docs" / "tutorial.md").read_text()
+TEXT = (CHECKOUT / "docs" / "tutorial.md").read_text()
 # The sentence before a block names its file; a block without one is typed at the prompt.
 STEPS = re.findall(r"(?:(Save|Add)\s[^`.]*`([\w.]+)`:\n\n)?```\w+\n(.*?)```", TEXT, re.DOTALL)
 
