@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from hpcws.core.errors import InputError
+from hpcws.core.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from hpcws import theory as theory
@@ -19,8 +20,6 @@ if TYPE_CHECKING:
     from hpcws.signals.named import signal as signal
     from hpcws.wavelets.blocks import dwt as dwt
     from hpcws.wavelets.blocks import idwt as idwt
-
-__version__ = "0.2.0"
 
 # Imported on first use: the command line must set its thread limits before NumPy loads, and start quickly.
 _HOMES = {

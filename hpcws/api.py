@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from hpcws.core.errors import InputError, notify
 from hpcws.core.parts import plain
+from hpcws.core.processes import require_unix
 from hpcws.runner.run import Campaign, run_campaigns
 from hpcws.runner.settings import Settings
 from hpcws.runner.stop import Stop
@@ -60,6 +61,7 @@ def run(
     >>> summary[["method", "replicates"]].to_numpy().tolist()
     [['Univ', 5], ['halve', 5]]
     """
+    require_unix("hpcws.run")
     if ranks is not None and (type(plain(ranks)) is not int or ranks < 1):
         raise InputError(f"ranks = {ranks!r} is not allowed. Give a whole number from 1 on, or None for all cores.")
     if not isinstance(job, str | os.PathLike | Mapping):
@@ -90,7 +92,7 @@ def run(
         )
     if counts.warnings:
         notify(f"warning: {counts.warnings:,} fits have warnings. hpcws.load({str(folder)!r}) has their messages.")
-    from hpcws import summary
+    from hpcws.analysis.public import summary
 
     return summary(folder)
 

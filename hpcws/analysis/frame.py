@@ -9,6 +9,7 @@ import pandas as pd
 
 from hpcws.analysis.summaries.columns import CELL_COLUMNS
 from hpcws.store.layout import MEASURES, FitRows
+from hpcws.store.measures import stored_measures
 from hpcws.store.reader import Store
 from hpcws.study.status import STATUS_NAMES
 
@@ -44,7 +45,16 @@ def load(campaign: str | os.PathLike[str]) -> pd.DataFrame:
 
 
 def columns(store: Store) -> list[str]:
-    return [*CELL_COLUMNS, "replicate", "method", "status", *MEASURES, *sorted(store.measures()), "message", "tries"]
+    return [
+        *CELL_COLUMNS,
+        "replicate",
+        "method",
+        "status",
+        *MEASURES,
+        *sorted(stored_measures(store)),
+        "message",
+        "tries",
+    ]
 
 
 def frames(store: Store, cells: Iterable[int] | None = None) -> Iterator[pd.DataFrame]:

@@ -19,6 +19,7 @@ from hpcws.methods.denoising import denoise, trusts_its_record
 from hpcws.methods.fit import Fit
 from hpcws.report.tables.record import diagnostics_table
 from hpcws.report.typesetting.csvfile import write_csv
+from hpcws.report.typesetting.plain_text import as_text
 from hpcws.study.jobfile import parse_value
 
 _REMEDIES = (
@@ -84,7 +85,9 @@ def run(arguments: Namespace) -> int:
             write_csv(columns, stream)
     finally:  # also when the CSV goes to `head`
         table = diagnostics_table(record, fits, "", path.name if path else "standard input")
-        print(table.text(), end="", file=sys.stderr if is_standard_output(arguments.output) else sys.stdout, flush=True)
+        print(
+            as_text(table), end="", file=sys.stderr if is_standard_output(arguments.output) else sys.stdout, flush=True
+        )
         _print_warnings(fits)
     return 0
 

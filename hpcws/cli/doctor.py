@@ -5,11 +5,13 @@ import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from hpcws import __version__
 from hpcws.cli.computing import add_writing
-from hpcws.core.cache import cache_root, load_if_compiled
+from hpcws.core.cache import cache_root
 from hpcws.core.errors import InputError
+from hpcws.core.kernels.families import load_if_compiled
+from hpcws.core.processes import require_unix
 from hpcws.core.threads import THREAD_VARIABLES
+from hpcws.core.version import __version__
 from hpcws.runner.mpi import library as mpi
 from hpcws.runner.mpi.world import MpiWorld
 from hpcws.runner.ranks.link import NodeCheck
@@ -41,7 +43,8 @@ def run(arguments: Namespace) -> int:
     _say("hpcws", f"{__version__}, Python {sys.version.split()[0]} at {sys.executable}")
     _say("Cores", str(usable_cores()))
     _say("Threads", ", ".join(f"{variable}={os.environ[variable]}" for variable in THREAD_VARIABLES))
-    _say("Kernel cache", f"{cache_root()}: {_kernels(arguments.compile)}")
+    _check_kernels(arguments.compile)
+    require_unix("running a study")
     if arguments.output:
         _check_folder(arguments.output, arguments.writing)
     return 0 if _check_mpi() else 1
@@ -88,14 +91,19 @@ def _say(topic: str, finding: str) -> None:
     print(f"{topic + ':':<14}{finding}", flush=True)
 
 
-def _kernels(compile_now: bool) -> str:
+def _check_kernels(compile_now: bool) -> None:
+    from hpcws.core.kernels.choice import kernels_in_words, uses_native
     from hpcws.methods.catalogue import METHODS, family_of, load_methods
     from hpcws.metrics import errors
 
     if compile_now:
         load_methods(METHODS, errors.FAMILY)
+    _say("Kernels", kernels_in_words())
+    if not uses_native():
+        return
     cold = [name for name in METHODS if not load_if_compiled(family_of(name))]
-    return f"not yet compiled for {', '.join(cold)} (--compile does it now)" if cold else "all compiled"
+    state = f"not yet compiled for {', '.join(cold)} (--compile does it now)" if cold else "all compiled"
+    _say("Kernel cache", f"{cache_root()}: {state}")
 
 
 def _check_mpi() -> bool:

@@ -8,9 +8,10 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module
 
-from hpcws import __version__
 from hpcws.core.errors import InputError, RunError, notify, silence, suggest
+from hpcws.core.processes import require_unix
 from hpcws.core.threads import thread_limits
+from hpcws.core.version import __version__
 
 COMMANDS = {
     "run": "run a job, or resume or extend its campaign",
@@ -26,6 +27,7 @@ COMMANDS = {
     "list": "show the bundled jobs, the built-in parts with their options, and the file formats",
     "doctor": "check the MPI set-up, the kernel cache and a folder",
 }
+_NEED_UNIX = ("run", "resume", "merge", "submit", "paper")
 _REMEDIES = {
     errno.ENOSPC: "The disk is full. Free some space and repeat the command; finished work is kept.",
     errno.EDQUOT: "The disk quota is used up. Free some space and repeat the command; finished work is kept.",
@@ -82,6 +84,8 @@ def _parser(command: str) -> argparse.ArgumentParser:
     for name, summary in COMMANDS.items():
         subparser = subparsers.add_parser(name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.")
         if name == command:
+            if name in _NEED_UNIX:
+                require_unix(f"`hpcws {name}`")
             module = import_module(f"hpcws.cli.{name}")
             module.add_arguments(subparser)
             subparser.set_defaults(run=module.run)

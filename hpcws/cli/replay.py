@@ -10,6 +10,7 @@ from hpcws.core.errors import InputError, notify
 from hpcws.data.record import Record
 from hpcws.report.elements.numbers import plain
 from hpcws.report.elements.table import Table
+from hpcws.report.typesetting.plain_text import as_text
 from hpcws.store.reader import Store
 from hpcws.study.experiment import Experiment, Replay
 from hpcws.study.kinds import built_in
@@ -94,9 +95,8 @@ def _show(store: Store, cell: int, replicate: int, methods: list[int], replay: R
         if "message" in fields:
             print(f"{name}: {fields['message']}\n{attempt.detail}")
     header = ["Method", "Status", "MSE", "Stored status", "Stored MSE"]
-    print(
-        Table("", f"{plan.cells[cell]}, replicate {replicate + 1}", "", header, rows, None).text(), end="", flush=True
-    )
+    table = Table("", f"{plan.cells[cell]}, replicate {replicate + 1}", "", header, rows, None)
+    print(as_text(table), end="", flush=True)
     for remark in remarks:
         notify(remark)
 

@@ -34,7 +34,7 @@ def replacing(path: Path) -> Iterator[Path]:
     check = _guards.get(path.parent, lambda: None)
     try:
         yield partial
-        with partial.open("rb") as written:
+        with partial.open("r+b") as written:  # Windows syncs only a file that is open for writing
             os.fsync(written.fileno())
         check()
         partial.replace(path)

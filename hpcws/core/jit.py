@@ -1,50 +1,20 @@
-"""The three ways in which hot loops are compiled. All are cached and none raises on division by zero.
+"""Kernels, the compiled hot loops. All are cached, and none raises on division by zero.
 
 A kernel is a function at the top level of a module, in the Python that numba compiles. Python code calls it with
 positional arguments: floats, ints, bools, None, numeric arrays and plain tuples of these. An array that it returns is
-a copy. Nothing is loaded or compiled before its first call; hpcws.core.native tells how that is done.
+a copy. Nothing is loaded or compiled before its first call; `hpcws.core.kernels.choice` tells what then compiles it.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import update_wrapper
 from typing import Any, TypeVar, cast
 
 import numpy as np
 
+from hpcws.core.kernels.families import Family, load_if_compiled, missing_handler
+from hpcws.core.kernels.source import KernelSource
+
 F = TypeVar("F", bound=Callable[..., Any])
-
-
-class Kernel:
-    def __init__(self, function: Any, **options: Any) -> None:
-        update_wrapper(self, function)
-        self.function, self.options = function, options
-        self._loaded: set[object] = set()
-        # Machine code for one set of types hands any other arguments on to the entry that was here before it.
-        self._entry: Callable[..., Any] = self._call_with_new_types
-
-    def __call__(self, *arguments: Any) -> Any:
-        return self._entry(*arguments)
-
-    def __reduce__(self) -> str:
-        return str(self.function.__qualname__)
-
-    def _call_with_new_types(self, *given: Any) -> Any:
-        from hpcws.core.native import identity, loader
-
-        arguments = _plain(given)
-        kinds = tuple(map(identity.kind_of, arguments))
-        if kinds not in self._loaded:
-            self._entry = loader.load(self, kinds, self._entry)
-            self._loaded.add(kinds)
-        return self._entry(*arguments)
-
-
-def _plain(value: Any) -> Any:
-    if type(value) is tuple:
-        return tuple(map(_plain, value))
-    if isinstance(value, np.ndarray):
-        return np.asarray(value)
-    return value.item() if isinstance(value, np.generic) else value
 
 
 def kernel(function: F) -> F:
@@ -64,3 +34,92 @@ def reduction(function: F) -> F:
     the arrays' addresses, and results would differ in the last bit from run to run.
     """
     return cast(F, Kernel(function, fastmath=("contract", "reassoc", "nsz")))
+
+
+def load_families(families: Iterable[Family]) -> None:
+    """Load their kernels. Missing native ones are compiled on all cores, shared with processes that need them too."""
+    from hpcws.core.kernels import choice
+
+    families = list(families)
+    if choice.uses_native():
+        try:
+            _load_native_families(families)
+            return
+        except Exception as error:
+            choice.give_up_native(error)
+    for family in families:
+        family.exercise()
+
+
+def _load_native_families(families: list[Family]) -> None:
+    missing = [family for family in families if not load_if_compiled(family)]
+    if missing:
+        from hpcws.core.native.client import compile_families
+
+        compile_families(missing)
+
+
+class Kernel(KernelSource):
+    """A kernel as Python calls it. It loads machine code for each set of argument kinds that it meets."""
+
+    def __init__(self, function: Any, **options: Any) -> None:
+        super().__init__(function, **options)
+        update_wrapper(self, function)
+        self._by_kinds: dict[tuple[Any, ...], Callable[..., Any]] = {}
+        # Native code checks its arguments itself, and hands those of other kinds to the entry that was here before it.
+        self._entry: Callable[..., Any] = self._call_by_kinds
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self._entry(*arguments)
+
+    def __reduce__(self) -> str:
+        return str(self.function.__qualname__)
+
+    def _call_by_kinds(self, *given: Any) -> Any:
+        from hpcws.core.kernels.identity import kind_of
+
+        arguments = _plain(given)
+        kinds = tuple(map(kind_of, arguments))
+        if kinds not in self._by_kinds:
+            self._by_kinds[kinds] = self._load(kinds)
+        return self._by_kinds[kinds](*arguments)
+
+    def _load(self, kinds: tuple[Any, ...]) -> Callable[..., Any]:
+        from hpcws.core.kernels import choice
+
+        if choice.uses_native():
+            try:
+                self._entry = self._load_native(kinds)
+                return self._entry
+            except Exception as error:
+                if missing_handler.get():  # a family is being loaded, and `load_families` decides
+                    raise
+                choice.give_up_native(error)
+        from hpcws.core.kernels import plain
+
+        return plain.load(self, kinds)
+
+    def _load_native(self, kinds: tuple[Any, ...]) -> Callable[..., Any]:
+        from hpcws.core.kernels.identity import object_name
+        from hpcws.core.native import loader
+
+        name = object_name(self, kinds)
+        found = loader.read(name)
+        if not found:
+            obtain = missing_handler.get() or _compile_alone
+            found = obtain(self, kinds, name)
+        return loader.load(name, found, otherwise=self._entry)
+
+
+def _compile_alone(source: KernelSource, kinds: tuple[Any, ...], name: str) -> Any:
+    from hpcws.core.native.client import obtain
+
+    return obtain(source, kinds, name)
+
+
+def _plain(value: Any) -> Any:
+    if type(value) is tuple:
+        return tuple(map(_plain, value))
+    if isinstance(value, np.ndarray):
+        return np.asarray(value)
+    return value.item() if isinstance(value, np.generic) else value

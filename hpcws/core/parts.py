@@ -12,7 +12,7 @@ from typing import Any, Literal, dataclass_transform
 
 import numpy as np
 
-from hpcws.core.errors import match_name
+from hpcws.core.errors import located, match_name
 
 Better = Literal["lower", "higher"] | float | None
 
@@ -93,7 +93,8 @@ class BuiltIn:
         from hpcws.core.schema import validated_options
 
         values = {**self.preset, **{key: plain(value) for key, value in given.items()}}
-        return validated_options(self.options, values, self.name if where is None else where)
+        with located(self.name if where is None else where):
+            return self.options(**validated_options(self.options, values)).checked()
 
     def departures(self, given: Mapping[str, Any], where: str) -> dict[str, Any]:
         """The options, checked, that differ from the part's own. Options added later leave them the same."""

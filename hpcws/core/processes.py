@@ -9,6 +9,9 @@ import time
 from contextlib import suppress
 from pathlib import Path
 from subprocess import Popen
+from typing import IO, Any
+
+from hpcws.core.errors import InputError
 
 _PR_SET_PDEATHSIG = 1
 
@@ -17,6 +20,33 @@ def python_command(module: str) -> list[str]:
     """Runs `module` with the working folder off the import path, where a user's files would shadow libraries."""
     found_in_working_folder = Path(__file__).parents[2] == Path.cwd()
     return [sys.executable, *([] if found_in_working_folder else ["-P"]), "-m", module]
+
+
+def start_module(module: str, *arguments: str, **options: Any) -> tuple[Popen[bytes], IO[bytes]]:
+    """Start `module` in a new process, and give that with the pipe that its `answers_to_parent` writes to.
+
+    Standard output cannot carry answers: a site's start-up file, or any library, may print there.
+    """
+    our_end, their_end = os.pipe()
+    with open(their_end, "wb"):
+        process = Popen([*python_command(module), *arguments, str(their_end)], pass_fds=[their_end], **options)
+    return process, open(our_end, "rb")
+
+
+def answers_to_parent() -> IO[bytes]:
+    """In a process that `start_module` started. It takes its last argument out of `sys.argv`."""
+    descriptor = int(sys.argv.pop())
+    os.set_inheritable(descriptor, False)
+    return open(descriptor, "wb")
+
+
+def require_unix(work: str) -> None:
+    """Refuse work that needs Unix's signals, process groups and pipes."""
+    if sys.platform == "win32" or not hasattr(signal, "SIGUSR1"):
+        raise InputError(
+            f"{work} needs Unix's signals and processes, which this system lacks. Use Linux or macOS, or on Windows, "
+            "WSL. Denoising, and reading and reporting a campaign, work here."
+        )
 
 
 def serve_parent() -> None:

@@ -3,12 +3,11 @@
 import dataclasses
 from collections.abc import Mapping
 from functools import cache
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, create_model
 
 from hpcws.core.errors import InputError, located, suggest
-from hpcws.core.parts import Options
 
 
 class StrictModel(BaseModel):
@@ -39,14 +38,13 @@ def _validated(model: type[S], values: Any, kind: str) -> S:
     raise InputError(" ".join(reversed(by_key.values())))
 
 
-def validated_options(options: type[Options], values: Mapping[str, Any], where: str) -> Options:
-    with located(where):
-        found = _validated(_model_of(cast(type, options)), values, "option")
-        return options(**dict(found)).checked()
+def validated_options(options: type, values: Mapping[str, Any]) -> dict[str, Any]:
+    """The value of each field of the dataclass `options`, or an InputError that names each fault."""
+    return dict(_validated(_model_of(options), values, "option"))
 
 
 @cache
-def _model_of(options: type[Options]) -> type[StrictModel]:
+def _model_of(options: type) -> type[StrictModel]:
     fields: dict[str, Any] = {
         each.name: (each.type, Field(each.default, **each.metadata)) for each in dataclasses.fields(options)
     }

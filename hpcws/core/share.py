@@ -26,6 +26,10 @@ def allowed_cores() -> Cores:
     return tuple(sorted(os.sched_getaffinity(0)))
 
 
+def core_count() -> int:
+    return len(allowed_cores()) or os.cpu_count() or 1
+
+
 @contextmanager
 def bound_to(cores: Cores) -> Iterator[None]:
     """Within the block this thread runs on these cores, if there are any, and so does a process that it starts."""

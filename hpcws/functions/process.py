@@ -15,7 +15,7 @@ import psutil
 
 from hpcws.core.arrays import Floats
 from hpcws.core.errors import InputError
-from hpcws.core.processes import describe_exit
+from hpcws.core.processes import describe_exit, require_unix
 from hpcws.core.share import Share, bound_to
 from hpcws.functions.cleanup import Cleaner
 from hpcws.functions.environment import cores_for, environment
@@ -50,6 +50,7 @@ class FunctionProcess:
     """Starts the process. `waiting` is called every few milliseconds while it works, and may raise."""
 
     def __init__(self, function: Function, share: Share, waiting: Callable[[], None]) -> None:
+        require_unix("a function of your own")
         self._function, self._language, self._waiting = function, language_of(function), waiting
         self.began = time.time()
         self.busy = self.used = False

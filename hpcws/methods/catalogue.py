@@ -7,8 +7,9 @@ from typing import Literal, get_args, get_origin
 
 import numpy as np
 
-from hpcws.core.cache import Family, load_families
 from hpcws.core.errors import InputError
+from hpcws.core.jit import load_families
+from hpcws.core.kernels.families import Family
 from hpcws.core.parts import Catalogue, Options
 from hpcws.methods import bams, blockjs, ebayes, noisy, thresholding
 from hpcws.methods.fit import Fit

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from hpcws.core.arrays import Floats
-from hpcws.core.cache import Family
 from hpcws.core.jit import kernel, reduction
+from hpcws.core.kernels.families import Family
 from hpcws.wavelets.scale import peak
 
 ERRORS = ("mse", "nmse", "mae", "max_error", "output_snr")

@@ -14,6 +14,7 @@ from hpcws.report.elements.design import Design
 from hpcws.report.figures.comparisons import paired_differences
 from hpcws.report.figures.selection import FigureSelection
 from hpcws.report.page import Item, Page, Section
+from hpcws.report.typesetting.plain_text import as_text
 
 _LEAD = (
     "Every study of Nilotpal Sanyal's Resolution-Adaptive Compact-Support Priors for Bayesian Wavelet Denoising, run "
@@ -66,7 +67,7 @@ def paper_page(studies: dict[str, PaperStudy], theory: Section, record: list[Ite
     ]
     replicates = int(summary["primary"]["replicates"].max())
     alerts = [] if replicates == comparison.PAPER_REPLICATES else [f"Replicates: {replicates}; the paper has 100."]
-    return Page("The paper, reproduced", _LEAD, sections, alerts), [claims.text(), verdict]
+    return Page("The paper, reproduced", _LEAD, sections, alerts), [as_text(claims), verdict]
 
 
 def _verdict(cellwise: dict[str, pd.DataFrame]) -> str:

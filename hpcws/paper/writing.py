@@ -9,11 +9,13 @@ from pathlib import Path
 from typing import IO, TYPE_CHECKING, Self
 
 from hpcws.core.errors import InputError, RunError
-from hpcws.core.processes import kill_group, python_command, serve_parent
+from hpcws.core.processes import answers_to_parent, kill_group, serve_parent, start_module
 from hpcws.report.elements.page_size import PageSize
 
 if TYPE_CHECKING:
     from hpcws.data.record import Record
+
+_STANDARD_ERROR = 2
 
 
 class Writer:
@@ -21,16 +23,18 @@ class Writer:
 
     def __init__(self, folder: Path, channels: Sequence["Record"], page: PageSize, style: str | None) -> None:
         self._channels = channels
-        command = [*python_command(__name__), str(folder), repr(page.width)]
+        arguments = [str(folder), repr(page.width)]
         if style is not None:
-            command.append(style)
-        self._process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, start_new_session=True)
+            arguments.append(style)
+        streams = {"stdin": subprocess.PIPE, "stdout": _STANDARD_ERROR}
+        self._process, self._answers = start_module(__name__, *arguments, start_new_session=True, **streams)
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *details: object) -> None:
         kill_group(self._process)
+        self._answers.close()
         with suppress(BrokenPipeError):
             self._process.__exit__(None, None, None)
 
@@ -44,9 +48,8 @@ class Writer:
 
     def page(self) -> tuple[Path, list[str]]:
         """Waits for the paper's page, and gives it with its summary."""
-        assert self._process.stdout
         try:
-            answer = pickle.load(self._process.stdout)
+            answer = pickle.load(self._answers)
         except (EOFError, pickle.UnpicklingError):
             raise RunError("the process that wrote the reports died. The fits are kept: repeat the command.") from None
         if isinstance(answer, Exception):
@@ -78,7 +81,7 @@ def _write(folder: Path, size: PageSize, style: str | None, notices: IO[bytes]) 
 
 def _serve() -> None:
     serve_parent()
-    answers, sys.stdout = sys.stdout.buffer, sys.stderr
+    answers = answers_to_parent()
     folder, width, *style = sys.argv[1:]
     answer: object
     try:

@@ -12,8 +12,8 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 from markupsafe import Markup
 
-from hpcws import __version__
 from hpcws.core.files import replacing, text_output
+from hpcws.core.version import __version__
 from hpcws.report.elements.chart import Picture
 from hpcws.report.elements.labels import as_source
 from hpcws.report.elements.table import Table

@@ -11,6 +11,7 @@ from hpcws.report.elements.design import Design
 from hpcws.report.elements.numbers import counted
 from hpcws.report.elements.table import Table
 from hpcws.report.tables.means import brief_cellwise, pooled_averages
+from hpcws.store.measures import stored_measures
 from hpcws.store.reader import Store
 
 _MOST_CELLS = 60
@@ -21,7 +22,7 @@ def brief_results(store: Store) -> Results:
     """Of the main errors, the time and the job's metrics."""
     measures = {name: BASIC[name] for name in ("mse", "nmse", "mae", "seconds")}
     if store.plan.metrics:
-        measures |= {name: field for name, field in store.measures().items() if field.better is not None}
+        measures |= {name: field for name, field in stored_measures(store).items() if field.better is not None}
     return analyse(store, Selection.of_job(store.plan), measures, with_estimates=False)
 
 

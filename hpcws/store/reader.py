@@ -1,12 +1,11 @@
 """Reading a campaign. Safe at any time: a record that is being written does not verify, and counts as not done."""
 
 import json
-import os
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, Self
 
@@ -16,7 +15,6 @@ from numpy.typing import NDArray
 
 from hpcws.core.arrays import Floats
 from hpcws.core.errors import InputError
-from hpcws.core.parts import Field
 from hpcws.functions.function import Function
 from hpcws.functions.notes import Notes, with_files_of
 from hpcws.store import extra_columns, migration
@@ -32,7 +30,6 @@ from hpcws.store.layout import (
     estimate_starts,
     estimate_width,
 )
-from hpcws.study.columns import field_of_metric, planned_fields
 from hpcws.study.parts import Part
 from hpcws.study.plan import Plan
 from hpcws.study.status import FAILED, OK
@@ -77,7 +74,6 @@ class Store:
         self.path = store_path(place)
         if not self.path.exists():
             raise InputError(f"{place} holds no campaign ({FILE_NAME} is missing). Give the folder of a `hpcws run`.")
-        self._measures: dict[str, Field] | None = None
         self._file = self.path.open("rb", buffering=0)
         try:
             with h5py.File(self._file, "r") as h5:
@@ -136,7 +132,8 @@ class Store:
 
     def _read(self, offset: int, size: int) -> NDArray[np.uint8]:
         buffer = np.empty(size, np.uint8)
-        if os.preadv(self._file.fileno(), [buffer.data], offset) != size:
+        self._file.seek(offset)
+        if self._file.readinto(buffer.data) != size:
             raise self._unreadable(EOFError("it has been cut short"))
         return buffer
 
@@ -194,17 +191,9 @@ class Store:
             count += chosen.size
         return extra_columns.unpacked(found[:count], others, self.plan.methods[method]) if others else found[:count]
 
-    def measures(self) -> dict[str, Field]:
-        """Every single number beyond the errors that `finished` can give, by name. Reads the spare room of all fits."""
-        if self._measures is None:
-            self._measures = {name: field for name, field in planned_fields(self.plan).items() if not field.shape}
-            metrics = {metric.name: metric for metric in self.plan.metrics}
-            for owner, name in sorted(self._spare_labels()):
-                field = field_of_metric(metrics[owner], name) if owner else Field(name)
-                self._measures.setdefault(name, field)
-        return self._measures
-
-    def _spare_labels(self) -> set[tuple[str, str]]:
+    @cached_property
+    def extra_labels(self) -> set[tuple[str, str]]:
+        """The metric, if any, and the name of each number in the extra columns. Reads all the fits that have them."""
         labels = set()
         for method, spec in enumerate(self.plan.methods):
             if "spare_names" in (self.dtypes[method].names or ()):

@@ -22,7 +22,7 @@ Block = tuple[Positions, FitRows, NDArray[np.bool_]]
 
 def written_blocks(store: Store, method: int, start: int, stop: int) -> Iterator[Block]:
     """Like `Store.blocks`, but with each record's position, as a shard's holes are left out."""
-    if not store.plan.shard:
+    if not (store.plan.shard and _can_skip_holes()):
         for first, records, valid in store.blocks(method, start, stop):
             yield np.arange(first, first + records.size), records, valid
         return
@@ -46,6 +46,10 @@ def written_blocks(store: Store, method: int, start: int, stop: int) -> Iterator
                     firsts, counts, room = [], [], most
         if firsts:
             yield _read_block(store, file.fileno(), method, np.array(firsts), np.array(counts))
+
+
+def _can_skip_holes() -> bool:
+    return hasattr(os, "SEEK_DATA") and hasattr(os, "pread")
 
 
 def _data_ranges(descriptor: int, start: int, stop: int) -> Iterator[tuple[int, int]]:

@@ -9,8 +9,8 @@ from time import perf_counter
 from typing import Any
 
 from hpcws.core.arrays import Floats
-from hpcws.core.cache import load_families
 from hpcws.core.errors import InputError, one_line
+from hpcws.core.jit import load_families
 from hpcws.core.share import Share
 from hpcws.functions.notes import Notes
 from hpcws.methods.attempts import Attempts

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from hpcws.core.arrays import Floats, as_signal
-from hpcws.core.cache import Family
 from hpcws.core.errors import InputError
+from hpcws.core.kernels.families import Family
 from hpcws.wavelets.filters import wavelet_name
 from hpcws.wavelets.transform import decompose, reconstruct
 

@@ -152,7 +152,8 @@ def test_the_cache_goes_by_content_and_mends_itself(tmp_path):
 
 
 FAMILIES = """
-from hpcws.core.cache import Family, load_families
+from hpcws.core.kernels.families import Family
+from hpcws.core.jit import load_families
 from hpcws.core.jit import kernel
 @kernel
 def double(x):

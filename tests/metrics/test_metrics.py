@@ -13,6 +13,7 @@ from hpcws.metrics.distance import distances
 from hpcws.metrics.peak import peak_errors
 from hpcws.metrics.support import support_exceedance
 from hpcws.metrics.truth import Truth
+from hpcws.store.measures import stored_measures
 from hpcws.store.reader import Store
 
 pytestmark = pytest.mark.slow
@@ -81,7 +82,11 @@ def test_a_metric_can_be_swept_and_has_a_direction(cli, result, columns):
     fits = hpcws.load("results/job")
     np.testing.assert_allclose(fits[columns], fits[["mae", "mse"]])
     with Store(Path("results/job")) as store:
-        assert [store.measures()[name].better for name in (*columns, "peak_error")] == ["higher", "higher", "lower"]
+        assert [stored_measures(store)[name].better for name in (*columns, "peak_error")] == [
+            "higher",
+            "higher",
+            "lower",
+        ]
 
 
 def test_a_metric_that_fails_costs_the_fit_nothing_else(cli):
@@ -106,7 +111,7 @@ def test_numbers_that_the_trial_did_not_show_are_kept_too(cli):
     assert fits["cut"].equals(fits["threshold"])
     assert set(fits["mse_own"]) == {7}
     with Store(Path("results/job")) as store:
-        assert [store.measures()[name].better for name in ("cut", "mse_own")] == ["higher", "lower"]
+        assert [stored_measures(store)[name].better for name in ("cut", "mse_own")] == ["higher", "lower"]
 
 
 def test_a_users_scalar_diagnostics_are_kept(cli):

@@ -20,6 +20,7 @@ from hpcws.report.page import write_page
 from hpcws.report.plotting.files import Plotter
 from hpcws.report.plotting.style import load_style
 from hpcws.report.typesetting.latex import as_latex
+from hpcws.report.typesetting.plain_text import as_text
 from hpcws.store.reader import Store
 
 pytestmark = pytest.mark.slow
@@ -135,7 +136,7 @@ def test_the_page_fits_a_phone_and_a_desktop(built, browser, name, tmp_path):
 def test_the_tables_fit_a_terminal(built, name, monkeypatch):
     monkeypatch.setenv("COLUMNS", "80")
     for table in items(built(name), Table):
-        text = table.text()
+        text = as_text(table)
         assert max(map(len, text.splitlines())) <= 80, text
         assert all(str(entry).replace("−", "-") in text for entry in set(table.entries))
 

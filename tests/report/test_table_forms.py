@@ -11,7 +11,7 @@ from hpcws.report.elements.numbers import Notation
 from hpcws.report.elements.page_size import PageSize
 from hpcws.report.elements.table import Entry, Table
 from hpcws.report.typesetting.latex import as_latex
-from hpcws.report.typesetting.plain_text import as_markdown
+from hpcws.report.typesetting.plain_text import as_markdown, as_text
 
 NAN = math.nan
 
@@ -77,7 +77,7 @@ TABLE = Table(
 
 def test_a_terminal_gets_aligned_decimal_points_and_marks(monkeypatch):
     monkeypatch.setenv("COLUMNS", "80")
-    assert TABLE.text().splitlines()[:8] == [
+    assert as_text(TABLE).splitlines()[:8] == [
         "Title (* best)",
         "",
         "Signal  n               A  a longer name",

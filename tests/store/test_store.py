@@ -23,6 +23,7 @@ from hpcws.store import campaign, disk_space, layout, migration, reader, sparse,
 from hpcws.store.block import RecordBlock
 from hpcws.store.campaign import claimed, existing_folder, foresee, prepare, reopen
 from hpcws.store.ledger import Ledger, Span
+from hpcws.store.measures import stored_measures
 from hpcws.store.merging import merge
 from hpcws.store.reader import Store
 from hpcws.store.writer import FileSink, note_run, write_sealed
@@ -250,7 +251,7 @@ def test_spare_numbers_are_fields_like_any_other():
     numbers = [{("", "k"): 1, ("OWN", "late"): 2}, {}, {("", "j"): 3, ("", "k"): 4}, {("replaced", "old"): 5}]
     put(folder, 1, 1, [{"spare": each, "loss": 6, "pair": [7, 8]} for each in numbers])
     with Store(folder) as store:
-        assert {name: field.better for name, field in store.measures().items()} == {
+        assert {name: field.better for name, field in stored_measures(store).items()} == {
             "loss": "lower",
             "j": None,
             "k": None,
@@ -271,7 +272,7 @@ def test_spare_room_ends_with_a_warning(widths, stored):
     put(folder, 0, 0, [{"spare": numbers, "message": "own"}, {}])
     with Store(folder) as store:
         row, _ = store.finished(0, 0)
-        assert (len(store.measures()), np.nansum(row["spare_values"])) == (stored, sum(range(stored)))
+        assert (len(stored_measures(store)), np.nansum(row["spare_values"])) == (stored, sum(range(stored)))
     lost = stored < len(widths)
     assert (row["status"], row["message"].startswith(b"Only %d of" % stored)) == (WARNING if lost else OK, lost)
 

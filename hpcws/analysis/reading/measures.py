@@ -7,6 +7,7 @@ import numpy as np
 from hpcws.core.arrays import Floats
 from hpcws.core.errors import match_name
 from hpcws.core.parts import Better, Field
+from hpcws.store.measures import stored_measures
 from hpcws.store.reader import Store
 
 BASIC = {
@@ -25,7 +26,9 @@ NOT_AVERAGED = ("bound_hit", "converged", "fallbacks", "threshold")
 def measures_of(store: Store) -> dict[str, Field]:
     """The basic ones, and then the metrics and diagnostics by name."""
     has_functions = any(part.function for part in (*store.plan.methods, *store.plan.metrics))
-    further = {name: field for name, field in store.measures().items() if has_functions or name not in NOT_AVERAGED}
+    further = {
+        name: field for name, field in stored_measures(store).items() if has_functions or name not in NOT_AVERAGED
+    }
     return BASIC | dict(sorted(further.items()))
 
 

@@ -12,14 +12,16 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import ExitStack
 from sys import path as import_path
 
-from hpcws.core.cache import Family, cache_root, on_missing
+from hpcws.core.cache import cache_root
 from hpcws.core.errors import RunError, notify
 from hpcws.core.files import replacing
-from hpcws.core.jit import Kernel
+from hpcws.core.kernels.families import Family, on_missing
+from hpcws.core.kernels.identity import TARGET_VARIABLES, Kind
+from hpcws.core.kernels.source import KernelSource
 from hpcws.core.lease import Busy, Lease
-from hpcws.core.native.identity import TARGET_VARIABLES, Kind
 from hpcws.core.native.loader import ObjectFile, read
-from hpcws.core.processes import describe_exit, python_command
+from hpcws.core.processes import describe_exit, start_module
+from hpcws.core.share import core_count
 
 _PAUSE = 0.1  # seconds between tries for a family that another process is compiling
 
@@ -38,23 +40,26 @@ class _Compiler(ExitStack):
 
     def _start(self) -> subprocess.Popen[bytes]:
         # No setting of numba's may change the code unless it is part of the code's name.
-        settings = {key: os.environ[key] for key in os.environ if key[:6] != "NUMBA_" or key in TARGET_VARIABLES}
+        settings = {
+            key: value for key, value in os.environ.items() if not key.startswith("NUMBA_") or key in TARGET_VARIABLES
+        }
         self._said = self.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-        command, pipe = python_command("hpcws.core.native.compiler"), subprocess.PIPE
-        process = subprocess.Popen(command, env=settings, stdin=pipe, stdout=pipe, stderr=self._said, bufsize=0)
+        streams = {"stdin": subprocess.PIPE, "stdout": self._said, "stderr": self._said}
+        process, self._answers = start_module("hpcws.core.native.compiler", env=settings, bufsize=0, **streams)
+        self.enter_context(self._answers)
         self.enter_context(process)
         self.callback(process.kill)
         return process
 
-    def compile(self, kernel: Kernel, kinds: tuple[Kind, ...], name: str) -> ObjectFile:
+    def compile(self, kernel: KernelSource, kinds: tuple[Kind, ...], name: str) -> ObjectFile:
         process = self._process = self._process or self._start()
-        assert process.stdin and process.stdout
+        assert process.stdin
         if self.cancelled:
             process.kill()
         module, function = kernel.function.__module__, kernel.function.__qualname__
         try:
             process.stdin.write(pickle.dumps((import_path, module, function, kinds, name)))
-            answer = pickle.load(open(process.stdout.fileno(), "rb", closefd=False))  # noqa: SIM115
+            answer = pickle.load(self._answers)
         except (BrokenPipeError, EOFError, pickle.UnpicklingError):
             ending = describe_exit(process.wait())
             self._said.seek(0)
@@ -84,7 +89,7 @@ class _Turn(ExitStack):
         self._label, self._compiler, self._patience = label, compiler, patience
         self._taken = self._announced = False
 
-    def obtain(self, kernel: Kernel, kinds: tuple[Kind, ...], name: str) -> ObjectFile:
+    def obtain(self, kernel: KernelSource, kinds: tuple[Kind, ...], name: str) -> ObjectFile:
         if not self._taken:
             folder = cache_root() / "compiling" / self._label
             try:
@@ -101,7 +106,7 @@ class _Turn(ExitStack):
         return self._compiler.compile(kernel, kinds, name)
 
 
-def obtain(kernel: Kernel, kinds: tuple[Kind, ...], name: str) -> ObjectFile:
+def obtain(kernel: KernelSource, kinds: tuple[Kind, ...], name: str) -> ObjectFile:
     """A kernel that no family's exercise has called."""
     with _Compiler() as compiler, _Turn(kernel.function.__module__.rpartition(".")[2], compiler, math.inf) as turn:
         return turn.obtain(kernel, kinds, name)
@@ -109,8 +114,7 @@ def obtain(kernel: Kernel, kinds: tuple[Kind, ...], name: str) -> ObjectFile:
 
 def compile_families(families: Iterable[Family]) -> None:
     waiting = deque(families)
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    compilers = [_Compiler() for _ in range(min(cores, len(waiting)))]
+    compilers = [_Compiler() for _ in range(min(core_count(), len(waiting)))]
     with ThreadPoolExecutor(len(compilers)) as pool:
         try:
             for finished in as_completed([pool.submit(_work_off, waiting, compiler) for compiler in compilers]):

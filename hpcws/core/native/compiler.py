@@ -1,4 +1,4 @@
-"""The compiler process. It reads pickled requests from standard input and answers each on standard output.
+"""The compiler process. It reads pickled requests from standard input and answers each in turn.
 
 Left to itself, numba optimises and assembles every function, and again within each of its callers. Here it only
 translates them to LLVM's language, and each entry point is optimised once, as a whole.
@@ -20,12 +20,12 @@ from numba.core import codegen
 from numba.core.runtime import rtsys
 from numba.extending import typeof_impl
 
-from hpcws.core.jit import Kernel
-from hpcws.core.native.identity import Kind, object_name
+from hpcws.core.kernels.identity import Kind, object_name
+from hpcws.core.kernels.source import KernelSource
 from hpcws.core.native.loader import ObjectFile
 from hpcws.core.native.runtime import RUNTIME
 from hpcws.core.native.wrapper import numba_type, wrapper_module
-from hpcws.core.processes import serve_parent
+from hpcws.core.processes import answers_to_parent, serve_parent
 
 
 class _Translation(codegen.JITCodeLibrary):
@@ -46,7 +46,7 @@ class _Translation(codegen.JITCodeLibrary):
 
 
 @cache
-def _dispatcher(kernel: Kernel) -> Any:
+def _dispatcher(kernel: KernelSource) -> Any:
     options = {"forceinline": False, **kernel.options, "fastmath": set(kernel.options["fastmath"])}
     plain = {"error_model": "numpy", "boundscheck": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     dispatcher = numba.njit(**plain, **options)(kernel.function)
@@ -56,7 +56,7 @@ def _dispatcher(kernel: Kernel) -> Any:
     return dispatcher
 
 
-def compile_kernel(kernel: Kernel, kinds: tuple[Kind, ...], name: str) -> ObjectFile:
+def compile_kernel(kernel: KernelSource, kinds: tuple[Kind, ...], name: str) -> ObjectFile:
     dispatcher, argument_types = _dispatcher(kernel), tuple(map(numba_type, kinds))
     dispatcher.compile(argument_types)
     compiled = dispatcher.overloads[argument_types]
@@ -114,10 +114,9 @@ def _serve() -> None:
     gc.disable()  # the process is short-lived, and collecting takes a fifth of its time
     # LLVM would take four vectors a turn, and leave a level of 16 coefficients to scalar code.
     binding.set_option("hpcws", "-force-vector-interleave=2")
-    answers = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)
+    answers = answers_to_parent()
     sys.modules["scipy.linalg"] = None  # type: ignore[assignment]  # numba would load it to look for BLAS
-    typeof_impl.register(Kernel)(lambda kernel, _: numba.typeof(_dispatcher(kernel)))
+    typeof_impl.register(KernelSource)(lambda kernel, _: numba.typeof(_dispatcher(kernel)))
     codegen.JITCPUCodegen._library_class = _Translation
     codegen.JITCPUCodegen.set_env = lambda *_: None
     requests = os.fdopen(0, "rb")

@@ -11,9 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from llvmlite import binding
 
-from hpcws.core.cache import cache_root, missing_handler
-from hpcws.core.jit import Kernel
-from hpcws.core.native.identity import Kind, object_name
+from hpcws.core.cache import cache_root, is_ours
 
 _DIGEST_SIZE = 32
 _FASTCALL = 0x80
@@ -44,7 +42,7 @@ def read(name: str) -> ObjectFile | None:
     except OSError:
         return None
     checksum, body = content[:_DIGEST_SIZE], content[_DIGEST_SIZE:]
-    if status.st_uid != os.getuid() or checksum != _checksum(name, body):
+    if not is_ours(status) or checksum != _checksum(name, body):
         return None
     return ObjectFile(body[1:], bool(body[0]))
 
@@ -53,10 +51,8 @@ def _checksum(name: str, body: bytes) -> bytes:
     return hashlib.blake2b(name.encode() + body, digest_size=_DIGEST_SIZE).digest()
 
 
-def load(kernel: Kernel, kinds: tuple[Kind, ...], otherwise: Callable[..., Any]) -> Callable[..., Any]:
-    """The kernel for arguments of these kinds, compiled first if need be. It passes any others to `otherwise`."""
-    name = object_name(kernel, kinds)
-    found = read(name) or (missing_handler.get() or _compile_alone)(kernel, kinds, name)
+def load(name: str, found: ObjectFile, otherwise: Callable[..., Any]) -> Callable[..., Any]:
+    """The function in an object file. It passes arguments of other kinds than its own to `otherwise`."""
     if found.needs_numba:
         from numba.core.registry import cpu_target
 
@@ -65,16 +61,10 @@ def load(kernel: Kernel, kinds: tuple[Kind, ...], otherwise: Callable[..., Any])
     engine = binding.create_mcjit_compiler(binding.parse_assembly(""), _target().create_target_machine(jit=True))
     engine.add_object_file(binding.ObjectFileRef.from_data(found.code))
     engine.finalize_object()
-    definition = _MethodDefinition(kernel.function.__name__.encode(), engine.get_function_address(name), _FASTCALL)
+    definition = _MethodDefinition(name.encode(), engine.get_function_address(name), _FASTCALL)
     _kept.append((engine, definition))
     new = _python_api("PyCFunction_NewEx", ctypes.py_object, ctypes.c_void_p, ctypes.py_object, ctypes.c_void_p)
     return new(ctypes.addressof(definition), otherwise, None)
-
-
-def _compile_alone(kernel: Kernel, kinds: tuple[Kind, ...], name: str) -> ObjectFile:
-    from hpcws.core.native.client import obtain
-
-    return obtain(kernel, kinds, name)
 
 
 def _python_api(name: str, result: Any, *arguments: Any) -> Any:

@@ -5,15 +5,13 @@ import importlib.util
 import linecache
 import os
 import sys
-import traceback
-from collections.abc import Callable, Sequence
-from functools import reduce
+from collections.abc import Sequence
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from pathlib import Path
-from types import CodeType, ModuleType
+from types import CodeType
 from typing import Any
 
-from hpcws.core.errors import InputError, one_line, suggest
+from hpcws.core.errors import InputError
 from hpcws.functions.function import Function
 from hpcws.functions.python.opening import OpenedFiles
 from hpcws.functions.python.ownership import is_own_file, is_own_module
@@ -155,35 +153,3 @@ def _install_in_worker(function: Function, opened: OpenedFiles, users_cache: str
     modules = OwnModules(function, opened)
     sys.meta_path.insert(0, modules)
     return modules
-
-
-def load(function: Function) -> Callable[..., Any]:
-    """The callable itself. The finder must be installed."""
-    try:
-        if function.packed:
-            from hpcws.functions.python.callables import unpack
-
-            return unpack(function.packed)
-        module = importlib.import_module(function.module)
-    except InputError:
-        raise
-    except BaseException as error:
-        raise InputError(f"cannot import {function.reference}: {_placed(error)}. Correct or install it.") from error
-    return _member(module, function)
-
-
-def _member(module: ModuleType, function: Function) -> Callable[..., Any]:
-    try:
-        found: Any = reduce(getattr, function.name.split("."), module)
-    except AttributeError:
-        public = [key for key, value in vars(module).items() if callable(value) and not key.startswith("_")]
-        hint = suggest(function.name, public) if public else "Define it at the top level of the file."
-        raise InputError(f"{function.reference}: there is no '{function.name}'. {hint}") from None
-    if not callable(found):
-        raise InputError(f"{function.reference} is not a function. Name one that takes an array.")
-    return found
-
-
-def _placed(error: BaseException) -> str:
-    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.name == "<module>"]
-    return one_line(error) + (f" ({Path(frames[0].filename).name}, line {frames[0].lineno})" if frames else "")

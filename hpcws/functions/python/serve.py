@@ -14,7 +14,8 @@ from hpcws.core.processes import serve_parent
 from hpcws.functions.function import Function, Kind
 from hpcws.functions.protocol import HEADER, NUMBER, Item, padded, text_of
 from hpcws.functions.python.calling import Calls, prepare_warnings
-from hpcws.functions.python.imports import OwnModules, load
+from hpcws.functions.python.imports import OwnModules
+from hpcws.functions.python.loading import load
 from hpcws.functions.python.opening import OpenedFiles
 from hpcws.functions.python.seeding import GlobalGenerators
 from hpcws.functions.python.survey import Surveyor, parameters_of

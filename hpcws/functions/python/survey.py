@@ -15,7 +15,8 @@ from typing import Any
 from hpcws.core.errors import InputError
 from hpcws.functions.function import Function
 from hpcws.functions.protocol import Item
-from hpcws.functions.python.imports import ALIAS, OwnModules, load, read_module
+from hpcws.functions.python.imports import ALIAS, OwnModules, read_module
+from hpcws.functions.python.loading import load
 from hpcws.functions.python.opening import OpenedFiles
 from hpcws.functions.python.ownership import is_own_module
 

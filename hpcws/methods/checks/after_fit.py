@@ -9,8 +9,8 @@ import numpy as np
 
 from hpcws.core import vecmath
 from hpcws.core.arrays import Floats
-from hpcws.core.cache import Family
 from hpcws.core.jit import reduction
+from hpcws.core.kernels.families import Family
 from hpcws.methods.checks import messages
 from hpcws.methods.checks.stretches import SHORTEST, SINGLE_ROUNDING, stretches_of
 from hpcws.methods.checks.whiteness import FIRST_BIN, RESPONSE, WIDTH, WINDOW, survey

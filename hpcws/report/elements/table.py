@@ -48,12 +48,6 @@ class Table:
     def all_notes(self) -> list[str]:
         return [LACKING_NOTE] * any(entry.lacking for entry in self.entries) + list(self.notes)
 
-    def text(self) -> str:
-        """For the terminal, within its width."""
-        from hpcws.report.typesetting.plain_text import as_text
-
-        return as_text(self)
-
     def transposed(self) -> "Table":
         """A row for each column of numbers. A table of texts alone stays as it is."""
         if self.labels >= len(self.header) or not self.rows:

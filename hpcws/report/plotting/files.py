@@ -18,6 +18,7 @@ from matplotlib.figure import Figure
 
 from hpcws.core.errors import InputError, RunError
 from hpcws.core.processes import end_with
+from hpcws.core.share import allowed_cores
 from hpcws.report.elements.chart import Axis, Chart, Look, Panel, Series
 from hpcws.report.plotting.drawing import figure_of
 from hpcws.report.plotting.layout import Layout, layouts_of
@@ -88,8 +89,8 @@ class Plotter:
 
     def _started(self, layout: Layout) -> Callable[[], Files]:
         # A forked process has Matplotlib loaded already, but only on Linux is forking safe.
-        cores = min(len(os.sched_getaffinity(0)), _MOST_PROCESSES) if sys.platform == "linux" else 1
-        if cores == 1:
+        cores = min(len(allowed_cores()), _MOST_PROCESSES) if sys.platform == "linux" else 1
+        if cores <= 1:
             return cache(partial(files_of, layout, self.style))
         if not self._pool:
             forking = multiprocessing.get_context("fork")

@@ -14,6 +14,7 @@ _NUMERIC = re.compile(r"[-−+\d.e(), \[\]]+")
 
 
 def as_text(table: Table) -> str:
+    """For the terminal, within its width."""
     room = max(shutil.get_terminal_size((100, 24)).columns, 40)
     best, lacking = any(each.best for each in table.entries), any(each.lacking for each in table.entries)
     lines = wrapped(table.title + " (* best)" * best, room, _width)

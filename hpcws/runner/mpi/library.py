@@ -1,14 +1,15 @@
-"""Finding the MPI library, and telling whether a launcher started this process. Run, it prints the library's name."""
+"""Finding the MPI library, and telling whether a launcher started this process. Run, it names the library."""
 
 import os
-import subprocess
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
+from subprocess import DEVNULL
 from types import ModuleType
 
 from hpcws.core.errors import InputError
+from hpcws.core.processes import answers_to_parent, describe_exit, start_module
 
 # Open MPI; MPICH, Intel MPI and their kin; MVAPICH; Flux; srun.
 _SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "FLUX_JOB_SIZE", "SLURM_STEP_NUM_TASKS")
@@ -82,12 +83,12 @@ def library_name() -> str:
 
 def library_of_ranks() -> str:
     """The library that ranks will load. Another process finds that out, as a supervisor does without MPI."""
-    from hpcws.core.processes import describe_exit, python_command
-
-    result = subprocess.run(python_command(__name__), stdin=subprocess.DEVNULL, capture_output=True, text=True)
-    if result.returncode:
-        raise _no_library(result.stdout.strip() or describe_exit(result.returncode))
-    return result.stdout.splitlines()[-1]
+    process, answers = start_module(__name__, stdin=DEVNULL, stdout=DEVNULL, stderr=DEVNULL)
+    with process, answers:
+        answer = answers.read().decode()
+    if process.returncode:
+        raise _no_library(answer or describe_exit(process.returncode))
+    return answer
 
 
 def is_open_mpi(library: str) -> bool:
@@ -116,8 +117,9 @@ def mismatch() -> InputError:
 
 
 if __name__ == "__main__":
-    try:
-        print(library_name())
-    except InputError as error:
-        print(error.__cause__)
-        sys.exit(1)
+    with answers_to_parent() as parent:
+        try:
+            parent.write(library_name().encode())
+        except InputError as error:
+            parent.write(str(error.__cause__).encode())
+            sys.exit(1)

@@ -9,8 +9,9 @@ import h5py
 import numpy
 from llvmlite import binding
 
-import hpcws
-from hpcws.core.native.identity import numba_version
+from hpcws.core.kernels.choice import kernels_in_words
+from hpcws.core.kernels.identity import numba_version
+from hpcws.core.version import __version__
 from hpcws.runner.mpi.world import World
 from hpcws.runner.writing.filesystem import Writing
 
@@ -22,7 +23,12 @@ def describe_run(world: World, writing: Writing, further_versions: str) -> dict[
     """further_versions: of what the job's own functions run on."""
     hosts = sorted(set(world.hosts))
     more = len(hosts) - _MOST_HOSTS
-    versions = ", ".join(f"{module.__name__} {module.__version__}" for module in (hpcws, numpy, h5py))
+    versions = (
+        f"hpcws {__version__}, numpy {numpy.__version__}, h5py {h5py.__version__}, numba {numba_version()}, "
+        f"Python {platform.python_version()}; kernels: {kernels_in_words()}"
+    )
+    if further_versions:
+        versions += f"; {further_versions[:_MOST_CHARACTERS]}"
     return {
         "started": datetime.now(UTC).isoformat(timespec="seconds"),
         "ranks": world.size,
@@ -31,6 +37,5 @@ def describe_run(world: World, writing: Writing, further_versions: str) -> dict[
         "mpi": world.library,
         "writing": str(writing),
         "slurm_job": os.environ.get("SLURM_JOB_ID", ""),
-        "versions": f"{versions}, numba {numba_version()}, Python {platform.python_version()}"
-        + (f"; {further_versions[:_MOST_CHARACTERS]}" if further_versions else ""),
+        "versions": versions,
     }

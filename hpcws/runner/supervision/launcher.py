@@ -11,6 +11,7 @@ from pathlib import Path
 
 from hpcws.core.errors import InputError
 from hpcws.core.processes import python_command
+from hpcws.core.share import core_count
 from hpcws.core.threads import thread_limits
 from hpcws.runner.mpi.library import IDENTITY_VARIABLES, is_open_mpi, library_of_ranks
 from hpcws.runner.ranks.link import DEATH_MARK, NodeCheck
@@ -37,7 +38,7 @@ exit $code
 
 
 def usable_cores() -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = core_count()
     with suppress(OSError, ValueError):  # a container's share
         quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
         return min(cores, math.ceil(int(quota) / int(period)))

@@ -1,6 +1,5 @@
 """Starting a world, watching it, and starting another when a rank is lost. It loads no MPI and takes no signals."""
 
-import resource
 import time
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -160,6 +159,8 @@ class Supervisor:
             self._stop.reason = "the loss of nodes"
 
     def _explain(self, loss: Loss) -> str:
+        import resource  # which Windows lacks, where this module must still load
+
         limit = resource.getrlimit(resource.RLIMIT_AS)[0]
         remedy = "Run `hpcws doctor`, or use one process with -n 1."
         if limit != resource.RLIM_INFINITY:

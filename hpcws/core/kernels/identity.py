@@ -10,6 +10,7 @@ import os
 import sys
 from collections.abc import Iterator
 from functools import cache
+from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
@@ -19,9 +20,10 @@ import numpy as np
 from llvmlite import __version__ as llvmlite_version
 from llvmlite import binding
 
-from hpcws.core.jit import Kernel
+from hpcws.core.kernels.source import KernelSource
 
 TARGET_VARIABLES = ("NUMBA_CPU_NAME", "NUMBA_CPU_FEATURES", "NUMBA_ENABLE_AVX")
+_COMPILERS = ("native/compiler.py", "native/runtime.py", "native/wrapper.py", "kernels/plain.py")
 _VERSIONED = ("builtins", "math", "cmath", "numpy")  # what is in them changes only with a version in `_toolchain`
 
 # ("float",), ("int",), ("bool",), ("none",), ("tuple", *members) or ("array", dtype, ndim, layout, writable, aligned)
@@ -42,18 +44,20 @@ def kind_of(value: Any) -> Kind:
     raise TypeError(f"a kernel takes numbers, None, numeric arrays and plain tuples of them, not {value!r}")
 
 
-def object_name(kernel: Kernel, kinds: tuple[Kind, ...]) -> str:
+def object_name(kernel: KernelSource, kinds: tuple[Kind, ...]) -> str:
     content = repr((_toolchain(), kinds, list(_describe(kernel, {}))))
     return f"{kernel.function.__name__.strip('_')}-{hashlib.blake2b(content.encode(), digest_size=16).hexdigest()}"
 
 
 @cache
 def numba_version() -> str:
-    """Without importing numba."""
-    spec, names = find_spec("numba"), dict[str, Any]()
+    """From the name of its installation's record, as importing numba or importlib.metadata takes long."""
+    spec = find_spec("numba")
     assert spec is not None and spec.origin is not None
-    exec(Path(spec.origin).with_name("_version.py").read_text(), names)
-    return str(names["get_versions"]()["version"])
+    records = list(Path(spec.origin).parents[1].glob("numba-*.dist-info"))
+    if len(records) == 1:
+        return records[0].stem.removeprefix("numba-")
+    return str(import_module("numba").__version__)
 
 
 @cache
@@ -63,13 +67,13 @@ def _toolchain() -> str:
     except RuntimeError:  # LLVM cannot tell on every platform
         features = ""
     target = binding.get_process_triple(), binding.get_host_cpu_name(), features, *map(os.getenv, TARGET_VARIABLES)
-    versions = sys.version, sys.abiflags, np.__version__, numba_version(), llvmlite_version
-    ours = [Path(__file__).with_name(name).read_bytes() for name in ("compiler.py", "runtime.py", "wrapper.py")]
+    versions = sys.version, getattr(sys, "abiflags", ""), np.__version__, numba_version(), llvmlite_version
+    ours = [(Path(__file__).parents[1] / name).read_bytes() for name in _COMPILERS]
     return hashlib.blake2b(repr((target, versions, ours)).encode()).hexdigest()
 
 
 def _describe(value: Any, seen: dict[FunctionType, int]) -> Iterator[Any]:
-    if isinstance(value, Kernel):
+    if isinstance(value, KernelSource):
         yield value.options
         yield from _describe(value.function, seen)
     elif isinstance(value, FunctionType) and value.__module__.partition(".")[0] not in _VERSIONED:
