@@ -3,6 +3,7 @@
 import gc
 import math
 import os
+import re
 import subprocess
 import sys
 import threading
@@ -13,12 +14,13 @@ import numpy as np
 import psutil
 import pytest
 
-from hpcws.core.errors import RunError
 from hpcws.core.jit import kernel
+from hpcws.core.kernels import choice
 from hpcws.methods.catalogue import METHODS, load_methods
 from hpcws.methods.checks.after_fit import CHECKS
 
 pytestmark = pytest.mark.slow
+native_only = pytest.mark.skipif(not choice.uses_native(), reason="the native kernels are not in use")
 
 
 @kernel
@@ -45,11 +47,6 @@ def wait_for_answer(shared, at):
         if shared[1]:
             return True
     return False
-
-
-@kernel
-def unreadable(x):
-    return x.no_such_attribute
 
 
 def test_values_pass_in_and_out_whole():
@@ -112,17 +109,13 @@ def test_a_kernel_may_use_numbas_own_library():
     assert log_gamma(5.0) == pytest.approx(math.log(24))
 
 
-def test_a_kernel_that_does_not_compile_says_why():
-    with pytest.raises(RunError, match=r"(?s)cannot compile .*unreadable.*no_such_attribute"):
-        unreadable(1.0)
-
-
 SOURCES = {
     "helper.py": "from hpcws.core.jit import inline\nSTEP = 1.0\n@inline\ndef step(x):\n    return x + STEP\n",
     "entry.py": "import helper\nfrom hpcws.core.jit import kernel\n@kernel\ndef f(x):\n    return 2 * helper.step(x)\n",
 }
 
 
+@native_only
 def test_the_cache_goes_by_content_and_mends_itself(tmp_path):
     def run(copy, before="pass"):
         script = f"import entry; {before}; print(entry.f(1.0))"
@@ -151,6 +144,57 @@ def test_the_cache_goes_by_content_and_mends_itself(tmp_path):
     assert outcome("first") == (4, False)
 
 
+def with_sources(folder, script, **variables):
+    """Runs a script beside SOURCES, unless a test has edited them, with a cache of its own."""
+    for name, source in SOURCES.items():
+        if not (folder / name).exists():
+            (folder / name).write_text(source)
+    inherited = {name: value for name, value in os.environ.items() if name != choice.VARIABLE}
+    settings = inherited | {"NUMBA_CACHE_DIR": str(folder), "PYTHONDONTWRITEBYTECODE": "1"} | variables
+    command = [sys.executable, "-c", f"import entry; from hpcws.core.kernels import choice\n{script}"]
+    return subprocess.run(command, cwd=folder, env=settings, capture_output=True, text=True, timeout=300)
+
+
+SAY = "print(entry.f(1.0), choice.kernels_in_words())"
+
+
+def test_plain_numba_caches_and_sees_an_edit_of_a_kernel_in_another_file(tmp_path):
+    def outcome():
+        result = with_sources(tmp_path, SAY, HPCWS_KERNELS="numba")
+        return result.stdout, "compiling" in result.stderr
+
+    assert outcome() == ("4.0 plain numba, as HPCWS_KERNELS asks for it\n", True)
+    assert outcome() == ("4.0 plain numba, as HPCWS_KERNELS asks for it\n", False)
+    (tmp_path / "helper.py").write_text(SOURCES["helper.py"].replace("1.0", "2.0"))
+    assert outcome() == ("6.0 plain numba, as HPCWS_KERNELS asks for it\n", True)
+    assert "HPCWS_KERNELS=fast is not allowed" in with_sources(tmp_path, SAY, HPCWS_KERNELS="fast").stderr
+
+
+@native_only
+def test_an_untested_numba_is_used_plainly_and_without_a_warning(tmp_path):
+    result = with_sources(tmp_path, f"choice.numba_version = lambda: '0.99.1'\n{SAY}")
+    assert result.stdout == "4.0 plain numba, as the native kernels are not tested with numba 0.99.1\n"
+    assert "warning" not in result.stderr
+
+
+@native_only
+@pytest.mark.parametrize("first", ["pass", "load_families([Family('f', lambda: entry.f(1.0))])"])
+@pytest.mark.parametrize(
+    "fault", ["import sys; sys.executable = '/bin/false'", "from hpcws.core.native import loader; del loader.binding"]
+)
+def test_plain_numba_takes_over_where_the_native_kernels_fail(tmp_path, fault, first):
+    result = with_sources(tmp_path, f"from hpcws.core.jit import Family, load_families\n{fault}\n{first}\n{SAY}")
+    assert result.stdout == "4.0 plain numba, as the native kernels failed\n"
+    assert result.stderr.count("warning: going on with plain numba") == 1
+
+
+@native_only
+def test_a_kernel_that_does_not_compile_says_why(tmp_path):
+    (tmp_path / "entry.py").write_text(SOURCES["entry.py"].replace("2 *", "x.no_such_attribute *"))
+    result = with_sources(tmp_path, SAY)
+    assert result.returncode and re.search(r"cannot compile entry\.f.*no_such_attribute", result.stderr)
+
+
 FAMILIES = """
 from hpcws.core.kernels.families import Family
 from hpcws.core.jit import load_families
@@ -167,6 +211,7 @@ def load():
 """
 
 
+@native_only
 def test_processes_that_start_together_compile_each_family_once(tmp_path):
     (tmp_path / "families.py").write_text(FAMILIES)
     command = [sys.executable, "-c", "import families; families.load()"]
@@ -178,6 +223,7 @@ def test_processes_that_start_together_compile_each_family_once(tmp_path):
     assert (said.count("compiling the double"), said.count("compiling the square")) == (1, 1)
 
 
+@native_only
 def test_a_warm_process_compiles_nothing_makes_nothing_and_needs_neither_numba_nor_scipy():
     """Whatever the options and the length: a kernel compiled late would count toward one fit's time."""
     script = """
@@ -190,7 +236,7 @@ load_methods(METHODS, CHECKS)
 choices = {"j0": 1, "sigma": 1, "quadrature": 16, "kappa": 1, "gamma": 3, "ell": 1, "omega": 1, "wavelet": "haar",
            "hyperparameters": [1] * 14, "quantile_type": 7, "mad_levels": 2, "shifts": 3}
 import hpcws.core.native.loader as loader
-loader.load = lambda kernel, kinds, _: sys.exit(f"{kernel.__name__} is loaded late, for {kinds}")
+loader.load = lambda name, *_, **__: sys.exit(f"{name} is loaded late")
 for name, method in METHODS.items():
     for options in [{}, *({key: value} for key, value in choices.items() if key in method.option_fields)]:
         for n in (17, 32, 33, 600, 5000):
