@@ -94,7 +94,8 @@ def _owner_of(claim: Path) -> str | None:
     if space == process_space_digest() and pid.isdigit() and started.isdigit():
         return f"process {pid} on this machine" if is_running(int(pid), int(started)) else None
     try:
-        first, deadline = _read(claim), time.monotonic() + SILENCE
+        first = _read(claim)
+        deadline = time.monotonic() + SILENCE
         while time.monotonic() < deadline:
             time.sleep(HEARTBEAT / 8)
             if (latest := _read(claim)) != first:
@@ -106,9 +107,12 @@ def _owner_of(claim: Path) -> str | None:
 
 def _batch_job() -> tuple[str, int]:
     """Names the Slurm job that this process is in, and counts its restarts."""
-    job, restarts = os.environ.get("SLURM_JOB_ID"), os.environ.get("SLURM_RESTART_COUNT", "")
-    name = _digest(f"{os.environ.get('SLURM_CLUSTER_NAME')} {job}") if job else "none"
-    return name, int(restarts) if job and restarts.isdecimal() else 0
+    job = os.environ.get("SLURM_JOB_ID")
+    restarts = os.environ.get("SLURM_RESTART_COUNT", "")
+    if not job:
+        return "none", 0
+    name = _digest(f"{os.environ.get('SLURM_CLUSTER_NAME')} {job}")
+    return name, int(restarts) if restarts.isdecimal() else 0
 
 
 def _is_earlier_self(claim: Path) -> bool:
@@ -126,7 +130,7 @@ def process_space_digest() -> str:
 
 
 class Lease:
-    """Holds `folder` within a `with` block. Raises Busy if a live owner keeps it for `patience` seconds."""
+    """The lock on a folder, held within a `with` block. Raises Busy if a live owner keeps it for `patience` seconds."""
 
     def __init__(self, folder: Path, patience: float) -> None:
         self._folder = folder

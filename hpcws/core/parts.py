@@ -58,8 +58,9 @@ class Field:
 
 @dataclass(frozen=True)
 class BuiltIn:
-    """`preset` holds the options in which it differs from the defaults of `options`, and `fields` what it stores.
+    """A built-in signal, noise, method or metric.
 
+    `preset` holds the options in which it differs from the defaults of `options`, and `fields` what it stores.
     Raise `revision` whenever its results change by more than rounding: a campaign never mixes two revisions.
     A metric that `needs` a field is measured only on the methods that store it.
     """

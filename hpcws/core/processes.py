@@ -18,8 +18,9 @@ _PR_SET_PDEATHSIG = 1
 
 def python_command(module: str) -> list[str]:
     """Runs `module` with the working folder off the import path, where a user's files would shadow libraries."""
-    found_in_working_folder = Path(__file__).parents[2] == Path.cwd()
-    return [sys.executable, *([] if found_in_working_folder else ["-P"]), "-m", module]
+    if Path(__file__).parents[2] == Path.cwd():  # hpcws itself is found there
+        return [sys.executable, "-m", module]
+    return [sys.executable, "-P", "-m", module]
 
 
 def start_module(module: str, *arguments: str, **options: Any) -> tuple[Popen[bytes], IO[bytes]]:
@@ -50,7 +51,7 @@ def require_unix(work: str) -> None:
 
 
 def serve_parent() -> None:
-    """End when the parent does, and not before: Slurm and terminals signal every process, and the parent decides."""
+    """End with the parent, and not before: Slurm and terminals signal every process, and the parent decides."""
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1):
         signal.signal(number, lambda *_: None)
     # multiprocessing ends its workers by SIGTERM, and would wait for ever on one that had inherited the handler.
@@ -99,11 +100,18 @@ def peak_memory(pid: int, with_descendants: bool = True) -> int:
     total = 0
     with suppress(psutil.Error, OSError):
         process = psutil.Process(pid)
-        for member in (process, *(process.children(recursive=True) if with_descendants else ())):
-            status = Path(f"/proc/{member.pid}/status").read_text(errors="replace") if sys.platform == "linux" else ""
-            _, found, rest = status.partition("VmHWM:")
-            total += 1024 * int(rest.split()[0]) if found else member.memory_info().rss
+        descendants = process.children(recursive=True) if with_descendants else []
+        for member in (process, *descendants):
+            total += _high_water_mark(member.pid) or member.memory_info().rss
     return total
+
+
+def _high_water_mark(pid: int) -> int:
+    """In bytes; 0 where the system does not tell."""
+    if sys.platform != "linux":
+        return 0
+    _, found, rest = Path(f"/proc/{pid}/status").read_text(errors="replace").partition("VmHWM:")
+    return 1024 * int(rest.split()[0]) if found else 0
 
 
 def describe_exit(code: int) -> str:

@@ -11,7 +11,7 @@ Cores = tuple[int, ...]
 
 @dataclass(frozen=True)
 class Share:
-    """`local_rank` is the rank's number among the `local_ranks` of its node. `cores` may be empty."""
+    """A rank's place on its node: it is number `local_rank` of the `local_ranks` there. `cores` may be empty."""
 
     rank: int = 0
     local_rank: int = 0
@@ -49,7 +49,8 @@ def divide_nodes(ranks: Sequence[tuple[str, Cores]]) -> list[Share]:
 
     Ranks that the launcher left on the same cores split them evenly, unless they outnumber them.
     """
-    on_host, sharing = Counter(host for host, _ in ranks), Counter(ranks)
+    on_host = Counter(host for host, _ in ranks)
+    sharing = Counter(ranks)
     seen_on_host: Counter[str] = Counter()
     seen_on_cores: Counter[tuple[str, Cores]] = Counter()
     shares = []

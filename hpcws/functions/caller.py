@@ -14,9 +14,9 @@ from hpcws.core.share import Share
 from hpcws.functions import format1
 from hpcws.functions.function import Function, Kind
 from hpcws.functions.notes import Notes
-from hpcws.functions.patience import Patience
 from hpcws.functions.process import FunctionProcess, Lost, Overdue, Overran, started
 from hpcws.functions.requests import Batch, Column
+from hpcws.functions.warm_up import WarmUpAllowance
 from hpcws.functions.watching import FileWatch
 from hpcws.methods.attempts import Attempts
 from hpcws.methods.fit import Fit
@@ -29,11 +29,11 @@ _REPEAT_SECONDS = 60.0  # after which the repeat of a first call is given up
 _QUICK_START_SECONDS, _QUICK_FIT_SECONDS = 2.0, 0.05
 _ROUNDING = 1e-9  # threads may add in any order
 _LEAK_BYTES = 1 << 30
-_WEIGHING_SECONDS = 0.25
+_MEMORY_CHECK_SECONDS = 0.25
 
 
 class Caller:
-    """Runs the stored version of a function, in a process that is replaced when it dies or wears out.
+    """Runs the stored version of a function, in a process that is replaced when it dies or leaks memory.
 
     A process's first call in each setting is a warm-up. It is repeated, and the two results must agree. A call that
     fails in a used process is tried once more in a fresh one, unless a fresh one has failed in that way before.
@@ -51,9 +51,12 @@ class Caller:
         share: Share | None = None,
         notes: Notes | None = None,
     ) -> None:
-        self._function, self._kind, self._waiting = format1.runnable(function), kind, waiting
-        self._limit, self._share = time_limit or math.inf, share or Share()
-        self._patience = Patience(self._limit)
+        self._function = format1.runnable(function)
+        self._kind = kind
+        self._waiting = waiting
+        self._limit = time_limit or math.inf
+        self._share = share or Share()
+        self._allowance = WarmUpAllowance(self._limit)
         self._files = FileWatch(self._function, notes)
         self._process: FunctionProcess | None = None
         self._seen: set[Hashable] = set()  # the settings that any process has been given
@@ -62,8 +65,8 @@ class Caller:
         self._own_errors: set[str] = set()  # those that a fresh process has raised
         self._unrepeatable: set[str] = set()  # the options with which it has not repeated itself
         self._may_restart = share is not None and share.local_rank == 0
-        self._start_seconds = self._fit_seconds = self._weighed = 0.0
-        self._lean_memory = 0
+        self._start_seconds = self._fit_seconds = self._memory_checked = 0.0
+        self._memory_at_first = 0
 
     def __enter__(self) -> Self:
         return self
@@ -75,7 +78,7 @@ class Caller:
         process = self._process
         self._process = self._files.process = None
         self._warm.clear()
-        self._lean_memory = 0
+        self._memory_at_first = 0
         if process:
             process.close()
 
@@ -105,7 +108,8 @@ class Caller:
         `arguments` has a column for each positional argument, and `given` one for each further keyword. The files
         that the calls read are noted for `part`.
         """
-        batch, done = Batch([*arguments, *given.values()], list(given), options, keys), 0
+        batch = Batch([*arguments, *given.values()], list(given), options, keys)
+        done = 0
         if self._kind == "signal" and self._seen and batch.setting not in self._seen:
             self.close()  # a signal with a generator of its own must not depend on the job's other lengths
         self._seen.add(batch.setting)
@@ -130,13 +134,15 @@ class Caller:
         if self._process and (self._process.busy or self._has_grown(self._process.pid)):  # busy with abandoned calls
             self.close()
         if batch.setting not in self._warm:
-            yield self._cold(batch.rows(0, 1))
+            yield self._first_call(batch.rows(0, 1))
         elif len(batch.keys) == 1 and self._is_restart_due():
             yield self._across_a_restart(batch)
         elif self._function.scratch:
             yield from self._in_warm_process(batch.rows(0, 1))
+        elif self._is_restart_due():  # which the last call is kept for
+            yield from self._in_warm_process(batch.rows(0, -1))
         else:
-            yield from self._in_warm_process(batch.rows(0, -1) if self._is_restart_due() else batch)
+            yield from self._in_warm_process(batch)
 
     def _is_restart_due(self) -> bool:
         """Once on each node, and only where it costs little."""
@@ -149,14 +155,14 @@ class Caller:
             for attempts in self._run(batch, self._is_past_limit):
                 if self._is_new_error(attempts):
                     self.close()
-                    yield self._cold(batch.rows(done, done + 1), attempts)
+                    yield self._first_call(batch.rows(done, done + 1), attempts)
                     return
                 done += attempts.count
                 yield attempts
         except Lost as lost:
             failure = self._ended_by(lost)
             if done < len(batch.keys):
-                yield self._cold(batch.rows(done, done + 1), failure)
+                yield self._first_call(batch.rows(done, done + 1), failure)
 
     def _across_a_restart(self, call: Batch) -> Attempts:
         """Make a call in the used process and in a fresh one. Only so does it show that a first call left something."""
@@ -164,10 +170,10 @@ class Caller:
         (used,) = self._in_warm_process(call)
         if used.columns and used.tries == 1:
             self.close()
-            self._cold(call, known=used)
+            self._first_call(call, known=used)
         return used
 
-    def _cold(self, call: Batch, earlier: Attempts | None = None, known: Attempts | None = None) -> Attempts:
+    def _first_call(self, call: Batch, earlier: Attempts | None = None, known: Attempts | None = None) -> Attempts:
         """One call in a process that has not served its setting.
 
         `earlier` is how it has failed in another process, and `known` what it has given there.
@@ -178,11 +184,11 @@ class Caller:
         except Lost as lost:
             attempt = self._ended_by(lost)
             if earlier is None:
-                return self._cold(call, attempt)
+                return self._first_call(call, attempt)
             attempt.message += " in 2 tries"
         if was_used and self._is_new_error(attempt):
             self.close()
-            return self._cold(call, attempt)
+            return self._first_call(call, attempt)
         if attempt.columns is None:
             self._own_errors.add(_kind_of_error(attempt))
         if earlier and (attempt.columns or attempt.message != earlier.message):
@@ -191,13 +197,13 @@ class Caller:
 
     def _warm_up(self, call: Batch, known: Attempts | None, is_retry: bool) -> Attempts:
         """The repeat is the result, as it has no compiling or loading in its time."""
-        (first,) = self._run(call, self._patience.for_first_call(call.setting, self.peak_memory, is_retry))
+        (first,) = self._run(call, self._allowance.for_first_call(call.setting, self.peak_memory, is_retry))
         self._files.look(after_a_call=True)
         repeat = first
         if first.columns and call.setting not in self._slow:
             repeat = known or self._repeat(call) or first
         steady_seconds = repeat.seconds[0] if repeat is not first else 0  # unrepeated, all of it may be warm-up
-        self._patience.learn(call.setting, first.seconds[0] - steady_seconds)
+        self._allowance.learn(call.setting, first.seconds[0] - steady_seconds)
         self._start_seconds += first.seconds[0]
         self._fit_seconds = max(self._fit_seconds, repeat.seconds[0])
         if first.columns and self._process:
@@ -240,18 +246,21 @@ class Caller:
         return failure
 
     def _has_grown(self, pid: int) -> bool:
-        if not self._warm or time.monotonic() - self._weighed < _WEIGHING_SECONDS:
+        """Whether the process leaks so much that it should be replaced."""
+        if not self._warm or time.monotonic() - self._memory_checked < _MEMORY_CHECK_SECONDS:
             return False
-        memory, self._weighed = peak_memory(pid, with_descendants=False), time.monotonic()
-        self._lean_memory = self._lean_memory or memory
-        return memory > 2 * self._lean_memory + _LEAK_BYTES
+        memory = peak_memory(pid, with_descendants=False)
+        self._memory_checked = time.monotonic()
+        self._memory_at_first = self._memory_at_first or memory
+        return memory > 2 * self._memory_at_first + _LEAK_BYTES
 
 
 def _agree(one: Attempts, other: Attempts) -> bool:
     """Whether two results are the same but for rounding. A method's diagnostics may hold timings, and are left out."""
     if one.columns is None or other.columns is None:
         return one.columns is other.columns
-    before, after = _numbers(one.columns), _numbers(other.columns)
+    before = _numbers(one.columns)
+    after = _numbers(other.columns)
     scale = np.abs(before).max(where=np.isfinite(before), initial=0)
     return before.shape == after.shape and np.allclose(before, after, rtol=0, atol=_ROUNDING * scale, equal_nan=True)
 
@@ -262,4 +271,5 @@ def _numbers(columns: Fit) -> Floats:
 
 
 def _kind_of_error(attempts: Attempts) -> str:
+    """The start of its message, without the numbers, which differ from call to call."""
     return re.sub(r"[-+.\d]+", "", attempts.message)[:40]

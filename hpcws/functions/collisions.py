@@ -13,10 +13,11 @@ _HEAD_BYTES = 4096
 
 
 class Collisions:
-    """Each rank notes the files of the working folder that its function overwrites. A log that only grows is none."""
+    """The files of the working folder that this rank's function overwrites. A log that only grows is not among them."""
 
     def __init__(self, working_folder: str, notes: Notes | None) -> None:
-        self._folder, self._notes = os.path.join(working_folder, ""), notes
+        self._folder = os.path.join(working_folder, "")
+        self._notes = notes
         self._overwritten: dict[str, FileStamp | None] = {}  # each as it was before the present calls
         self._shared: set[str] = set()
         self._contents: dict[str, tuple[FileStamp | None, bytes]] = {}
@@ -31,7 +32,8 @@ class Collisions:
     def look_at(self, path: str) -> None:
         """For a file that the code names and that changes, where no hook sees who writes it."""
         with suppress(OSError), open(path, "rb") as file:
-            stamp, head = stamp_of(path), file.read(_HEAD_BYTES)
+            stamp = stamp_of(path)
+            head = file.read(_HEAD_BYTES)
             earlier_stamp, earlier_head = self._contents.get(path, (stamp, head))
             self._contents[path] = stamp, head
             has_grown = stamp and earlier_stamp and stamp.size > earlier_stamp.size and head.startswith(earlier_head)

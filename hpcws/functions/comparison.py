@@ -84,7 +84,8 @@ def _changes_of_code(stored: Function, now: Function, options: Mapping[str, Any]
     then = replace(stored, packed=now.packed)
     if format1.is_format_1(stored):  # it did not store all of the code; the rest is taken to be as it is now
         then = replace(now, sources=now.sources | format1.renamed_sources(stored, now))
-    before, after = _code(then, options), _code(now, options)
+    before = _code(then, options)
+    after = _code(now, options)
     changed = [name for name in {**after, **before} if before.get(name, [""])[1:] != after.get(name, [""])[1:]]
     # An edit of one file can bring a part of another into use.
     texts, new_texts = (

@@ -21,9 +21,10 @@ def counted(function: Function, options: Mapping[str, Any] = {}) -> dict[str, li
     words = words_in(" ".join([named, *function.packed.get("strings", ()), *function.packed.get("imports", ())]))
     looks_up = bool(function.packed and language.lookups.search(" ".join(function.packed["names"])))
     found: dict[str, list[Statement]] = {}
-    while True:
+    while True:  # what counts brings in more words, until it brings in none
         used = [key for key in sources if looks_up or key in function.loaded or _file_words(function, key) <= words]
-        before, found = found, {key: [each for each in sources[key] if looks_up or each.counts(words)] for key in used}
+        before = found
+        found = {key: [each for each in sources[key] if looks_up or each.counts(words)] for key in used}
         if found == before:
             return {key: statements for key, statements in found.items() if statements}
         for statement in (each for statements in found.values() for each in statements):
@@ -33,8 +34,9 @@ def counted(function: Function, options: Mapping[str, Any] = {}) -> dict[str, li
 
 def _file_words(function: Function, key: str) -> set[str]:
     """A file that only a call loads is like a definition of its name."""
-    name = key.rpartition(".")[2] if function.language == "Python" else os.path.splitext(os.path.basename(key))[0]
-    return words_in(name)
+    if function.language == "Python":
+        return words_in(key.rpartition(".")[2])
+    return words_in(os.path.splitext(os.path.basename(key))[0])
 
 
 def mentions(function: Function, word: str) -> bool:

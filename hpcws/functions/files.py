@@ -52,7 +52,8 @@ def _changes_by_itself(folder: str) -> bool:
 
 def is_users_file(path: str, function: Function) -> bool:
     """Whether a file is neither the system's, nor installed, nor hidden, nor in a cache, nor the function's source."""
-    file, job = Path(path), Path(function.folder)
+    file = Path(path)
+    job = Path(function.folder)
     own_names = Path(os.path.relpath(file, job)).parts
     if file.name == _CAMPAIGN_FILE or any(_NOT_DATA.fullmatch(name) for name in own_names if name != ".."):
         return False
@@ -86,6 +87,8 @@ def _named_in(folder: str, names: Collection[str], depth: int) -> Iterator[str]:
 
 
 class FileStamp(NamedTuple):
+    """What a write to a file changes, short of its content."""
+
     inode: int
     size: int
     changed: int

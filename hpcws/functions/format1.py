@@ -36,7 +36,8 @@ def same_fingerprint(stored: Function, now: Function) -> bool:
     """
     target = FILE_MODULE if now.named_file else now.module
     folder = Path(now.named_file).parent if now.named_file else Path(now.folder)
-    texts, beside = {}, set()
+    texts = {}
+    beside = set()
     for name in now.loaded:
         path, text = now.sources[name]
         name = target if name == now.module else name
@@ -61,7 +62,8 @@ def _reachable_text(text: str, name: str) -> str:
     unreached = [
         node for node in statements if isinstance(node, ast.FunctionDef | ast.ClassDef) and not node.decorator_list
     ]
-    reached, names = [node for node in statements if node not in unreached], {name}
+    reached = [node for node in statements if node not in unreached]
+    names = {name}
     while True:
         for inner in (inner for node in reached for inner in ast.walk(node)):
             names.add(getattr(inner, "id", None) or getattr(inner, "attr", ""))

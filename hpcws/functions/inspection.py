@@ -160,11 +160,7 @@ def refreshed(stored: Function, kind: Kind, places: Sequence[Path], redo: bool) 
         )
     found = relocated(stored, places)
     gone = [path for path in needed_paths(found) if not os.path.exists(path)]
-    if (
-        gone
-        and not redo
-        and all(is_as_stored(path, text) for path, text in found.sources.values() if os.path.exists(path))
-    ):
+    if gone and not redo and _rest_is_as_stored(found):
         notify(f"warning: {gone[0]} is gone; {stored.reference} runs from the campaign's stored copy of its code")
         return found
     if found.file in gone:
@@ -178,3 +174,7 @@ def refreshed(stored: Function, kind: Kind, places: Sequence[Path], redo: bool) 
     if now.file and (redo or now.folder != stored.folder):
         notify(f"taking {stored.reference} from {now.file}")
     return now
+
+
+def _rest_is_as_stored(function: Function) -> bool:
+    return all(is_as_stored(path, text) for path, text in function.sources.values() if os.path.exists(path))

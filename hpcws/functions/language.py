@@ -15,7 +15,7 @@ from hpcws.functions.statements import Statement
 
 
 class Language(ABC):
-    """The defaults suit an interpreter that reads a start-up file, and runs in the job's folder.
+    """A language. The defaults suit an interpreter that reads a start-up file, and runs in the job's folder.
 
     Attributes:
         lookups: Matches code that can look up a name that it computes.

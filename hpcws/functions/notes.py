@@ -17,10 +17,12 @@ _TWO_VERSIONS = "two versions"  # in place of a digest, so that it equals no fil
 
 
 class Notes:
-    """`is_shard` tells that other campaigns run the same functions, perhaps at the same time."""
+    """The notes in a campaign's folder. If it `is_shard`, other campaigns may run the same functions at that time."""
 
     def __init__(self, campaign: Path, rank: int = 0, is_shard: bool = False) -> None:
-        self._folder, self._rank, self.is_shard = campaign / ".files", rank, is_shard
+        self._folder = campaign / ".files"
+        self._rank = rank
+        self.is_shard = is_shard
 
     def add(self, part: str, data: Files, written: list[str]) -> None:
         text = json.dumps({"part": part, "data": data, "written": written}, sort_keys=True)
@@ -51,7 +53,8 @@ class Notes:
 
 def with_files_of(function: Function, *others: Function) -> Function:
     """The function with the data that the others have read, and the files that they have written."""
-    data, written = dict(function.data), set(function.written)
+    data = dict(function.data)
+    written = set(function.written)
     for other in others:
         written.update(other.written)
         for name, (path, content) in other.data.items():

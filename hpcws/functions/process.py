@@ -33,7 +33,7 @@ _STOPPED_SECONDS = 20
 _LOAD_SECONDS = 600
 _EXIT_SECONDS = 2
 _KEPT_OUTPUT = 20_000
-_FLOOD = 1 << 22
+_FLOOD = 1 << 22  # bytes that one call may print
 
 Overdue = Callable[[float], bool]  # of the seconds that the present call has run
 
@@ -43,15 +43,17 @@ class Lost(Exception):
 
 
 class Overran(Lost):
-    pass
+    """A call has run past its time."""
 
 
 class FunctionProcess:
-    """Starts the process. `waiting` is called every few milliseconds while it works, and may raise."""
+    """A running process with its private folder. `waiting` is called often while it works, and may raise."""
 
     def __init__(self, function: Function, share: Share, waiting: Callable[[], None]) -> None:
         require_unix("a function of your own")
-        self._function, self._language, self._waiting = function, language_of(function), waiting
+        self._function = function
+        self._language = language_of(function)
+        self._waiting = waiting
         self.began = time.time()
         self.busy = self.used = False
         self.seconds_in_call = self._seconds_stopped = 0.0
@@ -63,9 +65,12 @@ class FunctionProcess:
     def _start(self, share: Share) -> None:
         self.folder = tempfile.mkdtemp(prefix="hpcws-")
         self._resources.callback(shutil.rmtree, self.folder, ignore_errors=True)
-        self._request, self._replies = self._create("request"), self._create("replies")
-        self._output, self._opened = self._create("output", os.O_APPEND), self._create("opened")
-        temporary_folder, self._scratch = os.path.join(self.folder, "tmp"), os.path.join(self.folder, "work")
+        self._request = self._create("request")
+        self._replies = self._create("replies")
+        self._output = self._create("output", os.O_APPEND)
+        self._opened = self._create("opened")
+        temporary_folder = os.path.join(self.folder, "tmp")
+        self._scratch = os.path.join(self.folder, "work")
         os.mkdir(temporary_folder)
         os.mkdir(self._scratch)
         variables = environment(share, temporary_folder)
@@ -119,7 +124,8 @@ class FunctionProcess:
         if self._function.scratch:
             _empty(self._scratch)
         self._send(batch.request())
-        self.used, left = True, len(batch.keys)
+        self.used = True
+        left = len(batch.keys)
         while self.busy:
             lost = None
             try:
@@ -153,7 +159,8 @@ class FunctionProcess:
             left = memoryview(piece).cast("B") if len(piece) else b""
             while left:
                 written = os.pwrite(self._request, left, place)
-                left, place = left[written:], place + written
+                left = left[written:]
+                place = place + written
         os.pwrite(self._replies, NUMBER.pack(0), 0)
         if os.lseek(self._output, 0, os.SEEK_END):
             os.ftruncate(self._output, 0)

@@ -29,8 +29,9 @@ def attempts_in(replies: Floats, kind: Kind, n: int, printed_up_to: Callable[[in
         width = values_start + int(count)
         printed = printed_up_to(int(output_size))
         rows = 1 if printed else _count_alike(replies, width, values_start)
-        table, replies = replies[: rows * width].reshape(rows, width), replies[rows * width :]
-        for attempts in _layout(text_of_reply(table[0]), kind, n).attempts(table[:, values_start:], table[:, 0]):
+        table = replies[: rows * width].reshape(rows, width)
+        replies = replies[rows * width :]
+        for attempts in _form_of(text_of_reply(table[0]), kind, n).attempts(table[:, values_start:], table[:, 0]):
             if printed.strip():
                 said = f"printed: {' '.join(printed.split())}"
                 attempts.message = "; ".join(filter(None, (attempts.message, said)))
@@ -77,7 +78,8 @@ class _ReplyForm:
                 yield from self.attempts(values[row : row + 1], seconds[row : row + 1])
 
     def _columns(self, values: Floats) -> Fit:
-        rows, start = len(values), 0
+        rows = len(values)
+        start = 0
         diagnostics: dict[str, Any] = {name: [text] * rows for name, text in self._texts.items()}
         no_sigmas: Any = np.full(rows, math.nan)
         columns = Fit(values[:, :0], no_sigmas, self._warnings, diagnostics)
@@ -91,7 +93,7 @@ class _ReplyForm:
         return columns
 
 
-_layout = lru_cache(maxsize=256)(_ReplyForm)
+_form_of = lru_cache(maxsize=256)(_ReplyForm)
 
 
 def _fault_of_numbers(shapes: Shapes) -> str:

@@ -1,4 +1,4 @@
-"""A batch of calls, and the notations in which a request goes to each language."""
+"""A batch of calls, and the syntax in which a request goes to each language."""
 
 import hashlib
 import math

@@ -131,7 +131,8 @@ class FileWatch:
                 self._written[name] = None  # by a program that it ran
             elif len(self._data) < _MOST_DATA_FILES:
                 if path not in self._known:
-                    self._stamps[path], self._known[path] = files.stamp_of(path), files.file_digest(path)
+                    self._stamps[path] = files.stamp_of(path)
+                    self._known[path] = files.file_digest(path)
                 self._data[name] = [path, self._known[path]]
                 if len(self._data) == _MOST_DATA_FILES:
                     notify(f"warning: {self._function.reference} reads too many files to follow. Name them in `watch`.")

@@ -13,7 +13,7 @@ from helpers.functions import N, SingleCaller, attempts, firsts, inspected, keys
 
 import hpcws
 from hpcws.core.share import Share
-from hpcws.functions import caller, patience, process
+from hpcws.functions import caller, process, warm_up
 
 pytestmark = pytest.mark.slow
 HEAD = "import ctypes, functools, os, random, time, warnings\nimport numpy as np\nimport hpcws\n"
@@ -173,9 +173,11 @@ def test_a_very_slow_method_is_not_run_twice_to_warm_it(monkeypatch):
 
 
 def test_patience_with_a_first_call_that_hangs_runs_out(monkeypatch):
-    monkeypatch.setattr(patience, "_STEP_SECONDS", 0.2)
-    patient, granted = patience.Patience._while_memory_grows, []
-    monkeypatch.setattr(patience.Patience, "_while_memory_grows", lambda *words: granted.append(1) or patient(*words))
+    monkeypatch.setattr(warm_up, "_STEP_SECONDS", 0.2)
+    patient, granted = warm_up.WarmUpAllowance._while_memory_grows, []
+    monkeypatch.setattr(
+        warm_up.WarmUpAllowance, "_while_memory_grows", lambda *words: granted.append(1) or patient(*words)
+    )
     found = attempts(defined("def fit(y):\n    while True: time.sleep(1)"), 3, time_limit=0.05)
     assert {each.message for each in found} == {"ran past the time limit of 0.05 s in 2 tries"}
     assert len(granted) == 2

@@ -18,7 +18,7 @@ class Family(NamedTuple):
 
 
 class _Missing(Exception):
-    pass
+    """The cache lacks a kernel."""
 
 
 missing_handler: ContextVar[Callable[..., Any] | None] = ContextVar("missing_handler", default=None)

@@ -31,10 +31,10 @@ Kind = tuple[Any, ...]
 
 
 def kind_of(value: Any) -> Kind:
+    """The type of an argument, as far as it decides the machine code."""
     if type(value) is np.ndarray and value.dtype.kind in "biufc" and value.dtype.isnative:
         flags = value.flags
-        layout = "C" if flags.c_contiguous else "F" if flags.f_contiguous else "A"
-        return "array", value.dtype.char, value.ndim, layout, flags.writeable, flags.aligned
+        return "array", value.dtype.char, value.ndim, _layout(value), flags.writeable, flags.aligned
     if type(value) is tuple:
         return "tuple", *map(kind_of, value)
     if value is None:
@@ -42,6 +42,13 @@ def kind_of(value: Any) -> Kind:
     if type(value) in (float, bool) or (type(value) is int and -(2**63) <= value < 2**63):
         return (type(value).__name__,)
     raise TypeError(f"a kernel takes numbers, None, numeric arrays and plain tuples of them, not {value!r}")
+
+
+def _layout(array: np.ndarray) -> str:
+    """In numba's letters: C's order, Fortran's, or any."""
+    if array.flags.c_contiguous:
+        return "C"
+    return "F" if array.flags.f_contiguous else "A"
 
 
 def object_name(kernel: KernelSource, kinds: tuple[Kind, ...]) -> str:
@@ -73,6 +80,7 @@ def _toolchain() -> str:
 
 
 def _describe(value: Any, seen: dict[FunctionType, int]) -> Iterator[Any]:
+    """All of a value that a compiler sees. `seen` numbers the functions met so far, so that each is described once."""
     if isinstance(value, KernelSource):
         yield value.options
         yield from _describe(value.function, seen)

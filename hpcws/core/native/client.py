@@ -43,8 +43,8 @@ class _Compiler(ExitStack):
         settings = {
             key: value for key, value in os.environ.items() if not key.startswith("NUMBA_") or key in TARGET_VARIABLES
         }
-        self._said = self.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-        streams = {"stdin": subprocess.PIPE, "stdout": self._said, "stderr": self._said}
+        self._output = self.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+        streams = {"stdin": subprocess.PIPE, "stdout": self._output, "stderr": self._output}
         process, self._answers = start_module("hpcws.core.native.compiler", env=settings, bufsize=0, **streams)
         self.enter_context(self._answers)
         self.enter_context(process)
@@ -62,19 +62,19 @@ class _Compiler(ExitStack):
             answer = pickle.load(self._answers)
         except (BrokenPipeError, EOFError, pickle.UnpicklingError):
             ending = describe_exit(process.wait())
-            self._said.seek(0)
-            answer = f"the compiler ended with {ending}. {self._said.read().decode(errors='replace')[-500:]}"
+            self._output.seek(0)
+            answer = f"the compiler ended with {ending}. {self._output.read().decode(errors='replace')[-500:]}"
         if isinstance(answer, str):
             raise RunError(f"cannot compile {module}.{function}: {answer}")
         try:
             with replacing(cache_root() / name) as partial:
                 partial.write_bytes(answer.packed(name))
         except OSError as error:
-            raise _no_room(error) from error
+            raise _cannot_keep(error) from error
         return answer
 
 
-def _no_room(error: OSError) -> RunError:
+def _cannot_keep(error: OSError) -> RunError:
     return RunError(
         f"cannot keep compiled kernels in {cache_root()}: {error.strerror}. "
         "Make room there, or name another folder in NUMBA_CACHE_DIR."
@@ -96,7 +96,7 @@ class _Turn(ExitStack):
                 folder.mkdir(parents=True, exist_ok=True)
                 self.enter_context(Lease(folder, self._patience))
             except OSError as error:
-                raise _no_room(error) from error
+                raise _cannot_keep(error) from error
             self._taken = True
         if found := read(name):
             return found
@@ -117,14 +117,14 @@ def compile_families(families: Iterable[Family]) -> None:
     compilers = [_Compiler() for _ in range(min(core_count(), len(waiting)))]
     with ThreadPoolExecutor(len(compilers)) as pool:
         try:
-            for finished in as_completed([pool.submit(_work_off, waiting, compiler) for compiler in compilers]):
+            for finished in as_completed([pool.submit(_compile_waiting, waiting, compiler) for compiler in compilers]):
                 finished.result()
         finally:  # after an error or an interrupt, nothing more is waited for
             for compiler in compilers:
                 compiler.cancel()
 
 
-def _work_off(waiting: deque[Family], compiler: _Compiler) -> None:
+def _compile_waiting(waiting: deque[Family], compiler: _Compiler) -> None:
     with compiler:
         while not compiler.cancelled:
             try:

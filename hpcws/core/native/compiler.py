@@ -57,7 +57,8 @@ def _dispatcher(kernel: KernelSource) -> Any:
 
 
 def compile_kernel(kernel: KernelSource, kinds: tuple[Kind, ...], name: str) -> ObjectFile:
-    dispatcher, argument_types = _dispatcher(kernel), tuple(map(numba_type, kinds))
+    dispatcher = _dispatcher(kernel)
+    argument_types = tuple(map(numba_type, kinds))
     dispatcher.compile(argument_types)
     compiled = dispatcher.overloads[argument_types]
     machine = compiled.library.codegen._tm

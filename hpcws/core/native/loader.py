@@ -20,7 +20,7 @@ _kept: list[object] = []  # what the functions point into
 
 
 class ObjectFile(NamedTuple):
-    """needs_numba: the code calls numba's C library, which only importing numba makes available."""
+    """A kernel's machine code. It `needs_numba` if it calls numba's C library, which only importing numba loads."""
 
     code: bytes
     needs_numba: bool
@@ -31,6 +31,8 @@ class ObjectFile(NamedTuple):
 
 
 class _MethodDefinition(ctypes.Structure):
+    """CPython's PyMethodDef."""
+
     _fields_ = (("name", ctypes.c_char_p), ("code", ctypes.c_void_p), ("flags", ctypes.c_int), ("doc", ctypes.c_char_p))
 
 
@@ -38,10 +40,12 @@ def read(name: str) -> ObjectFile | None:
     """None if the file is missing, damaged, or one that somebody else could have written."""
     try:
         with (cache_root() / name).open("rb") as file:
-            status, content = os.fstat(file.fileno()), file.read()
+            status = os.fstat(file.fileno())
+            content = file.read()
     except OSError:
         return None
-    checksum, body = content[:_DIGEST_SIZE], content[_DIGEST_SIZE:]
+    checksum = content[:_DIGEST_SIZE]
+    body = content[_DIGEST_SIZE:]
     if not is_ours(status) or checksum != _checksum(name, body):
         return None
     return ObjectFile(body[1:], bool(body[0]))

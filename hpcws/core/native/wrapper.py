@@ -42,6 +42,8 @@ def wrapper_module(name: str, compiled: Any, kinds: tuple[Kind, ...]) -> ir.Modu
 
 
 class _Wrapper:
+    """Writes the wrapper: it checks and unpacks the arguments, calls the kernel, and packs the result."""
+
     def __init__(self, name: str, compiled: Any, kinds: tuple[Kind, ...]) -> None:
         self._context, signature = compiled.target_context, compiled.signature
         self.module = self._context.create_module(name)
@@ -127,16 +129,21 @@ class _Wrapper:
         self._require(self._field(dtype, _DTYPE_CHAR, _BYTE), _BYTE(ord(char)))
         self._require(self._field(dtype, _DTYPE_ORDER, _BYTE), _BYTE(_SWAPPED), "!=")
         self._require(self._field(value, _NDIM, _INT), _INT(ndim))
-        telling = _WRITABLE | _ALIGNED | _C_ORDER | (0 if layout == "C" else _F_ORDER)
-        wanted = _WRITABLE * writable | _ALIGNED * aligned | {"C": _C_ORDER, "F": _F_ORDER, "A": 0}[layout]
-        self._require(self._code.and_(self._field(value, _FLAGS, _INT), _INT(telling)), _INT(wanted))
+        mask = _WRITABLE | _ALIGNED | _C_ORDER | (0 if layout == "C" else _F_ORDER)
+        wanted = {"C": _C_ORDER, "F": _F_ORDER, "A": 0}[layout]
+        if writable:
+            wanted |= _WRITABLE
+        if aligned:
+            wanted |= _ALIGNED
+        self._require(self._code.and_(self._field(value, _FLAGS, _INT), _INT(mask)), _INT(wanted))
 
         array = self._context.make_array(numba_type(kind))(self._context, self._code)
         shape, strides = (
             [self._field(self._field(value, offset, _POINTER), 8 * axis, _WORD) for axis in range(ndim)]
             for offset in (_SHAPE, _STRIDES)
         )
-        data, itemsize = self._field(value, _DATA, array.data.type), _WORD(np.dtype(char).itemsize)
+        data = self._field(value, _DATA, array.data.type)
+        itemsize = _WORD(np.dtype(char).itemsize)
         self._context.populate_array(array, data=data, shape=shape, strides=strides, itemsize=itemsize, meminfo=None)
         self._elements = self._code.add(self._elements, array.nitems)
         return array._getvalue()
@@ -186,7 +193,8 @@ class _Wrapper:
         code = self._code
         with code.if_then(status.is_user_exc):
             exception = code.load(status.excinfoptr)
-            start, size = code.extract_value(exception, 0), code.sext(code.extract_value(exception, 1), _WORD)
+            start = code.extract_value(exception, 0)
+            size = code.sext(code.extract_value(exception, 1), _WORD)
             pickled = self._call("PyBytes_FromStringAndSize", _POINTER, start, size)
             self._return_if_null(pickled)
             self._call("PyObject_CallOneArg", _POINTER, self._symbol("hpcws_raise"), pickled)

@@ -18,7 +18,7 @@ from hpcws.functions.requests import Syntax
 from hpcws.functions.statements import Statement
 
 _HERE = Path(__file__).parent
-_NOTATION = Syntax(
+_SYNTAX = Syntax(
     none="[]",
     booleans=("false", "true"),
     finite=repr,
@@ -36,6 +36,8 @@ _HEADING = re.compile(r"function (?:[^=;(]*= )?(\w+)(?: \( ([^)]*)\))?")
 
 
 class Octave(Language):
+    """Requests are Octave expressions, which serve.m answers."""
+
     lookups = re.compile(rf"\b({'|'.join(_LOOKUPS)})\b")
     installing = ", in Octave, with pkg install -forge {}"
     profile = ".octaverc"
@@ -45,7 +47,7 @@ class Octave(Language):
         return [program, "--quiet", "--no-history", "--no-window-system", str(_HERE / "serve.m")]
 
     def encode(self, request: dict[str, Any]) -> list[Any]:
-        return _NOTATION.encode(request)
+        return _SYNTAX.encode(request)
 
     def loading(self, function: Function, private_folder: str) -> dict[str, Any]:
         """Octave looks in its working folder first. So if a file has changed, it works in a copy of that folder."""
@@ -164,7 +166,7 @@ def _statements(text: str) -> list[Statement]:
             groups.append([])
         groups[-1] += [*line, ";"]
         if depth:
-            depth += bool(_OPENS_A_BLOCK.fullmatch(line[0])) - bool(_ENDS_A_BLOCK.fullmatch(line[0]))
+            depth += _change_of_depth(line[0])
     statements: list[Statement] = []
     for tokens in groups:
         heading = _HEADING.match(" ".join(tokens))
@@ -172,6 +174,12 @@ def _statements(text: str) -> list[Statement]:
         strings += [name.replace(" ", "") for name in re.findall(r"; load (\w[^;]*)", "; " + " ".join(tokens))]
         statements.append(Statement(" ".join(tokens), [heading[1]] if heading and statements else (), strings))
     return statements
+
+
+def _change_of_depth(first_word: str) -> int:
+    if _OPENS_A_BLOCK.fullmatch(first_word):
+        return 1
+    return -1 if _ENDS_A_BLOCK.fullmatch(first_word) else 0
 
 
 def _lines(text: str) -> Iterator[list[str]]:

@@ -34,7 +34,7 @@ _MOST_BYTES = 1 << 26
 
 
 class Pickler(cloudpickle.Pickler):
-    """`texts` has the cell or script of each function, for tracebacks. `globals` has what they use, by name."""
+    """Pickles functions, and notes the `texts` of their cells or scripts, and the `globals` that they use."""
 
     def __init__(self, file: io.BytesIO) -> None:
         super().__init__(file)
@@ -66,8 +66,10 @@ def name_of(function: Callable[..., Any]) -> str:
 
 def pack(function: Callable[..., Any]) -> dict[str, Any]:
     """The callable as JSON: its pickle, and what `Contents` finds in it."""
-    name, file = name_of(function), io.BytesIO()
-    pickler, filters = Pickler(file), _warning_filters()
+    name = name_of(function)
+    file = io.BytesIO()
+    pickler = Pickler(file)
+    filters = _warning_filters()
     try:
         pickler.dump(function)
         pickler.dump((filters, np.geterr()))
@@ -121,7 +123,10 @@ def _loaded(packed: dict[str, Any]) -> tuple[Callable[..., Any], Any]:
             "Use that version, or call hpcws.run again from this one and redo the function."
         )
     unpickler = pickle.Unpickler(io.BytesIO(zlib.decompress(base64.b64decode(packed["pickle"]))))
-    return unpickler.load(), unpickler.load() if "errors" in packed else ([], {})
+    function = unpickler.load()
+    if "errors" not in packed:  # as in store format 2
+        return function, ([], {})
+    return function, unpickler.load()
 
 
 def unpack(packed: dict[str, Any]) -> Callable[..., Any]:

@@ -30,7 +30,10 @@ def prepare_warnings() -> None:
 
 
 class Calls:
-    """Each call starts from the warning filters that loading left. One that they would show once is always caught."""
+    """The calls of one loaded function.
+
+    Each starts from the warning filters that loading left. A warning that they would show once is always caught.
+    """
 
     def __init__(
         self,
@@ -50,7 +53,8 @@ class Calls:
     def make(
         self, columns: Sequence[Any], keywords: Sequence[str], options: dict[str, Any], keys: Sequence[bytes]
     ) -> None:
-        positional, n = len(columns) - len(keywords), columns[0].shape[1]
+        positional = len(columns) - len(keywords)
+        n = columns[0].shape[1]
         are_mutable = any(isinstance(value, list | dict) for value in options.values())
         for key, *row in zip(keys, *(_rows(column, len(keys)) for column in columns), strict=True):
             copies = [bytearray(each) if type(each) is memoryview else each for each in row]
@@ -99,7 +103,8 @@ class Calls:
         warnings.filters[:] = self._filters  # type: ignore[index]
         warnings.simplefilter("always", append=True)
         warnings.showwarning = self._show
-        self._filters, self._modules = list(warnings.filters), len(sys.modules)
+        self._filters = list(warnings.filters)
+        self._modules = len(sys.modules)
 
     def _catch(self, message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
         text = f"{category.__name__}: {message}"
@@ -118,7 +123,8 @@ def _rows(column: Any, count: int) -> list[Any]:
     if column.ndim == 1:
         rows = column.tolist()
     else:
-        memory, size = memoryview(column).cast("B"), column[0].nbytes
+        memory = memoryview(column).cast("B")
+        size = column[0].nbytes
         rows = [memory[start : start + size] for start in range(0, len(memory), size)]
     return rows * (count // len(rows))
 

@@ -66,6 +66,7 @@ class Contents:
         self.digest = self._of(function)
 
     def _of(self, value: Any) -> str:
+        """A digest of the value, or for a small one its text."""
         if type(value) is str and len(value) < _LONGEST_STRING and len(self.strings) < _MOST_STRINGS:
             self.strings.add(value)
         if value is None or type(value) in (bool, int, float, complex, str):
@@ -108,6 +109,7 @@ class Contents:
         return self._object(value)
 
     def _object(self, value: Any) -> Any:
+        """The parts of a function, a class or an instance that cannot be imported by its name."""
         if isinstance(value, FunctionType):
             return self._function(value)
         if isinstance(value, type):
@@ -144,6 +146,7 @@ class Contents:
         return self._code(function.__code__), used, closure, defaults
 
     def _code(self, code: CodeType) -> Any:
+        """Its instructions, without what line breaks and blank lines change in them."""
         self.names.update(code.co_names)
         instructions = [each for each in dis.get_instructions(code) if each.opname not in _LAYOUT]
         places = {each.offset: index for index, each in enumerate(instructions)}
@@ -151,10 +154,12 @@ class Contents:
         def place(offset: int) -> int:
             return next((index for start, index in places.items() if start >= offset), len(places))
 
-        steps, module = [], ""
+        steps = []
+        module = ""
         for each in instructions:
             if each.opname == "IMPORT_NAME":
-                self._import(module := each.argval)
+                module = each.argval
+                self._import(module)
             elif each.opname == "IMPORT_FROM":
                 self._import(f"{module}.{each.argval}")
             if each.opcode in dis.hasjrel:

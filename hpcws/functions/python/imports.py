@@ -38,7 +38,7 @@ def read_module(path: str) -> str:
 
 
 class _TextLoader(SourceFileLoader):
-    """Leaves out Python's cache of bytecode too, which misses an edit within a second of the last."""
+    """Loads a module from a text, and not from Python's cache of bytecode, which misses edits within one second."""
 
     def __init__(self, name: str, path: str, text: str, modules: "OwnModules") -> None:
         super().__init__(name, path)
@@ -65,7 +65,9 @@ class OwnModules:
     """A finder of modules, which gives the stored text of the user's own."""
 
     def __init__(self, function: Function, opened: OpenedFiles) -> None:
-        self.function, self.sources, self._opened = function, dict(function.sources), opened
+        self.function = function
+        self.sources = dict(function.sources)
+        self._opened = opened
         self.loaded: list[str] = []
         self._users_cache = os.environ.get("NUMBA_CACHE_DIR")
 
@@ -99,7 +101,7 @@ class OwnModules:
         """A module of the user's that was not foreseen is watched like a data file."""
         if is_own_file(path):
             if is_own_module(spec.name, path):
-                self._opened.tell("read", path)
+                self._opened.log("read", path)
             elif "." not in spec.name:
                 self._opened.libraries += tuple(f"{each}{os.sep}" for each in spec.submodule_search_locations or ())
                 self._opened.libraries += (path,)

@@ -7,7 +7,6 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
-from itertools import takewhile
 from typing import Any
 
 from hpcws.core.processes import python_command
@@ -24,6 +23,8 @@ _PLAIN_DECORATOR = re.compile(r"(\w+\.)*(n?jit|(gu)?vectorize|(lru_)?cache|datac
 
 
 class Python(Language):
+    """Requests are pickles, and functions run in the user's own working folder."""
+
     lookups = re.compile(
         r"(?<!\.)\b(eval|exec|globals|locals|vars|getattr|__import__)\b|sys(\.| import )modules"
         r"|\b(__dict__|__globals__|f_globals|import_module|getmodule|getmembers|attrgetter|methodcaller|builtins)\b"
@@ -69,9 +70,9 @@ class Python(Language):
 
 
 def _first_imports(function: ast.FunctionDef) -> Iterator[str]:
-    for node in takewhile(
-        lambda node: isinstance(node, ast.Import | ast.ImportFrom) or _is_literal(node), function.body
-    ):
+    for node in function.body:
+        if not (isinstance(node, ast.Import | ast.ImportFrom) or _is_literal(node)):
+            return
         if isinstance(node, ast.Import):
             yield from (alias.name.partition(".")[0] for alias in node.names)
         elif isinstance(node, ast.ImportFrom) and node.module and not node.level:

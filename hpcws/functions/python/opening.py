@@ -12,36 +12,36 @@ _MOST_FILES = 20_000
 
 
 class OpenedFiles:
-    """Appends to the file `log`. `libraries` are the paths of installed packages, whose files are passed over."""
+    """A log of opened files, appended to the file `log`. Those under the paths in `libraries` are left out."""
 
     def __init__(self, log: str) -> None:
-        self._log = log
+        self._file = log
         self._descriptor = os.open(log, os.O_WRONLY | os.O_APPEND)
-        self._told: set[tuple[str, str]] = set()
+        self._logged: set[tuple[str, str]] = set()
         self.libraries: tuple[str, ...] = (os.path.dirname(os.__file__) + os.sep,)
         sys.addaudithook(self._audit)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return OpenedFiles, (self._log,)
+        return OpenedFiles, (self._file,)
 
     def _audit(self, event: str, arguments: tuple[Any, ...]) -> None:
         if event == "open":
-            self.tell(_way_of_opening(arguments[2]), arguments[0])
+            self.log(_way_of_opening(arguments[2]), arguments[0])
         elif event == "os.rename":
-            self.tell("write", arguments[1])
+            self.log("write", arguments[1])
         elif event == "ctypes.dlopen":
-            self.tell("read", arguments[0])
+            self.log("read", arguments[0])
 
-    def tell(self, how: str, file: Any) -> None:
-        if not isinstance(file, str | bytes | os.PathLike) or len(self._told) > _MOST_FILES:
+    def log(self, how: str, file: Any) -> None:
+        if not isinstance(file, str | bytes | os.PathLike) or len(self._logged) > _MOST_FILES:
             return
         with suppress(OSError, ValueError):  # a hook that raises would fail the function's own call
             path = os.path.abspath(os.fsdecode(file))
             if how == "read" and "__pycache__" in path:  # Python reads this in place of the source
                 path = importlib.util.source_from_cache(path)
             is_installed = "site-packages" in path or path.startswith(self.libraries)
-            if not is_installed and (how, path) not in self._told:
-                self._told.add((how, path))
+            if not is_installed and (how, path) not in self._logged:
+                self._logged.add((how, path))
                 os.write(self._descriptor, text_of([(how, path)], "surrogateescape"))
 
 

@@ -41,9 +41,10 @@ _SEEDERS: dict[str, Callable[[Any], Seeder]] = {
 
 
 class GlobalGenerators:
-    """It is also a finder of modules, so that a library which is loaded within a call is seeded at once.
+    """The global generators of the libraries that are loaded.
 
-    Loading has a seed too, so that what a file draws as it is imported is the same in every process.
+    It is also a finder of modules, so that a library which is loaded within a call is seeded at once. Loading has a
+    seed too, so that what a file draws as it is imported is the same in every process.
     """
 
     def __init__(self) -> None:

@@ -34,7 +34,7 @@ def parameters_of(function: Callable[..., Any]) -> list[tuple[str, str, str]]:
 
 
 class Surveyor(OwnModules):
-    """Takes each of the user's modules into `sources` as it is found."""
+    """A finder of modules that takes each of the user's own into `sources` as it is found."""
 
     def __init__(self, function: Function, opened: OpenedFiles) -> None:
         super().__init__(_placed(function), opened)
@@ -145,9 +145,12 @@ def _placed(function: Function) -> Function:
         return replace(function, module=function.target, path=[function.folder])
     file = Path(function.named_file)
     text = read_module(str(file))
-    folder, words = file.parent, [] if file.stem == "__init__" else [file.stem]
-    for _ in range(max(_packages_around(file, text), not words)):
-        folder, words = folder.parent, [folder.name.replace(".", "_"), *words]
+    folder = file.parent
+    words = [] if file.stem == "__init__" else [file.stem]
+    least_packages = 1 if file.stem == "__init__" else 0
+    for _ in range(max(_packages_around(file, text), least_packages)):
+        words.insert(0, folder.name.replace(".", "_"))
+        folder = folder.parent
     module = ".".join(word.replace(".", "_") for word in words)
     sources = {}
     if folder == file.parent:
@@ -155,7 +158,7 @@ def _placed(function: Function) -> Function:
             module = ALIAS + module
     else:
         for count in range(1, len(words)):
-            marker = file.parents[len(words) - count - (file.stem != "__init__")] / "__init__.py"
+            marker = file.parents[len(words) - count - 1 + least_packages] / "__init__.py"
             sources[".".join(words[:count])] = [str(marker), read_module(str(marker)) if marker.exists() else ""]
     sources[module] = [str(file), text]
     return replace(function, module=module, path=list(dict.fromkeys(map(str, (file.parent, folder)))), sources=sources)

@@ -16,7 +16,7 @@ from hpcws.functions.requests import Syntax
 from hpcws.functions.statements import Statement
 
 _HERE = Path(__file__).parent
-_NOTATION = Syntax(
+_SYNTAX = Syntax(
     none="NULL",
     booleans=("FALSE", "TRUE"),
     finite=float.hex,  # R misrounds some decimals
@@ -34,6 +34,8 @@ _HEADS = ("function", "\\", "if", "for", "while")  # whose bracket is followed b
 
 
 class R(Language):
+    """Requests are R expressions, which serve.R answers."""
+
     lookups = re.compile(
         r"(?<![\w.])(m?get0?|dynGet|getFunction|match\.fun|evalq?|parse|str2lang|str2expression|as\.name|as\.symbol|call"
         r"|ls|globalenv) \(|do\.call \( (?!([rc]bind|c) ,)|\.GlobalEnv|\breadRDS\b|\bload \("
@@ -45,7 +47,7 @@ class R(Language):
         return [find_program("Rscript", "R"), str(_HERE / "serve.R"), str(_HERE)]
 
     def encode(self, request: dict[str, Any]) -> list[Any]:
-        return _NOTATION.encode(request)
+        return _SYNTAX.encode(request)
 
     def loading(self, function: Function, private_folder: str) -> dict[str, Any]:
         fields = {name: getattr(function, name) for name in ("reference", "name", "target", "folder", "scratch")}

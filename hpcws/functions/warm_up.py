@@ -6,12 +6,16 @@ from hpcws.functions.process import Overdue
 
 _STEP_SECONDS = 5.0
 _LONGEST_SECONDS = 300.0
-_MOST_IN_VAIN = 2
+_MOST_IN_VAIN = 2  # long waits that no result has followed
 _MEMORY_CHANGE = 1 << 20
 
 
-class Patience:
-    """A call that hangs looks like one that warms up. So that hangs stay cheap, patience is learnt and runs out."""
+class WarmUpAllowance:
+    """The time that first calls get beyond the limit.
+
+    A call that hangs looks like one that warms up. So that hangs stay cheap, only the first few such calls are waited
+    for at length, and later ones get a multiple of the longest warm-up seen.
+    """
 
     def __init__(self, time_limit: float) -> None:
         self._limit = time_limit
@@ -23,14 +27,15 @@ class Patience:
         self._in_vain = [other for other in self._in_vain if other != setting]
 
     def for_first_call(self, setting: Hashable, memory: Callable[[], int], is_retry: bool) -> Overdue:
-        if not (setting in self._warm_up_seconds or is_retry or len(self._in_vain) >= _MOST_IN_VAIN):
+        is_untried = setting not in self._warm_up_seconds and not is_retry
+        if is_untried and len(self._in_vain) < _MOST_IN_VAIN:
             self._in_vain.append(setting)
             return self._while_memory_grows(memory)
         allowed = self._limit + 0.5 + 3 * max(self._warm_up_seconds.values(), default=0.0)
         return lambda seconds: seconds > allowed
 
     def _while_memory_grows(self, memory: Callable[[], int]) -> Overdue:
-        """It does under a compiler or a loader, but seldom in a loop."""
+        """Wait while the memory changes, as it does under a compiler or a loader but seldom in an endless loop."""
         sizes: list[int] = []
 
         def is_overdue(seconds: float) -> bool:
