@@ -13,13 +13,13 @@ os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import call_overhead
 import campaign_speed
-import earlier
 import fit_speed
 import own_method
 import report_speed
 import scaling
 import shards
 import simulation
+import starting
 import writes
 from tabulate import tabulate
 from timing import HERE, hpcws
@@ -31,9 +31,9 @@ PARTS = {
     "own": own_method.against_plain_loops,
     "calls": call_overhead.added_by_a_call,
     "dry-run": own_method.dry_run,
-    "earlier-fits": earlier.fits,
-    "earlier-commands": earlier.commands,
-    "earlier-files": earlier.file_system,
+    "commands": starting.commands,
+    "kernels": starting.kernels,
+    "files": starting.file_system,
     "lengths": scaling.long_signals,
     "overhead": campaign_speed.overhead,
     "ranks": campaign_speed.two_ranks,
