@@ -1,4 +1,4 @@
-"""Running a study from Python."""
+"""`hpcws.run`, which runs a study from Python as the command `hpcws run` does."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -18,13 +18,15 @@ from hpcws.study.resolve import resolve, resolve_in
 if TYPE_CHECKING:
     import pandas as pd
 
-Place = str | os.PathLike[str]
-_FLAGS = ' In hpcws.run, -o is output=, --redo NAME is redo=["NAME"], and --accept is accept=.'
+    from hpcws.store.ledger import Counts
+
+# Added to a message that speaks of the command line's flags.
+_FLAGS_IN_PYTHON = ' In hpcws.run, -o is output=, --redo NAME is redo=["NAME"], and --accept is accept=.'
 
 
 def run(
-    job: Place | Mapping[str, Any],
-    output: Place | None = None,
+    job: str | os.PathLike[str] | Mapping[str, Any],
+    output: str | os.PathLike[str] | None = None,
     ranks: int | None = None,
     *,
     redo: str | Sequence[str] = (),
@@ -76,52 +78,69 @@ def run(
         folder = default_folder(plan.name) if output is None else Path(output)
         return [Campaign(folder, lambda: prepare(folder, plan, series, _names(redo), redo_failed, _names(accept)))]
 
+    settings = Settings(plain(ranks), embedded=True)
     try:
-        outcomes = run_campaigns(
-            choose, Settings(plain(ranks), embedded=True), Stop(), lambda done: take_in_notes(done.folder)
-        )
+        outcomes = run_campaigns(choose, settings, Stop(), lambda outcome: take_in_notes(outcome.folder))
     except InputError as error:
-        raise InputError(f"{error}{_FLAGS if ' -o' in str(error) else ''}") from None
+        message = str(error)
+        if " -o" in message:
+            message += _FLAGS_IN_PYTHON
+        raise InputError(message) from None
     assert outcomes
-    folder, counts = outcomes[0].folder, outcomes[0].counts
-    if counts.missing:
-        notify(f"warning: stopped with {counts.done:,} of {counts.total:,} fits done. The same call carries on.")
-    if counts.failed:
-        notify(
-            f"warning: {counts.failed:,} fits failed and enter no mean. hpcws.load({str(folder)!r}) has their messages."
-        )
-    if counts.warnings:
-        notify(f"warning: {counts.warnings:,} fits have warnings. hpcws.load({str(folder)!r}) has their messages.")
+    folder = outcomes[0].folder
+    _warn_of_problems(folder, outcomes[0].counts)
     from hpcws.analysis.public import summary
 
     return summary(folder)
 
 
+def _warn_of_problems(folder: Path, counts: "Counts") -> None:
+    see_messages = f"hpcws.load({str(folder)!r}) has their messages."
+    if counts.missing:
+        notify(f"warning: stopped with {counts.done:,} of {counts.total:,} fits done. The same call carries on.")
+    if counts.failed:
+        notify(f"warning: {counts.failed:,} fits failed and enter no mean. {see_messages}")
+    if counts.warnings:
+        notify(f"warning: {counts.warnings:,} fits have warnings. {see_messages}")
+
+
 def _names(parts: Any) -> list[str]:
+    """The names of one or several parts, each given by its name or as its function."""
     several = [parts] if isinstance(parts, str) or callable(parts) else parts
     return [getattr(part, "__name__", part) for part in several]
 
 
 def _as_tables(job: Mapping[str, Any]) -> dict[str, Any]:
-    """A copy in the types that TOML gives, in which a callable that stood for a name has a table."""
+    """A copy of the job in the types that TOML gives. A callable that stood for a name gets a name and a table."""
     tables = {"name": "study", **plain(job)}
-    grids = tables.get("grid")
-    lists = [(tables, "methods", "method"), (tables, "metrics", "metric")]
-    for grid in grids if isinstance(grids, list) else [grids]:
-        lists += [(grid, kind, kind) for kind in ("signal", "noise") if isinstance(grid, dict)]
-    for holder, key, kind in lists:
+    grids = _as_list(tables.get("grid"))
+
+    def name_functions(holder: dict[str, Any], key: str, kind: str) -> None:
         if key in holder:
-            items = holder[key] if isinstance(holder[key], list) else [holder[key]]
-            holder[key] = [_named(item, kind, tables) if callable(item) else item for item in items]
+            holder[key] = [_declare(item, kind, tables) if callable(item) else item for item in _as_list(holder[key])]
+
+    name_functions(tables, "methods", "method")
+    name_functions(tables, "metrics", "metric")
+    for grid in grids:
+        if isinstance(grid, dict):
+            name_functions(grid, "signal", "signal")
+            name_functions(grid, "noise", "noise")
     return tables
 
 
-def _named(function: Any, kind: str, tables: dict[str, Any]) -> str:
+def _as_list(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]
+
+
+def _declare(function: Any, kind: str, tables: dict[str, Any]) -> str:
+    """Enter the function in the job's table [KIND.NAME], under its own name, and give that name."""
     name = getattr(function, "__name__", "<lambda>")
-    table = tables.setdefault(kind, {}).setdefault(name, {}) if isinstance(tables.get(kind, {}), dict) else None
-    if name == "<lambda>" or not isinstance(table, dict) or table.setdefault("function", function) is not function:
-        raise InputError(
-            f"the {kind} {function!r} has no name of its own. "
-            f'List a name in its place, and add "{kind}": {{NAME: {{"function": ...}}}} to the job.'
-        )
-    return name
+    tables_of_kind = tables.setdefault(kind, {})
+    if name != "<lambda>" and isinstance(tables_of_kind, dict):
+        table = tables_of_kind.setdefault(name, {})
+        if isinstance(table, dict) and table.setdefault("function", function) is function:
+            return name
+    raise InputError(
+        f"the {kind} {function!r} has no name of its own. "
+        f'List a name in its place, and add "{kind}": {{NAME: {{"function": ...}}}} to the job.'
+    )

@@ -1,4 +1,4 @@
-"""Arguments that several commands share."""
+"""The arguments that several commands share, their types, and the job or the choice of a file that they describe."""
 
 import re
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
@@ -12,13 +12,13 @@ if TYPE_CHECKING:
     from hpcws.data.readers.tables.columns import Choice
     from hpcws.study.plan import Plan
 
-FILE_CHOICE_KEYS = ("channel", "column", "time_column", "decimal", "layout", "date_order")
+FILE_CHOICE_KEYS = ("channel", "column", "time_column", "decimal", "layout", "date_order")  # the fields of Choice
 _CELL_KEYS = ("signal", "n", "snr", "snr_db", "sigma", "noise")
 _SECONDS = {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86400}
 
 
 def duration(text: str) -> float:
-    """90s, 20m, 1.5h, 2d, 10:00, 1:30:00 or Slurm's 1-12:00:00, in seconds."""
+    """The seconds in a length of time such as 90s, 20m, 1.5h, 2d, 10:00, 1:30:00 or Slurm's 1-12:00:00."""
     seconds = 0.0
     if found := re.fullmatch(r"(\d{1,9}\.?\d*|\.\d+) ?([smhd]?)", text):
         seconds = float(found[1]) * _SECONDS[found[2]]
@@ -30,12 +30,14 @@ def duration(text: str) -> float:
 
 
 def count(text: str) -> int:
+    """A whole number from 1 on."""
     if not re.fullmatch(r"[0-9]{1,9}", text) or int(text) < 1:
         raise ArgumentTypeError(f"'{text}' is not allowed. Give a whole number from 1 on.")
     return int(text)
 
 
 def shard(text: str) -> list[int]:
+    """[I, K] from the text I/K, which means part I of K."""
     found = re.fullmatch(r"([0-9]{1,9})/([0-9]{1,9})", text)
     if not found or not 1 <= int(found[1]) <= int(found[2]):
         raise ArgumentTypeError(f"'{text}' is not a shard. Write I/K with I from 1 to K, such as 2/8.")
@@ -90,6 +92,7 @@ def add_cell_filter(parser: ArgumentParser) -> None:
 
 
 def cell_conditions(arguments: Namespace) -> list[str]:
+    """The flags of `add_cell_filter` that were given, each as KEY=VALUE."""
     return [f"{key}={getattr(arguments, key)}" for key in _CELL_KEYS if getattr(arguments, key) is not None]
 
 
@@ -112,6 +115,7 @@ def add_file_choice(parser: ArgumentParser) -> None:
 
 
 def _channel(text: str) -> int | str:
+    """A position, if the text looks like any kind of number; otherwise a name."""
     return count(text) if re.fullmatch(r"[-+]?[\d.]*", text) else text
 
 
@@ -122,11 +126,12 @@ def file_choice(arguments: Namespace) -> "Choice":
 
 
 def load_job(arguments: Namespace, part: list[int] | None = None) -> tuple["Plan", list["Floats"]]:
-    """The job of `add_job`, with its settings applied."""
+    """The plan and the series of the job that the arguments of `add_job` describe. `part` is a shard, as [I, K]."""
     from hpcws.study.jobfile import find_job, read_job, use_record
     from hpcws.study.resolve import resolve
 
-    path, choice = find_job(arguments.job), file_choice(arguments)
+    path = find_job(arguments.job)
+    choice = file_choice(arguments)
     tables = read_job(path, arguments.set)
     if arguments.record:
         use_record(tables, arguments.record, choice)

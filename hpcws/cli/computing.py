@@ -1,15 +1,16 @@
-"""The arguments of the commands that compute."""
+"""The arguments that say how ranks are started, when one counts as lost, and how they write."""
 
 from argparse import ArgumentParser, ArgumentTypeError, Namespace, _ActionsContainer
 
 from hpcws.cli.arguments import count, duration
 from hpcws.runner.settings import WAYS_OF_WRITING, Settings
 
-_SHORTEST_SILENCE = 2
+_SHORTEST_SILENCE = 2  # seconds
 
 
 def _silence(text: str) -> float:
-    if (seconds := duration(text)) < _SHORTEST_SILENCE:
+    seconds = duration(text)
+    if seconds < _SHORTEST_SILENCE:
         raise ArgumentTypeError(f"'{text}' would take healthy ranks for lost. Give at least {_SHORTEST_SILENCE}s.")
     return seconds
 

@@ -1,3 +1,5 @@
+"""`hpcws denoise`, which fits methods to one record and writes their estimates as CSV."""
+
 import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
@@ -60,22 +62,17 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     path = None if arguments.file == "-" else Path(arguments.file)
-    for output in (arguments.output, arguments.plot):
-        refuse_overwriting(output, path or Path("/dev/stdin"))
-        if arguments.noise_file:
-            refuse_overwriting(output, arguments.noise_file)
-    if arguments.plot and arguments.output and arguments.plot.resolve() == arguments.output.resolve():
-        raise InputError("-o and --plot name the same file. Choose two names.")
-    methods = _methods(arguments)
-    options = _options(methods, arguments.set)
-    record = read_record(path, file_choice(arguments))
-    if (sample := noise_sample(arguments, record, file_choice(arguments))) is not None:
+    _check_outputs(arguments, path)
+    options = _options(_methods(arguments), arguments.set)
+    choice = file_choice(arguments)
+    record = read_record(path, choice)
+    sample = noise_sample(arguments, record, choice)
+    if sample is not None:
         options["TI-EB"]["noise_sample"] = sample
     fits = {name: denoise(record.values, name, **settings) for name, settings in options.items()}
     _add_whiteness_warning(record, fits)
 
-    columns = {"time": record.times(), "observed": record.values, "estimate": fits[methods[0].name].estimate}
-    columns |= {f"estimate_{name}": fit.estimate for name, fit in fits.items() if len(fits) > 1}
+    columns = {"time": record.times(), "observed": record.values, **_estimate_columns(fits)}
     if arguments.bands:
         columns |= _band_columns(fits)
     if arguments.plot:
@@ -85,21 +82,31 @@ def run(arguments: Namespace) -> int:
             write_csv(columns, stream)
     finally:  # also when the CSV goes to `head`
         table = diagnostics_table(record, fits, "", path.name if path else "standard input")
-        print(
-            as_text(table), end="", file=sys.stderr if is_standard_output(arguments.output) else sys.stdout, flush=True
-        )
+        table_stream = sys.stderr if is_standard_output(arguments.output) else sys.stdout
+        print(as_text(table), end="", file=table_stream, flush=True)
         _print_warnings(fits)
     return 0
 
 
+def _check_outputs(arguments: Namespace, path: Path | None) -> None:
+    """Refuse an output that would overwrite an input, or the other output."""
+    for output in (arguments.output, arguments.plot):
+        refuse_overwriting(output, path or Path("/dev/stdin"))
+        if arguments.noise_file:
+            refuse_overwriting(output, arguments.noise_file)
+    if arguments.plot and arguments.output and arguments.plot.resolve() == arguments.output.resolve():
+        raise InputError("-o and --plot name the same file. Choose two names.")
+
+
 def _methods(arguments: Namespace) -> list[BuiltIn]:
-    asked = {
+    """The chosen methods. The default is WS-G, or TI-EB if a flag is given that only it understands."""
+    tieb_flags = {
         "--noise-file": arguments.noise_file is not None,
         "--noise-span": arguments.noise_span is not None,
         "--bands": arguments.bands,
         "--set noise": any(setting.partition("=")[0].strip() == "noise" for setting in arguments.set),
     }
-    flag = next((flag for flag, is_given in asked.items() if is_given), None)
+    flag = next((flag for flag, is_given in tieb_flags.items() if is_given), None)
     words = arguments.method or ["TI-EB" if flag else "WS-G"]
     methods = [METHODS.find(name.strip()) for word in words for name in word.split(",")]
     if flag and METHODS["TI-EB"] not in methods:
@@ -108,26 +115,40 @@ def _methods(arguments: Namespace) -> list[BuiltIn]:
 
 
 def _add_whiteness_warning(record: Record, fits: dict[str, Fit]) -> None:
-    """The test that hpcws.denoise finds too dear for the quick methods."""
-    trusting = [fit for name, fit in fits.items() if trusts_its_record(METHODS[name], fit)]
-    found = survey(stretches_of(record.values).of(record.values)) if trusting else None
-    if found and (warning := not_white(found)):
-        for fit in trusting:
+    """Warn each fit that assumes white noise if the record's is not. `hpcws.denoise` leaves out this slow test."""
+    assuming_white = [fit for name, fit in fits.items() if trusts_its_record(METHODS[name], fit)]
+    if not assuming_white:
+        return
+    whiteness = survey(stretches_of(record.values).of(record.values))
+    if whiteness and (warning := not_white(whiteness)):
+        for fit in assuming_white:
             fit.warnings += (warning,)
 
 
+def _estimate_columns(fits: dict[str, Fit]) -> dict[str, Any]:
+    """`estimate` is the first method's. Where there are several methods, each also has `estimate_NAME`."""
+    first = next(iter(fits.values()))
+    columns = {"estimate": first.estimate}
+    if len(fits) > 1:
+        columns |= {f"estimate_{name}": fit.estimate for name, fit in fits.items()}
+    return columns
+
+
 def _band_columns(fits: dict[str, Fit]) -> dict[str, Any]:
-    """`lower` and `upper` go with `estimate`, the first method's, and named ones with a named estimate."""
+    """`lower` and `upper` go with `estimate`, and `lower_NAME` and `upper_NAME` with `estimate_NAME`."""
     columns: dict[str, Any] = {}
-    for place, (name, fit) in enumerate(fits.items()):
-        suffixes = [""] * (place == 0) + [f"_{name}"] * (len(fits) > 1)
-        for suffix in suffixes if fit.lower is not None else ():
-            columns |= {f"lower{suffix}": fit.lower, f"upper{suffix}": fit.upper}
+    for position, (name, fit) in enumerate(fits.items()):
+        if fit.lower is None:
+            continue
+        if position == 0:
+            columns |= {"lower": fit.lower, "upper": fit.upper}
+        if len(fits) > 1:
+            columns |= {f"lower_{name}": fit.lower, f"upper_{name}": fit.upper}
     return columns
 
 
 def _print_warnings(fits: dict[str, Fit]) -> None:
-    """Each once, with all the methods that it is about."""
+    """Print each warning once, with all the methods that it is about."""
     names_by_warning: dict[str, list[str]] = {}
     for name, fit in fits.items():
         for warning in fit.warnings:
@@ -139,6 +160,7 @@ def _print_warnings(fits: dict[str, Fit]) -> None:
 
 
 def _options(methods: list[BuiltIn], settings: list[str]) -> dict[str, dict[str, Any]]:
+    """The options of each method, by its name, from the settings of --set."""
     options: dict[str, dict[str, Any]] = {method.name: {} for method in methods}
     for setting in settings:
         key, equals, value = (part.strip() for part in setting.partition("="))
@@ -147,13 +169,13 @@ def _options(methods: list[BuiltIn], settings: list[str]) -> dict[str, dict[str,
             raise InputError(
                 f"--set {setting}: write OPTION=VALUE, or NAME.OPTION=VALUE for one of the chosen methods."
             )
-        meant = [METHODS.find(name)] if name else methods
-        takers = [method for method in meant if option in method.option_fields]
-        if not takers:
-            known = [field for method in meant for field in method.option_fields]
+        addressed = [METHODS.find(name)] if name else methods
+        having_option = [method for method in addressed if option in method.option_fields]
+        if not having_option:
+            known = [field for method in addressed for field in method.option_fields]
             raise InputError(f"--set {setting}: unknown option '{option}'. {suggest(option, known)}")
-        for method in takers:
+        for method in having_option:
             options[method.name][option] = parse_value(value)
     for method in methods:
-        method.configure(options[method.name])
+        method.configure(options[method.name])  # refuses a bad value before the file is read
     return options

@@ -1,3 +1,5 @@
+"""`hpcws doctor`, which checks the MPI set-up, the kernels and a folder, alone or under a launcher."""
+
 import os
 import shlex
 import shutil
@@ -22,7 +24,7 @@ from hpcws.runner.supervision.launcher import LocalLauncher, launcher_command, u
 from hpcws.runner.supervision.trial import TrialFailed, try_ranks
 from hpcws.runner.writing.filesystem import choose_writing, file_system
 
-_SILENCE = 30
+_SILENCE = 30  # seconds after which a rank that gives no sign of life is lost
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -38,7 +40,8 @@ def run(arguments: Namespace) -> int:
     if arguments.srun_plugin:
         print(_srun_plugin())
         return 0
-    if mpi.launched_size()[1] != 1:
+    is_under_launcher = mpi.launched_size()[1] != 1
+    if is_under_launcher:
         return 0 if _check_world(arguments.output, arguments.writing) else 1
     _say("hpcws", f"{__version__}, Python {sys.version.split()[0]} at {sys.executable}")
     _say("Cores", str(usable_cores()))
@@ -51,23 +54,27 @@ def run(arguments: Namespace) -> int:
 
 
 def _srun_plugin() -> str:
-    """A site's default stands, unless it is the other library's."""
-    own, default = mpi.srun_plugin(mpi.library_name()), site_plugin()
-    return default if default.startswith(own) or (default and not default.startswith("pmi")) else own
+    """The value for srun's --mpi: the site's default, unless that is the plugin of another MPI library."""
+    own = mpi.srun_plugin(mpi.library_name())
+    default = site_plugin()
+    is_for_another_library = default.startswith("pmi") and not default.startswith(own)
+    return default if default and not is_for_another_library else own
 
 
-def _check_folder(folder: Path, asked: str) -> None:
+def _check_folder(folder: Path, writing: str) -> None:
     from hpcws.runner.ranks.inspection import trial_file
 
     with trial_file(folder.absolute()):
         _say("Folder", f"{folder} can be written; it is on {file_system(folder)}")
-    _say("Writing", f"from one host: {choose_writing(folder, ['one', 'one'], asked)}")
-    _say("Writing", f"from several: {choose_writing(folder, ['one', 'another'], asked)}")
+    _say("Writing", f"from one host: {choose_writing(folder, ['one', 'one'], writing)}")
+    _say("Writing", f"from several: {choose_writing(folder, ['one', 'another'], writing)}")
     _say("Note", f"to see whether all nodes share it: srun -N 2 hpcws doctor -o {shlex.quote(str(folder))}")
 
 
-def _check_world(folder: Path | None, asked: str) -> bool:
-    world, stop = MpiWorld(_SILENCE), Stop()
+def _check_world(folder: Path | None, writing: str) -> bool:
+    """Whether the launcher's ranks form one world, and all their hosts see the folder. Only rank 0 prints."""
+    world = MpiWorld(_SILENCE)
+    stop = Stop()
     stop.listen()
     with taking_part(world, stop) as part:
         if not part.is_first:
@@ -78,12 +85,14 @@ def _check_world(folder: Path | None, asked: str) -> bool:
         from hpcws.runner.ranks.inspection import views_of
 
         views = views_of(folder, world)
-        if blind := ", ".join(view.host for view in views if not view.sees_file):
-            _say("Problem", f"{folder} is not shared: {blind} cannot see what {world.hosts[0]} writes. Choose another.")
+        cut_off = ", ".join(view.host for view in views if not view.sees_file)
+        if cut_off:
+            problem = f"{folder} is not shared: {cut_off} cannot see what {world.hosts[0]} writes. Choose another."
+            _say("Problem", problem)
             return False
         kinds = ", ".join(sorted({view.file_system for view in views}))
         _say("Folder", f"ok: all {len(views)} hosts see {folder}, on {kinds}")
-        _say("Writing", str(choose_writing(folder, world.hosts, asked)))
+        _say("Writing", str(choose_writing(folder, world.hosts, writing)))
         return True
 
 
@@ -101,12 +110,13 @@ def _check_kernels(compile_now: bool) -> None:
     _say("Kernels", kernels_in_words())
     if not uses_native():
         return
-    cold = [name for name in METHODS if not load_if_compiled(family_of(name))]
-    state = f"not yet compiled for {', '.join(cold)} (--compile does it now)" if cold else "all compiled"
+    uncompiled = [name for name in METHODS if not load_if_compiled(family_of(name))]
+    state = f"not yet compiled for {', '.join(uncompiled)} (--compile does it now)" if uncompiled else "all compiled"
     _say("Kernel cache", f"{cache_root()}: {state}")
 
 
 def _check_mpi() -> bool:
+    """Whether there is an MPI library, and a launcher that starts two ranks of it."""
     try:
         _say("MPI library", mpi.library_name())
         command = launcher_command(2)
@@ -114,7 +124,7 @@ def _check_mpi() -> bool:
         _say("Problem", f"{error}\nUntil then, hpcws runs in one process.")
         return False
     _say("Launcher", shlex.join(command))
-    fault = _trial()
+    fault = _try_two_ranks()
     _say("Trial", f"failed: {fault}" if fault else "ok: two ranks formed one world")
     other = shutil.which("mpirun")
     if other and Path(other).parent != Path(command[0]).parent:
@@ -125,7 +135,8 @@ def _check_mpi() -> bool:
     return not fault
 
 
-def _trial() -> str:
+def _try_two_ranks() -> str:
+    """What went wrong, or an empty text if nothing did."""
     try:
         try_ranks(LocalLauncher(2), 2, _SILENCE, NodeCheck())
     except TrialFailed as failure:

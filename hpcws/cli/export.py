@@ -1,3 +1,5 @@
+"""`hpcws export`, which writes a CSV row for each finished fit."""
+
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 

@@ -25,44 +25,43 @@ from hpcws.study.cost import Cost, estimate
 from hpcws.study.jobfile import default_folder
 from hpcws.study.plan import Plan
 
-_UNITS = (("ms", 0.001), ("s", 1), ("min", 60), ("h", 3600), ("days", 86400))
+_SECONDS_IN = {"days": 86400, "h": 3600, "min": 60, "s": 1, "ms": 0.001}
 _FAR_TOO_LONG = 10  # times the estimate
-_WORTH_SHORTENING = 1800  # seconds: no queue minds less
+_WORTH_SHORTENING = 1800  # seconds; asking for less than this hardly shortens the wait in a queue
 
 
 @dataclass(frozen=True)
 class Forecast:
-    """cells: those that lack fits. start_up: the CPU seconds that this process took to get ready, as a rank will.
-
-    own_memory: the bytes that this process holds, as a rank will.
-    """
+    """An estimate of the time and the memory that a campaign's missing fits will take."""
 
     plan: Plan
     counts: Counts
-    cells: int
-    costs: dict[int, Cost]
-    start_up: float
-    own_memory: int
+    cells: int  # how many lack fits
+    costs: dict[int, Cost]  # by method
+    start_up: float  # the CPU seconds that this process took to get ready, as a rank will
+    own_memory: int  # the bytes that this process holds, as a rank will
 
     @property
-    def is_least(self) -> bool:
+    def is_lower_bound(self) -> bool:
+        """Whether it may take longer: cells stop by precision, or a timed fit was abandoned."""
         return bool(self.plan.precision) or any(cost.unfinished for cost in self.costs.values())
 
     @property
     def memory(self) -> int:
-        """The bytes for one rank, with a process for each function. Methods share those of noises and metrics."""
+        """The bytes for one rank and its function processes. Methods share the processes of noises and metrics."""
         processes: dict[object, int] = {}
         for cost in self.costs.values():
             processes |= {key: max(size, processes.get(key, 0)) for key, size in cost.memory.items()}
         return self.own_memory + sum(processes.values())
 
     def seconds(self, ranks: int) -> float:
-        """CPU time."""
+        """The CPU time of all ranks together."""
         return sum(cost.seconds for cost in self.costs.values()) + ranks * self.start_up
 
     def wall(self, ranks: int) -> float:
-        """No run is shorter than one of its fits."""
-        return max([self.seconds(ranks) / ranks, *(cost.seconds / cost.fits for cost in self.costs.values())])
+        """The seconds on the clock. No run is shorter than one of its fits."""
+        one_fit = [cost.seconds / cost.fits for cost in self.costs.values()]
+        return max([self.seconds(ranks) / ranks, *one_fit])
 
 
 def forecast(
@@ -75,8 +74,12 @@ def forecast(
     patience: float = 120.0,
     accept: Sequence[str] = (),
 ) -> Forecast:
+    """Time a few of the missing fits, and store nothing.
+
+    Quick methods share about `budget` seconds. No fit of a user's method is waited for longer than `patience` seconds.
+    """
     study, ledger = foresee(folder, plan, truths, redo, redo_failed, accept)
-    missing: Counter[tuple[int, int]] = Counter()
+    missing: Counter[tuple[int, int]] = Counter()  # by cell and method
     for span in ledger.spans():
         missing.update({(span.cell, method): span.stop - span.start for method in span.methods})
     specs = [study.plan.methods[method] for method in {method for _, method in missing}]
@@ -84,12 +87,12 @@ def forecast(
     start_up = time.process_time()
     costs = estimate(study, missing, budget, patience)
     return Forecast(
-        study.plan,
-        ledger.counts(),
-        len({cell for cell, _ in missing}),
-        costs,
-        start_up,
-        psutil.Process().memory_info().rss,
+        plan=study.plan,
+        counts=ledger.counts(),
+        cells=len({cell for cell, _ in missing}),
+        costs=costs,
+        start_up=start_up,
+        own_memory=psutil.Process().memory_info().rss,
     )
 
 
@@ -97,40 +100,49 @@ def dry_run(arguments: Namespace) -> int:
     plan, truths = load_job(arguments, arguments.shard)
     folder = arguments.output or default_folder(plan.name) / plan.shard_name
     found = forecast(folder, plan, truths, arguments.redo, arguments.redo_failed, accept=arguments.accept)
-    _show(found, folder, arguments.ranks or usable_cores())
+    _print_work(found, folder)
+    if found.counts.missing:
+        _print_methods(found)
+        _print_totals(found, arguments.ranks or usable_cores())
+        _warn_of_failures(found)
     return 0
 
 
-def _show(found: Forecast, folder: Path, ranks: int) -> None:
-    plan, counts, least = found.plan, found.counts, "at least " if found.is_least else ""
+def _print_work(found: Forecast, folder: Path) -> None:
+    """Print the fits that are to do, and the size of the store."""
+    plan = found.plan
     cells = f"{found.cells:,} of {plan.job_cells:,} cells"
-    print(f"{plan.name}: {counts.missing:,} of {counts.total:,} fits to do, in {cells}.")
-    kept = f", of which {disk_space.in_words(disk_space.estimate_bytes(plan))} are kept estimates" if plan.kept else ""
-    print(f"The store in {folder} would take {disk_space.in_words(disk_space.store_bytes(plan))}{kept}.")
-    if not counts.missing:
-        return
-    rows = [
-        [
-            plan.methods[method].name,
-            f"{cost.fits:,}",
-            cost.timed,
-            *(f"{'over ' * cost.unfinished}{in_words(part)}" for part in (cost.seconds / cost.fits, cost.seconds)),
-        ]
-        for method, cost in found.costs.items()
-    ]
+    print(f"{plan.name}: {found.counts.missing:,} of {found.counts.total:,} fits to do, in {cells}.")
+    size = disk_space.in_words(disk_space.store_bytes(plan))
+    if plan.kept:
+        size += f", of which {disk_space.in_words(disk_space.estimate_bytes(plan))} are kept estimates"
+    print(f"The store in {folder} would take {size}.")
+
+
+def _print_methods(found: Forecast) -> None:
+    rows = []
+    for method, cost in found.costs.items():
+        over = "over " if cost.unfinished else ""
+        each = over + _time_in_words(cost.seconds / cost.fits)
+        total = over + _time_in_words(cost.seconds)
+        rows.append([found.plan.methods[method].name, f"{cost.fits:,}", cost.timed, each, total])
     header = ["Method", "Fits", "Timed", "Each", "CPU time"]
     print("", tabulate(rows, header, disable_numparse=True, colalign=["left"] + 4 * ["right"]), "", sep="\n")
+
+
+def _print_totals(found: Forecast, ranks: int) -> None:
+    """Print the time and the memory of the whole run, and warn if this machine has less memory."""
+    plan = found.plan
     seconds = found.seconds(ranks)
-    print(f"CPU time: {least or 'about '}{in_words(seconds)} ({seconds / 3600:.3g} CPU-hours), with start-up.")
-    print(f"On {ranks:,} core{'s' * (ranks > 1)} like this one: {least or 'about '}{in_words(found.wall(ranks))}.")
+    about = "at least" if found.is_lower_bound else "about"
+    cores = "cores" if ranks > 1 else "core"
+    print(f"CPU time: {about} {_time_in_words(seconds)} ({seconds / 3600:.3g} CPU-hours), with start-up.")
+    print(f"On {ranks:,} {cores} like this one: {about} {_time_in_words(found.wall(ranks))}.")
     print(f"Memory: {_memory_in_words(found, ranks)}.")
     if plan.precision:
-        most = seconds * plan.job_cells * plan.job_methods * plan.replicates / counts.missing
-        print(
-            f"If no cell is precise enough before {plan.replicates:,} replicates: up to {in_words(most)} of CPU time."
-        )
+        most = _time_in_words(seconds * plan.job_cells * plan.job_methods * plan.replicates / found.counts.missing)
+        print(f"If no cell is precise enough before {plan.replicates:,} replicates: up to {most} of CPU time.")
     _warn_of_memory(found, ranks, psutil.virtual_memory().total, "this machine has", "Use fewer ranks, with -n.")
-    _warn_of_failures(found)
 
 
 def check_time_asked(
@@ -139,16 +151,20 @@ def check_time_asked(
     """Warn if `ranks` ranks in all, for `seconds` at each of at most `starts` starts, are far from what is needed."""
     found = forecast(folder, plan, truths, budget=0.5, patience=10.0)
     _warn_of_failures(found)
-    needed, asked = found.wall(ranks), f"--time is {in_words(seconds)}"
-    takes = f"the job should take {'at least' if found.is_least else 'about'} {in_words(needed)} on {ranks:,} ranks"
+    needed = found.wall(ranks)
+    about = "at least" if found.is_lower_bound else "about"
+    takes = f"the job should take {about} {_time_in_words(needed)} on {ranks:,} ranks"
+    mismatch = f"{takes}, but --time is {_time_in_words(seconds)}"
     if not found.counts.missing:
         notify("the campaign lacks no fit; the job will only write its report")
     elif needed > seconds:
-        count = math.ceil(needed / seconds)
-        outcome = f"It will need {count:,} starts" + (f", and may have {starts:,}" if count > starts else "")
-        notify(f"warning: {takes}, but {asked}. {outcome}. Ask for more time or more nodes.")
-    elif seconds > max(_FAR_TOO_LONG * needed, _WORTH_SHORTENING) and not found.is_least:
-        notify(f"warning: {takes}, but {asked}. A shorter --time usually starts sooner.")
+        starts_needed = math.ceil(needed / seconds)
+        outcome = f"It will need {starts_needed:,} starts"
+        if starts_needed > starts:
+            outcome += f", and may have {starts:,}"
+        notify(f"warning: {mismatch}. {outcome}. Ask for more time or more nodes.")
+    elif seconds > max(_FAR_TOO_LONG * needed, _WORTH_SHORTENING) and not found.is_lower_bound:
+        notify(f"warning: {mismatch}. A shorter --time usually starts sooner.")
     return found
 
 
@@ -161,7 +177,8 @@ def check_memory_asked(found: Forecast, tasks: int, partition: str | None, flags
 
 
 def _memory_in_words(found: Forecast, ranks: int) -> str:
-    each, together = disk_space.in_words(found.memory), disk_space.in_words(ranks * found.memory)
+    each = disk_space.in_words(found.memory)
+    together = disk_space.in_words(ranks * found.memory)
     return f"about {each} for each rank, and {together} for a node with {ranks:,}"
 
 
@@ -178,6 +195,8 @@ def _warn_of_failures(found: Forecast) -> None:
             notify(f"warning: every timed fit of {found.plan.methods[method].name} failed: {cost.failure}")
 
 
-def in_words(seconds: float) -> str:
-    unit, size = next(((unit, size) for unit, size in reversed(_UNITS) if seconds >= size), _UNITS[0])
-    return f"{seconds / size:,.0f} {unit}" if seconds / size >= 10 else f"{seconds / size:.2g} {unit}"
+def _time_in_words(seconds: float) -> str:
+    """A length of time in the largest unit of which it holds at least one."""
+    unit = next((unit for unit, size in _SECONDS_IN.items() if seconds >= size), "ms")
+    amount = seconds / _SECONDS_IN[unit]
+    return f"{amount:,.0f} {unit}" if amount >= 10 else f"{amount:.2g} {unit}"

@@ -1,7 +1,10 @@
+"""`hpcws list`, which shows the bundled jobs, the built-in parts with their options, and the file formats."""
+
 import json
 import shutil
 from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
+from pathlib import Path
 
 from tabulate import tabulate
 
@@ -11,6 +14,8 @@ from hpcws.study.jobfile import bundled_jobs
 from hpcws.study.kinds import CATALOGUES
 
 _TOPICS = ("jobs", *(f"{kind}s" for kind in CATALOGUES), "formats")
+_GAP = 2  # characters before each column
+_NARROWEST_LAST_COLUMN = 30
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -20,7 +25,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> int:
     if arguments.topic in (None, "jobs"):
         jobs = bundled_jobs()
-        about = [(name, path.read_text("utf-8").partition("\n")[0].lstrip("# ")) for name, path in jobs.items()]
+        about = [(name, _first_comment(path)) for name, path in jobs.items()]
         _section(f"Bundled jobs, in {jobs['primary'].parent}", about)
     for kind, catalogue in CATALOGUES.items():
         if arguments.topic in (None, f"{kind}s"):
@@ -33,8 +38,13 @@ def run(arguments: Namespace) -> int:
     return 0
 
 
+def _first_comment(job: Path) -> str:
+    first_line = job.read_text("utf-8").partition("\n")[0]
+    return first_line.lstrip("# ")
+
+
 def _options(catalogue: Catalogue) -> None:
-    """Parts that have the same options are shown together."""
+    """Print each option's name, default and description. Parts that have the same options are shown together."""
     alike: dict[tuple[tuple[str, str, str], ...], list[BuiltIn]] = {}
     for part in catalogue.values():
         rows = tuple(
@@ -48,8 +58,10 @@ def _options(catalogue: Catalogue) -> None:
 
 
 def _section(title: str, rows: Sequence[Sequence[str]]) -> None:
-    """The last column wraps to fit the terminal."""
-    fixed = [max(map(len, column)) + 2 for column in list(zip(*rows, strict=True))[:-1]]
-    widths = [*(None for _ in fixed), max(shutil.get_terminal_size((120, 24)).columns - 2 - sum(fixed), 30)]
+    """Print a title and an indented table, whose last column wraps to fit the terminal."""
+    unwrapped = list(zip(*rows, strict=True))[:-1]
+    taken = _GAP + sum(max(map(len, column)) + _GAP for column in unwrapped)
+    last_width = max(shutil.get_terminal_size((120, 24)).columns - taken, _NARROWEST_LAST_COLUMN)
+    widths = [*(None for _ in unwrapped), last_width]
     lines = tabulate(rows, tablefmt="plain", disable_numparse=True, maxcolwidths=widths).splitlines()
     print(title, *(f"  {line}".rstrip() for line in lines), "", sep="\n")

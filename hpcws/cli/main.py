@@ -1,4 +1,4 @@
-"""The `hpcws` command. A subcommand's module has add_arguments(parser) and run(arguments) -> exit code."""
+"""The `hpcws` command, which runs the chosen subcommand and turns its errors into messages and exit codes."""
 
 import argparse
 import errno
@@ -39,7 +39,8 @@ _REMEDIES = {
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    os.environ.update(thread_limits(os.environ))
+    """Run a command, and give its exit code: 0 done, 2 bad input, 75 stopped early and resumable, 1 anything else."""
+    os.environ.update(thread_limits(os.environ))  # before NumPy loads
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # tables hold σ, and not every locale does
     try:
@@ -58,9 +59,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         silence(sys.stdout)
         return 0
     except OSError as error:
-        place = f"{error.filename}: " if error.filename else ""
-        cause = os.strerror(error.errno) if error.errno else error.strerror or error
-        notify(f"error: {place}{cause}. {_REMEDIES.get(error.errno or 0, 'Check the path.')}")
+        notify(f"error: {_with_remedy(error)}")
         return 2
     except MemoryError:
         notify("error: out of memory. Use fewer ranks or a smaller job, or raise the limit (ulimit -v, --mem).")
@@ -70,8 +69,15 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 75
 
 
+def _with_remedy(error: OSError) -> str:
+    place = f"{error.filename}: " if error.filename else ""
+    if not error.errno:
+        return f"{place}{error.strerror or error}. Check the path."
+    return f"{place}{os.strerror(error.errno)}. {_REMEDIES.get(error.errno, 'Check the path.')}"
+
+
 def _parser(command: str) -> argparse.ArgumentParser:
-    """Only the chosen command's module is imported, which keeps --help and status quick."""
+    """The parser of all commands. Only the chosen one's module is imported, which keeps --help and status quick."""
     if command and not command.startswith("-") and command not in COMMANDS:
         raise InputError(f"unknown command '{command}'. {suggest(command, COMMANDS)}")
     parser = argparse.ArgumentParser(

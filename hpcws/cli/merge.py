@@ -1,3 +1,5 @@
+"""`hpcws merge`, which joins the shards of a campaign and names those that are missing."""
+
 import shlex
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
@@ -8,7 +10,7 @@ from hpcws.store.ledger import Ledger
 from hpcws.store.merging import merge
 from hpcws.store.reader import Store
 
-_MOST_NAMED = 20
+_MOST_NAMED = 20  # missing shards in one message
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -29,8 +31,11 @@ def run(arguments: Namespace) -> int:
     if not counts.missing:
         return 0
     for parts in sorted({parts for _, parts in given}):
-        lacking = ledger.lacking_shards(parts)
-        named = [f"{part}/{parts} ({'unfinished' if [part, parts] in given else 'not given'})" for part in lacking]
-        notify(f"missing: shard {', '.join(named[:_MOST_NAMED])}{' and more' if named[_MOST_NAMED:] else ''}")
+        named = []
+        for part in ledger.lacking_shards(parts):
+            state = "unfinished" if [part, parts] in given else "not given"
+            named.append(f"{part}/{parts} ({state})")
+        more = " and more" if len(named) > _MOST_NAMED else ""
+        notify(f"missing: shard {', '.join(named[:_MOST_NAMED])}{more}")
     notify(f"{counts.missing:,} fits are missing. Merge the rest in, or run: hpcws resume {shlex.quote(str(folder))}")
     return STOPPED

@@ -16,7 +16,8 @@ from hpcws.data.reading import read_channels, read_record
 from hpcws.data.record import Record
 from hpcws.methods.tieb.options import SHORTEST_SAMPLE
 
-_STEP_TOLERANCE = 0.01
+_STEP_TOLERANCE = 0.01  # the share by which the sample's step may differ from the record's
+_END_TOLERANCE = 1e-6  # the share of a step by which rounding may put a time outside the span
 
 
 def add_noise_sample(parser: ArgumentParser) -> None:
@@ -27,27 +28,31 @@ def add_noise_sample(parser: ArgumentParser) -> None:
 
 
 def noise_sample(arguments: Namespace, record: Record, choice: Choice) -> Floats | None:
+    """The samples of noise alone that the arguments name, if they name any."""
     if arguments.noise_span is not None:
         with located(f"--noise-span {arguments.noise_span}"):
             return _span(record, arguments.noise_span)
     if arguments.noise_file is not None:
         with located("--noise-file"):
-            return _matching(_read(arguments.noise_file, choice), record)
+            sample = _read(arguments.noise_file, choice)
+            _check_step_and_units(sample, record)
+            return sample.values
     return None
 
 
 def _read(path: Path, choice: Choice) -> Record:
-    """The record's channel or column, or else the file's only series."""
+    """The channel or column that was chosen for the record, or else the noise file's only series."""
     try:
         return read_record(path, choice)
     except InputError:
         with suppress(InputError):
-            if len(channels := read_channels(path, replace(choice, channel=None, column=None, time_column=None))) == 1:
+            channels = read_channels(path, replace(choice, channel=None, column=None, time_column=None))
+            if len(channels) == 1:
                 return channels[0]
         raise
 
 
-def _matching(sample: Record, record: Record) -> Floats:
+def _check_step_and_units(sample: Record, record: Record) -> None:
     if sample.step and record.step and abs(abs(sample.step / record.step) - 1) > _STEP_TOLERANCE:
         raise InputError(
             f"its step is {abs(sample.step):g} and the record's is {abs(record.step):g}, so its spectrum is not "
@@ -55,23 +60,24 @@ def _matching(sample: Record, record: Record) -> Floats:
         )
     if sample.units and record.units and sample.units.casefold() != record.units.casefold():
         raise InputError(f"it is in {sample.units} and the record in {record.units}. Convert it to the record's units.")
-    return sample.values
 
 
 def _span(record: Record, text: str) -> Floats:
-    """Both ends belong to the span, and an end that is left out is the record's."""
+    """The samples in the span A:B. Both ends belong to it, and an end that is left out is the record's."""
     times = record.times()
-    if times.dtype == object:
-        stamps, times = times.tolist(), np.arange(times.size) * abs(record.step or 1)
-        first, last = _between_stamps(text, stamps, times) or _ends(
-            text,
-            f"two of the file's stamps, such as '{stamps[0]}:{stamps[len(stamps) // 4]}', or seconds from its start",
-        )
+    step = abs(record.step or 1)
+    if times.dtype == object:  # dates, as the file wrote them
+        stamps = times.tolist()
+        times = np.arange(times.size) * step
+        example = f"{stamps[0]}:{stamps[len(stamps) // 4]}"
+        wanted = f"two of the file's stamps, such as '{example}', or seconds from its start"
+        first, last = _between_stamps(text, stamps, times) or _ends(text, wanted)
     else:
         first, last = _ends(text, f"two times from {times.min():g} to {times.max():g}")
-    slack = 1e-6 * abs(record.step or 1)
+    slack = _END_TOLERANCE * step
     inside = (times >= first - slack) & (times <= last + slack)
-    if (count := np.count_nonzero(inside)) < SHORTEST_SAMPLE:
+    count = np.count_nonzero(inside)
+    if count < SHORTEST_SAMPLE:
         raise InputError(
             f"it holds {count} samples, and a noise sample needs at least {SHORTEST_SAMPLE}. "
             f"Choose a longer stretch within the record's time, {times.min():g} to {times.max():g}."
@@ -85,9 +91,10 @@ def _span(record: Record, text: str) -> Floats:
 
 
 def _between_stamps(text: str, stamps: list[str], times: np.ndarray) -> tuple[float, float] | None:
-    """Stamps hold colons of their own, so each colon is tried."""
+    """The times of A and B, if both are stamps of the file. Stamps hold colons of their own, so each colon is tried."""
     for colon in re.finditer(":", text):
-        first, last = text[: colon.start()].strip() or stamps[0], text[colon.end() :].strip() or stamps[-1]
+        first = text[: colon.start()].strip() or stamps[0]
+        last = text[colon.end() :].strip() or stamps[-1]
         if first in stamps and last in stamps:
             ends = times[[stamps.index(first), stamps.index(last)]]
             return ends.min(), ends.max()
@@ -95,6 +102,7 @@ def _between_stamps(text: str, stamps: list[str], times: np.ndarray) -> tuple[fl
 
 
 def _ends(text: str, wanted: str) -> tuple[float, float]:
+    """The numbers A and B, the lower first. `wanted` describes them in the refusal of any other text."""
     with suppress(ValueError):
         first, last = text.split(":")
         ends = float(first.strip() or -math.inf), float(last.strip() or math.inf)

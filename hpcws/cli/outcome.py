@@ -8,11 +8,13 @@ from hpcws.runner.stop import Stop
 from hpcws.store.ledger import Counts
 from hpcws.store.reader import Store
 
-STOPPED = 75
-MOST_SUMMARISED = 2_000_000  # fits. One core takes a second for them, while a whole allocation may stand idle
+STOPPED = 75  # the exit code of a run that stopped early and can be resumed
+# The most fits whose means are printed. One core takes a second for them, while a whole allocation may stand idle.
+MOST_SUMMARISED = 2_000_000
 
 
 def conclude(folder: Path, counts: Counts, stop: Stop) -> int:
+    """Print how the run ended and what to do next, and give its exit code."""
     quoted = shlex.quote(str(folder))
     warn_of_failures(folder, counts)
     if counts.missing:
@@ -21,9 +23,8 @@ def conclude(folder: Path, counts: Counts, stop: Stop) -> int:
         return STOPPED
     with Store(folder) as store:
         if store.plan.shard:
-            print(
-                "Shard {}/{} is complete.".format(*store.plan.shard), "Join the shards with: hpcws merge DIR... -o DIR"
-            )
+            part, parts = store.plan.shard
+            print(f"Shard {part}/{parts} is complete. Join the shards with: hpcws merge DIR... -o DIR")
         elif counts.done > MOST_SUMMARISED:
             print("The means of so large a campaign, and any doubts about them, are left to the report.")
         else:

@@ -1,4 +1,7 @@
-"""The options about figures: --plot, --width and --style. What draws is loaded only when it is used."""
+"""The arguments about figures, --plot, --width and --style, and the saving of one plot.
+
+The modules that draw are slow to import, so they load only when a plot is saved.
+"""
 
 from argparse import ArgumentParser, ArgumentTypeError
 from collections.abc import Mapping
@@ -46,7 +49,8 @@ def _save(path: Path, chart: "Chart") -> None:
     from hpcws.report.plotting.layout import layouts_of
     from hpcws.report.plotting.style import load_style
 
-    style, suffix = load_style(PageSize()), path.suffix.lower().removeprefix(".")
+    suffix = path.suffix.lower().removeprefix(".")
+    style = load_style(PageSize())
     try_out(style)
     (layout,) = layouts_of(chart, style, may_split=False)
     with replacing(path) as partial:

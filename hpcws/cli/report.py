@@ -1,5 +1,8 @@
+"""`hpcws report`, which writes a campaign's tables, figures and HTML page."""
+
 import math
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from contextlib import suppress
 from pathlib import Path
 
 from hpcws.cli.arguments import add_campaign, add_cell_filter, cell_conditions
@@ -45,13 +48,14 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def _direction(text: str) -> Better:
-    if text.lower() in ("lower", "higher"):
-        return "lower" if text.lower() == "lower" else "higher"
-    try:
-        if math.isfinite(target := float(text)):
+    if text.lower() == "lower":
+        return "lower"
+    if text.lower() == "higher":
+        return "higher"
+    with suppress(ValueError):
+        target = float(text)
+        if math.isfinite(target):
             return target
-    except ValueError:
-        pass
     raise ArgumentTypeError(f"'{text}' is no direction. Give lower, higher, or the ideal value, such as 0.95.")
 
 
@@ -64,16 +68,21 @@ def run(arguments: Namespace) -> int:
     from hpcws.report.verdicts import missed_precision
     from hpcws.store.reader import Store
 
-    refit = not arguments.no_refit
     choices = Choices(
-        arguments.metric, arguments.better, arguments.digits, arguments.transpose, refit, arguments.spread
+        metric=arguments.metric,
+        better=arguments.better,
+        digits=arguments.digits,
+        transpose=arguments.transpose,
+        refit=not arguments.no_refit,
+        spread=arguments.spread,
     )
     style = load_style(page_size(arguments.width), arguments.style)
     with Plotter(style) as plotter, Store(arguments.campaign) as store:
         selection = select(store.plan, cell_conditions(arguments), arguments.method, arguments.reference)
         folder = arguments.output or store.path.parent / "report"
         report = write_report(store, selection, folder, plotter, choices)
-    counts, metric = report.counts, report.results[report.results.metric]
+    counts = report.counts
+    metric = report.results[report.results.metric]
     if counts.missing:
         notify(f"warning: the campaign is unfinished, with {counts.done:,} of {counts.total:,} fits done")
     for sentence in missed_precision(report.results):

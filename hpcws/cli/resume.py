@@ -1,3 +1,5 @@
+"""`hpcws resume`, which finishes a campaign from its store alone, without its job file."""
+
 from argparse import ArgumentParser, Namespace
 
 from hpcws.cli.arguments import add_campaign, add_redoing
@@ -23,7 +25,8 @@ def run(arguments: Namespace) -> int:
         folder = existing_folder(arguments.campaign)
         return [Campaign(folder, lambda: reopen(folder, arguments.redo, arguments.redo_failed, arguments.accept))]
 
-    if not (outcomes := run_campaigns(choose, settings_of(arguments), stop, finish)):
+    outcomes = run_campaigns(choose, settings_of(arguments), stop, finish)
+    if not outcomes:  # a rank other than 0
         return 0
     from hpcws.cli.outcome import conclude
 

@@ -1,4 +1,7 @@
+"""`hpcws run`, which runs a job, or resumes or extends its campaign."""
+
 from argparse import ArgumentParser, Namespace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -35,30 +38,31 @@ def run(arguments: Namespace) -> int:
         with stop.interrupting():
             plan, truths = load_job(arguments, arguments.shard)
         folder = arguments.output or default_folder(plan.name) / plan.shard_name
-        return [
-            Campaign(
-                folder, lambda: prepare(folder, plan, truths, arguments.redo, arguments.redo_failed, arguments.accept)
-            )
-        ]
+        prepare_store = partial(prepare, folder, plan, truths, arguments.redo, arguments.redo_failed, arguments.accept)
+        return [Campaign(folder, prepare_store)]
 
-    if not (outcomes := run_campaigns(choose, settings_of(arguments), stop, finish)):
+    outcomes = run_campaigns(choose, settings_of(arguments), stop, finish)
+    if not outcomes:  # a rank other than 0
         return 0
     from hpcws.cli.outcome import conclude
 
     folder = outcomes[0].folder
-    if (code := conclude(folder, outcomes[0].counts, stop)) or not arguments.report:
+    code = conclude(folder, outcomes[0].counts, stop)
+    if code or not arguments.report:
         return code
     with stop.interrupting():
         return _report(folder)
 
 
 def finish(outcome: "Outcome") -> None:
+    """Once a campaign is complete, store what its ranks noted of the files that users' functions read."""
     from hpcws.store.campaign import take_in_notes
 
     take_in_notes(outcome.folder)
 
 
 def _report(folder: Path) -> int:
+    """Run `hpcws report FOLDER`, with all of its defaults."""
     from hpcws.cli import report
 
     parser = ArgumentParser()

@@ -1,3 +1,5 @@
+"""`hpcws submit`, which writes a job's Slurm scripts and submits them."""
+
 import math
 import shlex
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
@@ -16,19 +18,19 @@ from hpcws.study.jobfile import default_folder, find_job
 
 
 def _time_limit(text: str) -> int:
-    if text.isdecimal():  # seconds here and minutes to Slurm
+    if text.isdecimal():  # a bare number would mean seconds here, but minutes to Slurm
         raise ArgumentTypeError(f"'{text}' needs a unit. Write it like {text}m or 1:30:00.")
     return math.ceil(duration(text))
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     add_job(parser)
-    size = Allocation()
+    defaults = Allocation()
     slurm = parser.add_argument_group("Slurm")
-    slurm.add_argument("--nodes", type=count, default=size.nodes, help="default %(default)s")
+    slurm.add_argument("--nodes", type=count, default=defaults.nodes, help="default %(default)s")
     slurm.add_argument("--tasks", type=count, help="ranks on each node (default: whole nodes, one for each CPU)")
     slurm.add_argument(
-        "--time", type=_time_limit, default=size.seconds, help="of each start: 20m, 1:30:00 (default 1h)"
+        "--time", type=_time_limit, default=defaults.seconds, help="of each start: 20m, 1:30:00 (default 1h)"
     )
     slurm.add_argument("--partition")
     slurm.add_argument("--account")
@@ -48,16 +50,25 @@ def run(arguments: Namespace) -> int:
     folder = (arguments.output or default_folder(plan.name)).absolute()
     if "\\" in str(folder) or not str(folder).isprintable():
         raise InputError(f"Slurm cannot write its log to {str(folder)!r}. Choose a path without \\ or line breaks.")
-    if tasks := arguments.tasks or cpus_of_a_node(arguments.partition):
+    tasks = arguments.tasks or cpus_of_a_node(arguments.partition)
+    if tasks:
         ranks = tasks * arguments.nodes * (arguments.array or 1)
-        found = check_time_asked(folder, plan, truths, ranks, arguments.time, max(arguments.max_requeues, 0) + 1)
+        starts = max(arguments.max_requeues, 0) + 1
+        found = check_time_asked(folder, plan, truths, ranks, arguments.time, starts)
         check_memory_asked(found, tasks, arguments.partition, arguments.sbatch)
     else:
-        foresee(folder, plan, truths)
+        foresee(folder, plan, truths)  # no forecast without a count of ranks, but refuse now what the run would
     scripts = _scripts(arguments, plan.name, folder)
     if arguments.dry_run:
         print(*scripts.values(), sep="\n", end="")
         return 0
+    _submit_in_turn(scripts, folder)
+    print(f"To follow it: hpcws status {shlex.quote(str(folder))}")
+    return 0
+
+
+def _submit_in_turn(scripts: dict[str, str], folder: Path) -> None:
+    """Write the scripts into the folder, and submit each to start after the one before it."""
     require_sbatch()
     folder.mkdir(parents=True, exist_ok=True)
     number = None
@@ -66,30 +77,41 @@ def run(arguments: Namespace) -> int:
             stream.write(script)
         number = submit(folder / name, after=number)
         print(f"Submitted batch job {number}: {folder / name}")
-    print(f"To follow it: hpcws status {shlex.quote(str(folder))}")
-    return 0
 
 
 def _scripts(arguments: Namespace, name: str, folder: Path) -> dict[str, str]:
-    log = shlex.quote(str(folder).replace("%", "%%") + "/slurm-%j.out")
-    size = (arguments.nodes, arguments.tasks, arguments.time, arguments.partition, arguments.account)
-    array, out, hpcws = arguments.array, shlex.quote(str(folder)), shlex.join(python_command("hpcws"))
-    before = [*arguments.setup, f"cd {shlex.quote(str(Path.cwd()))} || exit 2"]
-    shard = f'/shard-$SLURM_ARRAY_TASK_ID-of-{array} --shard "$SLURM_ARRAY_TASK_ID/{array}"'
-    command = f"exec {hpcws} {shlex.join(_run_words(arguments))} -o {out}{shard if array else ' --report'}"
+    """The text of each script, by its file's name: one that runs the job, and for an array one that merges it."""
+    array = arguments.array
+    out = shlex.quote(str(folder))
+    hpcws = shlex.join(python_command("hpcws"))
+    setup = [*arguments.setup, f"cd {shlex.quote(str(Path.cwd()))} || exit 2"]
+    command = f"exec {hpcws} {shlex.join(_run_words(arguments))} -o {out}"
+    if array:
+        command += f'/shard-$SLURM_ARRAY_TASK_ID-of-{array} --shard "$SLURM_ARRAY_TASK_ID/{array}"'
+    else:
+        command += " --report"
     about = ["Written by hpcws submit. Submit it again to resume."]
-    script = Script(name, about, [*before, command], Allocation(*size, [f"--output={log}", *arguments.sbatch]), array)
+    script = Script(name, about, [*setup, command], _allocation(arguments, folder), array)
     scripts = {"run.sbatch": script.render()}
     if array:
         merge = f"{hpcws} merge {out}/shard-*-of-{array} -o {out} && {hpcws} report {out}"
         about = ["Written by hpcws submit, to follow the array."]
-        scripts["merge.sbatch"] = script.merger(about, [*before, merge]).render()
+        scripts["merge.sbatch"] = script.merger(about, [*setup, merge]).render()
     return scripts
 
 
+def _allocation(arguments: Namespace, folder: Path) -> Allocation:
+    log = shlex.quote(str(folder).replace("%", "%%") + "/slurm-%j.out")
+    flags = [f"--output={log}", *arguments.sbatch]
+    return Allocation(arguments.nodes, arguments.tasks, arguments.time, arguments.partition, arguments.account, flags)
+
+
 def _run_words(arguments: Namespace) -> list[str]:
-    given = {key: getattr(arguments, key) for key in ("record", *FILE_CHOICE_KEYS)}
-    given |= {"launcher": arguments.launcher, "max_requeues": arguments.max_requeues}
-    given |= {key: value for key in ("silence", "writing") if (value := vars(arguments)[key]) != getattr(Settings, key)}
+    """The words of the `hpcws run` command in the script, but for its folder."""
+    given = {key: getattr(arguments, key) for key in ("record", *FILE_CHOICE_KEYS, "launcher", "max_requeues")}
+    for key in ("silence", "writing"):
+        if getattr(arguments, key) != getattr(Settings, key):  # a default needs no flag
+            given[key] = getattr(arguments, key)
+    settings = [f"--set={setting}" for setting in arguments.set]
     flags = [f"--{key.replace('_', '-')}={value}" for key, value in given.items() if value is not None]
-    return ["run", str(find_job(arguments.job).absolute()), *(f"--set={each}" for each in arguments.set), *flags]
+    return ["run", str(find_job(arguments.job).absolute()), *settings, *flags]

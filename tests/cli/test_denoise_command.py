@@ -1,3 +1,5 @@
+"""The command `hpcws denoise`: its CSV, its noise samples, its warnings and its refusals."""
+
 import io
 from pathlib import Path
 
@@ -113,7 +115,7 @@ def test_a_span_or_a_file_of_noise_is_the_python_sample(cli):
     assert np.mean((fit.estimate - truth) ** 2) < 0.05 * np.mean((y - truth) ** 2)
 
 
-def test_every_method_is_told_of_coloured_noise_once(cli):
+def test_every_method_warns_of_coloured_noise_once(cli):
     write_humming()
     output = cli("denoise", "y.csv", "--method", "WS-G,CV,TI-EB,Noisy", "--bands")
     assert output.err.count("does not look white") == 1

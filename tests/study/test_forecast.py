@@ -76,7 +76,7 @@ def test_a_fit_that_does_not_end_gives_a_lower_bound_and_one_that_fails_a_warnin
     job = JOB + 'method.Noisy.function = "mine.py:fit"'
     write(job, "import time\ndef fit(y): time.sleep(1e6)")
     found = forecast.forecast(Path("out"), *resolve(read_job(Path("job.toml")), Path("job.toml")), patience=0.1)
-    assert (found.is_least, found.costs[0].seconds) == (True, pytest.approx(6000 * 0.5))
+    assert (found.is_lower_bound, found.costs[0].seconds) == (True, pytest.approx(6000 * 0.5))
     said = cli("run", write(job, "def fit(y): return y[1:]"), "--dry-run").err
     assert "every timed fit of Noisy failed" in said
 
