@@ -1,4 +1,4 @@
-"""From a user's file to text, however it was saved."""
+"""The opening of a user's file, and its decoding into text, whatever its encoding and line ends."""
 
 import codecs
 import re
@@ -11,17 +11,17 @@ from typing import IO
 from hpcws.core.errors import InputError
 from hpcws.core.limits import MAX_LINE_CHARACTERS
 
-PIECE = 2**20  # bytes read at a time
-CONTROL_BYTES = bytes([*range(9), *range(14, 32)])
+PIECE_BYTES = 2**20  # bytes read at a time
+CONTROL_BYTES = bytes([*range(9), *range(14, 32)])  # those that plain text lacks: all but tabs and line ends
+DOS_END_OF_FILE = "\x1a"
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _LEGACY = "cp1252"  # digits are the same in all code pages, so a wrong guess can only misspell a label
-_END_OF_FILE = "\x1a"  # the mark of DOS
 
 
 def too_large(limit: int) -> InputError:
@@ -51,7 +51,7 @@ def read_bytes(path: Path | None, limit: int) -> bytes:
 
 
 def decode(content: bytes, guessing: Callable[[], None] = lambda: None) -> str:
-    """Text with \\n line ends, from UTF-8, UTF-16, UTF-32 or a legacy code page; `guessing` hears of the last."""
+    """Text with \\n line ends, from UTF-8, UTF-16, UTF-32 or a legacy code page, for which `guessing` is called."""
     encoding = encoding_of(content)
     if encoding == _LEGACY:
         guessing()
@@ -60,13 +60,14 @@ def decode(content: bytes, guessing: Callable[[], None] = lambda: None) -> str:
 
 def encoding_of(start: bytes) -> str:
     """The encoding of a file that begins with these bytes."""
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if start.startswith(mark):
             return encoding
-    head = start[:400]
-    for zeros, letters, encoding in ((head[1::2], head[::2], "utf-16-le"), (head[::2], head[1::2], "utf-16-be")):
-        if zeros.count(0) > 0.7 * len(zeros) and letters.count(0) < 0.1 * len(letters):
-            return encoding
+    even_bytes, odd_bytes = start[0:400:2], start[1:400:2]
+    if _is_utf16(high=odd_bytes, low=even_bytes):
+        return "utf-16-le"
+    if _is_utf16(high=even_bytes, low=odd_bytes):
+        return "utf-16-be"
     try:
         codecs.getincrementaldecoder("utf-8")().decode(start)
     except UnicodeDecodeError:
@@ -74,22 +75,35 @@ def encoding_of(start: bytes) -> str:
     return "utf-8"
 
 
+def _is_utf16(high: bytes, low: bytes) -> bool:
+    """Whether these are the high and the low bytes of mostly Latin text, whose high bytes are zero."""
+    return high.count(0) > 0.7 * len(high) and low.count(0) < 0.1 * len(low)
+
+
 def decode_pieces(pieces: Iterator[bytes], encoding: str) -> Iterator[str]:
     """Blocks of whole lines with \\n line ends, so that no large file is held at once."""
     is_wide = encoding not in ("utf-8", _LEGACY)
     decoder = codecs.getincrementaldecoder(encoding)("strict" if is_wide else "replace")
-    piece, rest, lines = next(pieces, b"").removeprefix(codecs.BOM_UTF8), "", 0
+    piece = next(pieces, b"").removeprefix(codecs.BOM_UTF8)
+    rest = ""  # the start of a line that the next piece continues
+    lines = 0
     while piece:
         following = next(pieces, b"")
         try:
             text = rest + decoder.decode(piece, final=not following)
         except UnicodeError as error:
             raise InputError(f"its {encoding.upper()} text is cut or garbled. Save it again as UTF-8.") from error
-        end = (text.rfind("\n") + 1 or text.rfind("\r", 0, len(text.rstrip("\r"))) + 1) if following else len(text)
-        block, rest = with_plain_line_ends(text[:end] if lines else text[:end].lstrip("\ufeff")), text[end:]
-        if not following and _END_OF_FILE in block:
-            block = block.rstrip(_END_OF_FILE + "\n") + "\n"
-        _refuse_binary(block or rest, lines, allowed=_END_OF_FILE * (not block))
+        end = _end_of_whole_lines(text) if following else len(text)
+        block, rest = text[:end], text[end:]
+        if not lines:
+            block = block.lstrip("\ufeff")
+        block = with_plain_line_ends(block)
+        if not following and DOS_END_OF_FILE in block:
+            block = block.rstrip(DOS_END_OF_FILE + "\n") + "\n"
+        if block:
+            _refuse_binary(block, lines)
+        else:  # binary data may have no line end at all
+            _refuse_binary(rest, lines, allowed=DOS_END_OF_FILE)
         lines += block.count("\n")
         if len(rest) > MAX_LINE_CHARACTERS:
             raise InputError(
@@ -101,6 +115,13 @@ def decode_pieces(pieces: Iterator[bytes], encoding: str) -> Iterator[str]:
         piece = following
 
 
+def _end_of_whole_lines(text: str) -> int:
+    """The index after the last line end, or 0. A final \\r does not count, as its \\n may be yet to come."""
+    if "\n" in text:
+        return text.rfind("\n") + 1
+    return text.rstrip("\r").rfind("\r") + 1
+
+
 def with_plain_line_ends(text: str) -> str:
     if "\r" not in text:
         return text
@@ -108,7 +129,7 @@ def with_plain_line_ends(text: str) -> str:
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _refuse_binary(text: str, lines_before: int, allowed: str) -> None:
+def _refuse_binary(text: str, lines_before: int, allowed: str = "") -> None:
     controls = [control for control in CONTROL_BYTES.decode() if control != allowed and control in text]
     if controls and (found := re.search(f"[{''.join(controls)}]", text)):
         line = lines_before + text.count("\n", 0, found.start()) + 1

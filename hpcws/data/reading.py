@@ -1,4 +1,4 @@
-"""Readers of users' files, chosen by content. Each refuses what it cannot read for certain."""
+"""The ways into the readers: `hpcws.read`, and its counterparts for the commands and for jobs."""
 
 import os
 import re
@@ -81,16 +81,18 @@ def read_channels(path: Path | None, choice: Choice) -> list[Record]:
 
 
 def _read_chosen(path: Path | None, choice: Choice) -> Record:
+    """The chosen channel. Without a choice it is the first, with a notice if the file has others."""
     with located(str(path or "standard input")):
         channels = _channels(path, choice)
         if choice.channel is not None:
             return _checked(_find_channel(channels, str(choice.channel).strip()))
         if len(channels) == 1:
             return _checked(channels[0])
+        first = channels[0]
+        if isinstance(first, Unreadable):
+            raise InputError(f"{first.error} Or choose another channel: {_listing(channels)}.")
         using = f"using channel 1; the file has {_listing(channels)}"
-        if isinstance(channels[0], Unreadable):
-            raise InputError(f"{channels[0].error} Or choose another channel: {_listing(channels)}.")
-        return _checked(replace(channels[0], notices=(using, *channels[0].notices)))
+        return _checked(replace(first, notices=(using, *first.notices)))
 
 
 def _channels(path: Path | None, choice: Choice) -> list[Channel]:
@@ -98,13 +100,14 @@ def _channels(path: Path | None, choice: Choice) -> list[Channel]:
         with opened(path, MAX_FILE_BYTES) as stream:
             if path and stat.S_ISREG(os.fstat(stream.fileno()).st_mode):
                 return with_notices(lambda: read_source(Source(stream), choice))
-            with copied(stream, too_large(MAX_FILE_BYTES)) as source:
+            with copied(stream, too_large(MAX_FILE_BYTES)) as source:  # a pipe can be read only once
                 return with_notices(lambda: read_source(source, choice))
     except MemoryError as error:
         raise InputError("there is too little memory to read it. Split the file, or allow more memory.") from error
 
 
 def _checked(channel: Channel) -> Record:
+    """The channel's record, if it could be read and its values can be denoised."""
     if isinstance(channel, Unreadable):
         raise channel.error
     return replace(channel, values=as_signal(channel.values, "the series"))
@@ -115,13 +118,14 @@ def _listing(channels: list[Channel]) -> str:
 
 
 def _find_channel(channels: list[Channel], word: str) -> Channel:
-    """By position, by the whole label, or by a part of it such as HNE or a sheet's name."""
+    """The channel that `word` names: by position, by its whole label, or by a part such as HNE or a sheet's name."""
     if re.fullmatch(r"\d{1,9}", word):
         found = channels[int(word) - 1 : int(word)]
     else:
-        part = rf"(?i)(?<![^\W_]){re.escape(word)}(?![^\W_])"
         found = [channel for channel in channels if channel.label.casefold() == word.casefold()]
-        found = found or [channel for channel in channels if word and re.search(part, channel.label)]
+        if word and not found:
+            part = rf"(?i)(?<![^\W_]){re.escape(word)}(?![^\W_])"  # with no letter or digit on either side
+            found = [channel for channel in channels if re.search(part, channel.label)]
     if len(found) != 1:
         cause = f"several channels match '{word}'" if found else f"there is no channel {word}"
         hint = " A table's columns are chosen with --column." if len(channels) == 1 else ""

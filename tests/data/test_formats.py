@@ -18,7 +18,7 @@ import pandas as pd
 import pytest
 import scipy.io
 from helpers import layouts
-from helpers.reading import INPUTS, read, refusal, series, told, written
+from helpers.reading import INPUTS, notices, read, refusal, series, written
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.io import wavfile
@@ -107,7 +107,7 @@ def test_a_sheet_with_a_table_is_a_channel(values, top, left):
                 sheet.cell(row, column, cell)
     content = written(book.save)
     assert (read(content).values.tolist(), read(content).step, read(content).units) == (values, 0.5, "cm")
-    assert "2 (south: level)" in told(read(content))
+    assert "2 (south: level)" in notices(read(content))
     assert read(content, channel="south").values.tolist() == [-value for value in values]
 
 
@@ -155,8 +155,8 @@ def test_waveforms_come_back_exactly(name, values, rate):
 
 def test_traces_are_channels_and_a_gap_is_named():
     content = waveform("MSEED", trace(range(100)), trace(range(50), start=3), trace(range(7, 90), "HNZ"))
-    assert "XX.A..HNE has a gap of 2 s after 2026-01-05T00:00:00.99" in told(read(content, channel=2))
-    assert (read(content, channel="HNZ").values[0], told(read(content, channel="HNZ"))) == (7, "")
+    assert "XX.A..HNE has a gap of 2 s after 2026-01-05T00:00:00.99" in notices(read(content, channel=2))
+    assert (read(content, channel="HNZ").values[0], notices(read(content, channel="HNZ"))) == (7, "")
     assert "several channels match" in refusal(content, channel="HNE")
 
 
@@ -212,12 +212,12 @@ def test_arrays_of_several_lengths_with_a_step_beside_them():
     assert (read(content, column="noise").values.tolist(), read(content, column="noise").step) == (VALUES * 2, 1 / 360)
 
 
-def test_an_array_that_lies_on_its_side():
+def test_an_array_with_a_series_in_each_row():
     table = np.array([np.arange(30, dtype=np.float32) / 100 + 100, VALUES * 5], np.float32)
     for write in (lambda path: np.save(path, table), lambda path: scipy.io.savemat(path, {"data": table})):
         record = read(written(write), column=2)
         assert (record.values.tolist(), record.step) == (table[1].tolist(), pytest.approx(0.01, rel=1e-4))
-        assert "along the rows" in told(record)
+        assert "along the rows" in notices(record)
 
 
 def test_the_attributes_of_a_dataset_are_heeded():

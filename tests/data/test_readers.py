@@ -1,3 +1,5 @@
+"""The accelerogram formats and plain tables: what is written comes back, and what is damaged is refused."""
+
 import io
 import json
 from contextlib import suppress

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers.reading import read, refusal, told
+from helpers.reading import notices, read, refusal
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -85,10 +85,10 @@ def test_stamps_written_by_pandas_give_their_step(start, nanoseconds):
 
 def test_an_ambiguous_date_is_named_and_can_be_settled():
     text = table(f"{k:02}/01/2025" for k in range(1, 13))
-    assert "day first, so that 12/01/2025 is 2025-01-12" in told(read(text))
-    assert (read(text, date_order="dmy").step, told(read(text, date_order="dmy"))) == (DAY, "")
+    assert "day first, so that 12/01/2025 is 2025-01-12" in notices(read(text))
+    assert (read(text, date_order="dmy").step, notices(read(text, date_order="dmy"))) == (DAY, "")
     assert read(text, date_order="mdy").step == 334 * DAY / 11
-    assert told(read(table(f"{k:02}/01/2025" for k in range(1, 14)))) == ""
+    assert notices(read(table(f"{k:02}/01/2025" for k in range(1, 14)))) == ""
 
 
 @pytest.mark.parametrize(
@@ -145,7 +145,7 @@ def test_each_series_may_have_its_own_times():
     ],
 )
 def test_what_is_doubtful_gets_a_notice(text, words):
-    assert words in told(read(text))
+    assert words in notices(read(text))
 
 
 @pytest.mark.parametrize(
@@ -216,7 +216,7 @@ def test_wrapped_values_are_never_thinned_in_silence(width):
     assert "--layout wrapped" in refusal(wrapped(WAVE), column=2)
     assert "--layout wrapped" in refusal("NPTS=120\n" + wrapped(NOISE), column=2)
     if 120 % width == 0:
-        assert "wrapped" in told(read(wrapped(NOISE), column=2))
+        assert "wrapped" in notices(read(wrapped(NOISE), column=2))
 
 
 def test_wrapped_values_with_a_title_or_with_times_are_refused():
@@ -239,7 +239,7 @@ def test_neighbouring_sensors_are_columns():
 def test_series_along_rows():
     record = read(lines([["time", *np.arange(120) / 4], ["level (m)", *NOISE]], ","))
     assert (record.values.tolist(), record.step, record.units) == (NOISE.tolist(), 0.25, "m")
-    assert "along the rows" in told(record)
+    assert "along the rows" in notices(record)
     assert read(lines([WAVE, NOISE]), column=2).values.tolist() == NOISE.tolist()
     assert read(lines([WAVE, NOISE]), column=2, layout="columns").values.tolist() == [WAVE[1], NOISE[1]]
     assert read("1,5,2\n4,0,3\n", column=2, layout="rows").values.tolist() == [4, 0, 3]
@@ -248,9 +248,9 @@ def test_series_along_rows():
 @pytest.mark.parametrize("piece", [61, 64, 257])
 @pytest.mark.parametrize(("encoding", "line_end"), [("utf-8", "\r\n"), ("utf-16", "\r"), ("utf-8-sig", "\r\r\n")])
 def test_the_cuts_between_blocks_leave_no_trace(monkeypatch, piece, encoding, line_end):
-    monkeypatch.setattr(source, "PIECE", piece)
+    monkeypatch.setattr(source, "PIECE_BYTES", piece)
     monkeypatch.setattr(rows, "_MOST_KEPT_FIELDS", 0)
-    monkeypatch.setattr(rows, "_HEAD", 10)
+    monkeypatch.setattr(rows, "_HEAD_LINES", 10)
     notes = ['"two\nlines"' if k % 5 == 0 else "é" for k in range(120)]
     text = "t,note,x\n" + "".join(f"{k / 4},{notes[k]},{NOISE[k]}\n" + "# ok\n" * (k == 50) for k in range(120))
     record = read(text.replace("\n", line_end).encode(encoding))
@@ -263,4 +263,4 @@ def test_the_cuts_between_blocks_leave_no_trace(monkeypatch, piece, encoding, li
 def test_very_many_dates_are_checked_but_not_kept(monkeypatch):
     monkeypatch.setattr(timing, "MAX_TEXT_STAMPS", 2)
     record = read(table(["2026-01-01", "2026-01-02", "2026-01-03"]))
-    assert (record.times().tolist(), "not kept" in told(record)) == ([0, DAY, 2 * DAY], True)
+    assert (record.times().tolist(), "not kept" in notices(record)) == ([0, DAY, 2 * DAY], True)

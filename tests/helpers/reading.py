@@ -31,10 +31,12 @@ def written(write):
 
 
 def refusal(content, **choice):
+    """The message with which the content is refused, without the file's name."""
     with pytest.raises(InputError) as caught:
         read(content, **choice)
     return str(caught.value).partition("no-extension: ")[2]
 
 
-def told(record):
+def notices(record):
+    """The record's notices, as one text."""
     return " | ".join(record.notices)

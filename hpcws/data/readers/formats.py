@@ -13,21 +13,24 @@ from hpcws.data.readers.source import Channel, NoSeriesError, Source
 from hpcws.data.readers.tables.columns import Choice
 from hpcws.data.readers.text import delimited, workbook
 
-Test = Callable[[Source], bool]
+Test = Callable[[Source], bool]  # whether a file is in some format
+
+_HEADER_CHARACTERS = 8000  # in which the header of a text format is looked for
 
 
 class Format(NamedTuple):
-    """read: None for a format that is refused by its name, with `notes` as the remedy. needs: an optional library."""
+    """A file format: how it is recognised, and how it is read."""
 
     name: str
     recognises: Test
-    read: Reader | None
-    notes: str
-    needs: str = ""
-    has_columns: bool = False
+    read: Reader | None  # None if the format is recognised only to be refused by name
+    notes: str  # for `hpcws list formats`; of a refused format, the remedy
+    needs: str = ""  # an optional library
+    has_columns: bool = False  # whether --column applies
 
 
 def read_source(source: Source, choice: Choice) -> list[Channel]:
+    """The channels of a file in any format."""
     found = next(each for each in FORMATS if each.recognises(source))
     if not found.read:
         raise NoSeriesError(f"its format is {found.name}, which hpcws does not read. {found.notes}.")
@@ -38,7 +41,12 @@ def read_source(source: Source, choice: Choice) -> list[Channel]:
 
 def format_rows() -> list[tuple[str, str]]:
     """The name and the notes of each format that is read."""
-    return [(each.name, each.notes + (each.needs and f" (needs {each.needs})")) for each in FORMATS if each.read]
+    rows = []
+    for each in FORMATS:
+        if each.read:
+            needs = f" (needs {each.needs})" if each.needs else ""
+            rows.append((each.name, each.notes + needs))
+    return rows
 
 
 def refused_rows() -> list[tuple[str, str]]:
@@ -52,14 +60,18 @@ def _marked(pattern: bytes) -> Test:
 
 
 def _starts(*marks: bytes) -> Test:
+    """A test of the first bytes of any file, binary or text."""
     return lambda source: source.start.startswith(marks)
 
 
 def _headed(word: str, pattern: str, unless: str = "") -> Test:
-    """A test of a text's first lines. Those without the word, in any case, are spared the pattern's compilation."""
+    """A test that a text starts with `pattern`, and that `unless` does not occur in its first lines.
+
+    `word`, in lower case, is part of any match. Looking for it first saves compiling the patterns of other formats.
+    """
 
     def test(source: Source) -> bool:
-        head = source.head[:8000]
+        head = source.head[:_HEADER_CHARACTERS]
         if word not in head.lower():
             return False
         return bool(re.match(pattern, head, re.I) and not (unless and re.search(unless, head, re.I)))
@@ -76,13 +88,14 @@ def _is_npz(source: Source) -> bool:
 
 
 def _is_markup(source: Source) -> bool:
-    """Told by both ends, as a table may have such a first line."""
+    """Whether it is JSON, XML or HTML. Both ends are looked at, as a table may start with a bracket too."""
     ends = (source.head.lstrip()[:1], source.end(100).rstrip(b"\0\r\n\t ")[-1:])
     return ends in (("{", b"}"), ("[", b"]"), ("<", b">"))
 
 
 def _by_obspy(name: str, recognises: Test, code: str, notes: str) -> Format:
-    return Format(name, recognises, partial(waveforms.read_waveforms, code), notes, "obspy")
+    """A format that ObsPy reads, and knows as `code`."""
+    return Format(name, recognises, partial(waveforms.read_waveforms, code), notes, needs="obspy")
 
 
 def _refused(name: str, recognises: Test, remedy: str = "Save the series as CSV") -> Format:
@@ -90,16 +103,22 @@ def _refused(name: str, recognises: Test, remedy: str = "Save the series as CSV"
 
 
 _CSMIP_DATA = "points of accel data equally|accelerogram points at"
-# One pair to a line, with no factor but 1, makes it a plain table.
+# A JCAMP-DX file with one pair to a line, and no factor but 1, is read as a plain table.
 _PLAIN_PAIRS = r"(?s)^(?!.*##[XY]FACTOR= *+(?!1(\.0*)?\s)).*\(XY\.\.XY\)\s+[-+.\dE]+[, \t]+[-+.\dE]+ *\n"
 _CONVERT = "Convert it to miniSEED or SAC, for example with gmprocess"
 _TRACES = "each trace is a channel"
 
 FORMATS = (
-    Format(".npy", _starts(b"\x93NUMPY"), containers.read_npy, "a series, a table or a structured array", "", True),
-    Format(".npz", _is_npz, containers.read_npz, "each array is a column", "", True),
     Format(
-        "xlsx", _zip_with("xl/workbook.xml"), workbook.read_workbook, "each sheet with a table is a channel", "", True
+        ".npy", _starts(b"\x93NUMPY"), containers.read_npy, "a series, a table or a structured array", has_columns=True
+    ),
+    Format(".npz", _is_npz, containers.read_npz, "each array is a column", has_columns=True),
+    Format(
+        "xlsx",
+        _zip_with("xl/workbook.xml"),
+        workbook.read_workbook,
+        "each sheet with a table is a channel",
+        has_columns=True,
     ),
     _refused("OpenDocument", _zip_with("content.xml"), "Save it as xlsx or CSV"),
     Format(
@@ -121,11 +140,12 @@ FORMATS = (
         containers.is_hdf5,
         containers.read_hdf5,
         "each dataset is a column; also MAT 7.3 and netCDF-4",
-        "",
-        True,
+        has_columns=True,
     ),
-    Format("MAT", containers.is_mat, containers.read_mat, "each array, also in a struct, is a column", "", True),
-    Format("Parquet", _marked(b"PAR1"), containers.read_parquet, "a table", "pyarrow", True),
+    Format(
+        "MAT", containers.is_mat, containers.read_mat, "each array, also in a struct, is a column", has_columns=True
+    ),
+    Format("Parquet", _marked(b"PAR1"), containers.read_parquet, "a table", needs="pyarrow", has_columns=True),
     Format("WAV", _marked(b"(RIF[FX]|RF64)....WAVE"), containers.read_wav, "the samples as stored, unscaled"),
     _by_obspy("miniSEED", waveforms.is_miniseed, "MSEED", f"{_TRACES}; also the data in full SEED"),
     _by_obspy("SAC", waveforms.is_sac, "SAC", "either byte order"),
@@ -137,8 +157,7 @@ FORMATS = (
         _headed("timeseries", r"TIMESERIES .*, TSPAIR,"),
         waveforms.read_pairs,
         f"{_TRACES}; a table without ObsPy",
-        "",
-        True,
+        has_columns=True,
     ),
     _by_obspy("GSE2", _headed("wid2", r"(.*\n){0,30}WID2 \d{4}/"), "GSE2", _TRACES),
     _by_obspy("GSE1", _headed("wid1", r"(XW01\s+)?WID1 "), "GSE1", _TRACES),
@@ -182,7 +201,7 @@ FORMATS = (
         "old and new; acceleration only",
     ),
     Format("PEER AT2", accelerograms.is_at2, accelerograms.read_at2, "a header of any length, with NPTS and DT"),
-    Format("ESM ASCII", accelerograms.is_esm, accelerograms.read_esm, "DYNA 1.2, also from ITACA", "", True),
+    Format("ESM ASCII", accelerograms.is_esm, accelerograms.read_esm, "DYNA 1.2, also from ITACA", has_columns=True),
     _refused(
         "JCAMP-DX",
         _headed("##title", r"(?s)\s*##TITLE.*##(JCAMP|XYDATA)", unless=_PLAIN_PAIRS),
@@ -216,9 +235,13 @@ FORMATS = (
         lambda source: source.is_binary,
         waveforms.read_other,
         "SEG-Y, SEG-2, SU, SEISAN, GCF, Kinemetrics EVT, REFTEK 130, AH, WIN and more",
-        "obspy",
+        needs="obspy",
     ),
     Format(
-        "text", lambda _: True, delimited.read_text, "a series or a table: CSV, TSV, LabVIEW, oscilloscopes", "", True
+        "text",
+        lambda _: True,
+        delimited.read_text,
+        "a series or a table: CSV, TSV, LabVIEW, oscilloscopes",
+        has_columns=True,
     ),
 )

@@ -1,4 +1,4 @@
-"""What every reader gets, and what it gives back."""
+"""What every reader gets, a `Source`, and what it gives back: channels, and notices of what it assumed."""
 
 import io
 import re
@@ -12,20 +12,28 @@ from typing import IO, NamedTuple
 
 from hpcws.core.errors import InputError
 from hpcws.core.limits import MAX_FILE_BYTES
-from hpcws.data.decoding import CONTROL_BYTES, PIECE, decode_pieces, encoding_of, with_plain_line_ends
+from hpcws.data.decoding import (
+    CONTROL_BYTES,
+    DOS_END_OF_FILE,
+    PIECE_BYTES,
+    decode_pieces,
+    encoding_of,
+    with_plain_line_ends,
+)
 from hpcws.data.record import Record
 
-AGAIN = "Get the file again from its source."
-_HEAD = 2**16
-_notices: ContextVar[list[str]] = ContextVar("notices")
+GET_IT_AGAIN = "Get the file again from its source."
+_START_BYTES = 2**16  # from which the format and the encoding are recognised
+_MOST_BYTES_IN_MEMORY = 32 * PIECE_BYTES  # of a copy; a larger one goes to a temporary file
+_notices: ContextVar[list[str]] = ContextVar("notices")  # those of the innermost `with_notices`
 
 
 class NoSeriesError(InputError):
-    """The content is something else altogether, such as a picture or prose. An archive or workbook may pass it over."""
+    """The refusal of content that is no series at all, such as a picture. An archive or workbook passes it over."""
 
 
 class Unreadable(NamedTuple):
-    """A channel that keeps its place in the count, and is refused only if it is chosen."""
+    """A channel that could not be read. It keeps its position among the others, and is refused only if it is chosen."""
 
     label: str
     error: InputError
@@ -35,24 +43,26 @@ Channel = Record | Unreadable
 
 
 class Source:
-    """The bytes of a file, which can be read again and again. depth: the count of archives around it."""
+    """The bytes of a file, which can be read again and again."""
 
     def __init__(self, stream: IO[bytes], depth: int = 0) -> None:
-        self._stream, self.depth = stream, depth
+        self._stream = stream
+        self.depth = depth  # how many archives are around it
         self.size = stream.seek(0, io.SEEK_END)
-        self.start = self.rewound().read(_HEAD)
+        self.start = self.rewound().read(_START_BYTES)
 
     def rewound(self) -> IO[bytes]:
         self._stream.seek(0)
         return self._stream
 
     def end(self, count: int) -> bytes:
+        """The last `count` bytes."""
         self._stream.seek(max(self.size - count, 0))
         return self._stream.read()
 
     @cached_property
     def head(self) -> str:
-        """The first lines as text, for telling the format."""
+        """The first lines as text, by which text formats are recognised."""
         text = self.start.decode(encoding_of(self.start), errors="replace")
         return with_plain_line_ends(text).lstrip("\ufeff\n")
 
@@ -66,27 +76,28 @@ class Source:
 
     @cached_property
     def is_binary(self) -> bool:
-        """A stray control character does not make it so."""
-        text = self.head.rstrip("\x1a\n").encode()
-        return len(text) - len(text.translate(None, CONTROL_BYTES)) > len(text) / 200 + 2
+        """Whether it has more control characters than the few that stray into a text."""
+        text = self.head.rstrip(DOS_END_OF_FILE + "\n").encode()
+        controls = len(text) - len(text.translate(None, CONTROL_BYTES))
+        return controls > len(text) / 200 + 2
 
     def blocks(self) -> Iterator[str]:
         """The text, in blocks of whole lines."""
         return decode_pieces(self._pieces(), encoding_of(self.start))
 
     def _pieces(self) -> Iterator[bytes]:
-        for offset in range(0, self.size, PIECE):
+        for offset in range(0, self.size, PIECE_BYTES):
             self._stream.seek(offset)  # another pass may have moved it
-            yield self._stream.read(PIECE)
+            yield self._stream.read(PIECE_BYTES)
 
 
 @contextmanager
 def copied(stream: IO[bytes] | io.BufferedIOBase, excess: InputError, depth: int = 0) -> Iterator[Source]:
-    """The source for a pipe or packed data. A large one waits in a temporary file, not in memory."""
+    """A source that is a copy of a pipe or of packed data. `excess` is raised if they pass the size limit."""
     import tempfile
 
-    with tempfile.SpooledTemporaryFile(32 * PIECE) as copy:
-        while piece := stream.read(PIECE):
+    with tempfile.SpooledTemporaryFile(_MOST_BYTES_IN_MEMORY) as copy:
+        while piece := stream.read(PIECE_BYTES):
             if copy.tell() + len(piece) > MAX_FILE_BYTES:
                 raise excess
             try:
@@ -97,7 +108,7 @@ def copied(stream: IO[bytes] | io.BufferedIOBase, excess: InputError, depth: int
 
 
 def notice(message: str) -> None:
-    """Tell the user what was assumed or passed over, if they choose what is being read."""
+    """Note what was assumed or passed over. The user sees it only if they choose the channel that is being read."""
     _notices.get().append(message)
 
 

@@ -1,1 +1,6 @@
-"""From packed files and binary formats of arrays to a table's columns."""
+"""The readers of packed files and of binary formats of arrays.
+
+- `archives.py` unpacks a file, whose content may then be in any format.
+- `containers.py` finds the named arrays in a file, each format through its library.
+- `arrays.py` makes those arrays the columns of a table.
+"""

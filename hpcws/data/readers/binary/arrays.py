@@ -16,54 +16,57 @@ from hpcws.data.decoding import too_large
 from hpcws.data.readers.source import Channel, NoSeriesError, by_library, notice
 from hpcws.data.readers.tables.columns import Choice, Column
 from hpcws.data.readers.tables.fields import Kind, kind_of
-from hpcws.data.readers.tables.series import is_lying, notice_lying, pick_series
+from hpcws.data.readers.tables.series import is_row_wise, notice_row_wise, pick_series
 from hpcws.data.readers.tables.stated import Fact, fact_of
 
-_BLOCK = 50_000
+_BLOCK = 50_000  # values that are turned into text at a time
+_MOST_NAMED = 5  # unusable arrays in one message
+REAL = "iuf"  # NumPy's letters for the kinds of real numbers
+_USABLE = REAL + "MmUS"  # with dates, time spans and texts
 _KINDS: dict[str, Kind] = {"i": "number", "u": "number", "f": "number", "M": "date", "m": "span"}
 
 
 class Array(NamedTuple):
-    """Its size is known, and checked, before it is loaded. name: with its path, if the format has groups."""
+    """An array in a file. Its size is known, and checked, before it is loaded."""
 
-    name: str
+    name: str  # with its path, if the format has groups
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
     load: Callable[[], NDArray[Any]]
     units: str = ""
 
 
-def in_memory(name: str, values: NDArray[Any]) -> Array:
-    return Array(name, values.shape, values.dtype, lambda: values)
-
-
 def read_arrays(arrays: Iterable[Array], choice: Choice, format_name: str, facts: Iterable[Fact] = ()) -> list[Channel]:
-    """Single numbers, such as `dt` or `fs`, may state the step."""
+    """The one channel of a file of arrays. Single numbers among them, such as `dt` or `fs`, may state the step."""
     columns: list[Column] = []
-    stated, unusable = list(facts), []
+    stated = list(facts)
+    unusable = []
     for whole in arrays:
-        for array in _fields(whole._replace(load=cache(partial(_load, whole, format_name)))):
+        load_once = cache(partial(_load, whole, format_name))
+        for array in _fields(whole._replace(load=load_once)):
             lengths = [length for length in array.shape if length != 1]
-            if not lengths and array.dtype.kind in "iuf":
+            may_be_texts = array.dtype.kind == "O" and len(lengths) == 1
+            if not lengths and array.dtype.kind in REAL:
                 stated += facts_of_scalar(array.name, array.load())
-            elif array.dtype.kind not in "iufMmUS" + "O" * (len(lengths) == 1):
+            elif array.dtype.kind not in _USABLE and not may_be_texts:
                 unusable.append(f"{array.name or 'it'} holds {array.dtype} values")
             elif not 1 <= len(lengths) <= 2 or min(lengths) < 1:
                 unusable.append(f"{array.name or 'its array'} has shape {array.shape}")
             else:
-                for name, size, values in _series(array, lengths, choice):
-                    columns.append(_column(len(columns) + 1, array._replace(name=name, load=values), size, choice))
+                for series in _series(array, lengths, choice):
+                    columns.append(_column(len(columns) + 1, series, choice))
     if not columns:
-        cause = ", ".join(unusable[:5]) or "it holds no array of 2 or more values"
+        cause = ", ".join(unusable[:_MOST_NAMED]) or "it holds no array of 2 or more values"
         raise NoSeriesError(f"{cause}. Save real numbers, as one series or a table with a sample in each row.")
     if unusable and choice.column is None:
-        notice(f"passed over: {', '.join(unusable[:5])}")
+        notice(f"passed over: {', '.join(unusable[:_MOST_NAMED])}")
     return [pick_series(columns, choice, stated)]
 
 
 def facts_of_scalar(name: str, value: Any) -> list[Fact]:
+    """The step that a single number of this name states, as a list of one fact or none."""
     number = np.asarray(value)
-    if number.size != 1 or number.dtype.kind not in "iuf":
+    if number.size != 1 or number.dtype.kind not in REAL:
         return []
     fact = fact_of(re.split("[/.]", name)[-1], str(number.ravel()[0]), f"'{name}'")
     return [fact] if fact and fact.about == "step" else []
@@ -78,40 +81,63 @@ def _load(array: Array, format_name: str) -> NDArray[Any]:
 
 
 def _fields(array: Array) -> Iterator[Array]:
-    """Those of a structured array, or the array itself."""
+    """The fields of a structured array, or else the array itself."""
     if not array.dtype.names:
         yield array
-    for field in array.dtype.names or ():
-        dtype, name = array.dtype[field], f"{array.name}/{field}".lstrip("/")
-        yield from _fields(Array(name, array.shape + dtype.shape, dtype.base, partial(_part, array.load, field)))
+        return
+    for field in array.dtype.names:
+        dtype = array.dtype[field]
+        name = f"{array.name}/{field}".lstrip("/")
+        yield from _fields(Array(name, array.shape + dtype.shape, dtype.base, partial(_load_item, array.load, field)))
 
 
-def _part(load: Callable[[], NDArray[Any]], key: Any) -> NDArray[Any]:
+def _load_item(load: Callable[[], NDArray[Any]], key: Any) -> NDArray[Any]:
     return load()[key]
 
 
-def _series(array: Array, lengths: list[int], choice: Choice) -> list[tuple[str, int, Callable[[], NDArray[Any]]]]:
-    """The name, the length and the loader of each series in the array."""
+def _series(array: Array, lengths: list[int], choice: Choice) -> list[Array]:
+    """Each series in the array, as an array of one dimension. `lengths` is its shape without the ones."""
     if len(lengths) == 1 or choice.layout == "wrapped":
-        check_sample_count(math.prod(lengths))
-        return [(array.name, math.prod(lengths), lambda: array.load().reshape(-1))]
+        size = math.prod(lengths)
+        check_sample_count(size)
+        return [array._replace(shape=(size,), load=lambda: array.load().reshape(-1))]
     rows, width = lengths
-    is_turned = choice.layout == "rows"
-    if not choice.layout and width > rows:
-        first_row = array.load().reshape(lengths)[0, :1000].astype(float) if array.dtype.kind in "iuf" else None
-        if is_turned := is_lying(rows, width, first_row) or width > MAX_COLUMNS:
-            notice_lying(rows, width)
-    size, count = (width, rows) if is_turned else (rows, width)
+    in_rows = _has_series_in_rows(array, rows, width, choice)
+    count, size = (rows, width) if in_rows else (width, rows)
     if count > MAX_COLUMNS:
         raise InputError(f"its array has shape {array.shape}: over {MAX_COLUMNS:,} series. Change the layout.")
 
-    def table() -> NDArray[Any]:
-        return array.load().reshape(lengths) if is_turned else array.load().reshape(lengths).T
+    def load_series(index: int) -> NDArray[Any]:
+        table = array.load().reshape(lengths)
+        return table[index] if in_rows else table[:, index]
 
-    return [(array.name and f"{array.name}:{at + 1}", size, partial(_part, table, at)) for at in range(count)]
+    series = []
+    for index in range(count):
+        name = f"{array.name}:{index + 1}" if array.name else ""
+        series.append(array._replace(name=name, shape=(size,), load=partial(load_series, index)))
+    return series
 
 
-def _column(number: int, array: Array, size: int, choice: Choice) -> Column:
+def _has_series_in_rows(array: Array, rows: int, width: int, choice: Choice) -> bool:
+    """Whether each row is a series: as the user says, or else by the array's shape, with a notice."""
+    if choice.layout:
+        return choice.layout == "rows"
+    if width <= rows:
+        return False
+    first_row = None
+    if array.dtype.kind in REAL:
+        first_row = array.load().reshape(rows, width)[0, :1000].astype(float)
+    if is_row_wise(rows, width, first_row) or width > MAX_COLUMNS:
+        notice_row_wise(rows, width)
+        return True
+    return False
+
+
+def _column(number: int, array: Array, choice: Choice) -> Column:
+    """The column of a table that an array of one dimension makes."""
+    (size,) = array.shape
+    kind = _kind_of_array(array)
+
     def texts() -> Iterator[list[str]]:
         values = array.load()
         for start in range(0, size, _BLOCK):
@@ -128,19 +154,36 @@ def _column(number: int, array: Array, size: int, choice: Choice) -> Column:
             )
         return values
 
-    is_binary = array.dtype.kind in "iufm"
-    kind = _KINDS.get(array.dtype.kind) or _kind_of_texts(_as_text(array.load()[:100]))
-    if kind == "span" and np.datetime_data(array.dtype)[0] in ("Y", "M", "generic"):
-        kind = "number"
-    name = array.name.rpartition("/")[2] + (f" ({array.units})" if array.units else "")
-    load = numbers if is_binary else None
+    name = array.name.rpartition("/")[2]
+    if array.units:
+        name += f" ({array.units})"
+    is_numeric = array.dtype.kind in REAL or array.dtype.kind == "m"
     column = Column(
-        number, name, size, kind, "index {}".format, texts, load, choice.decimal, (array.name, f"/{array.name}")
+        number,
+        name,
+        size,
+        kind,
+        place="index {}".format,
+        texts=texts,
+        numbers=numbers if is_numeric else None,
+        decimal=choice.decimal,
+        aliases=(array.name, f"/{array.name}"),
     )
     return column
 
 
+def _kind_of_array(array: Array) -> Kind:
+    """The kind that its dtype gives; for texts, the commonest among the first of them."""
+    if array.dtype.kind == "m" and np.datetime_data(array.dtype)[0] in ("Y", "M", "generic"):
+        return "number"  # such spans have no length in seconds
+    if array.dtype.kind in _KINDS:
+        return _KINDS[array.dtype.kind]
+    kinds = [kind for kind in map(kind_of, _as_text(array.load()[:100])) if kind != "missing"]
+    return max(kinds, key=kinds.count, default="text")
+
+
 def _as_text(values: NDArray[Any]) -> list[str]:
+    """The values as a text table would hold them. Dates are written in the coarsest unit that loses nothing."""
     if values.dtype.kind == "M":
         exact = (unit for unit in ("D", "s", "ms", "us") if (values.astype(f"datetime64[{unit}]") == values).all())
         return np.datetime_as_string(values.astype(f"datetime64[{next(exact, 'ns')}]")).tolist()
@@ -149,8 +192,3 @@ def _as_text(values: NDArray[Any]) -> list[str]:
     return [
         (each.decode(errors="replace") if isinstance(each, bytes) else str(each)).strip() for each in values.tolist()
     ]
-
-
-def _kind_of_texts(texts: list[str]) -> Kind:
-    kinds = [kind for kind in map(kind_of, texts) if kind != "missing"]
-    return max(kinds, key=kinds.count, default="text")

@@ -1,4 +1,4 @@
-"""Binary formats of arrays, each through its library, which loads only when it is needed."""
+"""The readers of .npy, .npz, HDF5, MAT, Parquet and WAV. Each format's library loads only when a file needs it."""
 
 import math
 import re
@@ -14,15 +14,22 @@ from numpy.typing import NDArray
 
 from hpcws.core.errors import InputError
 from hpcws.core.limits import MAX_COLUMNS, MAX_FILE_BYTES, check_sample_count, check_total_count
-from hpcws.data.decoding import too_large
-from hpcws.data.readers.binary.archives import open_zip
-from hpcws.data.readers.binary.arrays import Array, facts_of_scalar, in_memory, read_arrays
-from hpcws.data.readers.source import AGAIN, Channel, Source, by_library
+from hpcws.data.readers.binary.archives import open_zip, too_large_unpacked
+from hpcws.data.readers.binary.arrays import REAL, Array, facts_of_scalar, read_arrays
+from hpcws.data.readers.source import GET_IT_AGAIN, Channel, Source, by_library
 from hpcws.data.readers.tables.columns import Choice
+from hpcws.data.readers.tables.stated import Fact
 from hpcws.data.record import Record
 
-_HDF5 = b"\x89HDF\r\n\x1a\n"
-_MAT_COMPRESSED = 15
+_HDF5_MARK = b"\x89HDF\r\n\x1a\n"
+_HDF5_OFFSETS = (0, 512, 1024, 2048, 4096)  # a user block, such as MATLAB's header, may precede the mark
+
+_MAT_HEADER_BYTES = 128
+_MAT_BYTE_ORDER = slice(126, 128)  # holds IM in a little-endian file, and MI in a big-endian one
+_MAT_TAG_BYTES = 8  # the type and the size that precede each variable
+_MAT_COMPRESSED = 15  # the type of a compressed variable
+
+_WAV_FRAME_SIZE_OFFSET = 20  # from the start of the chunk "fmt "
 
 
 def read_npy(source: Source, choice: Choice) -> list[Channel]:
@@ -39,39 +46,43 @@ def read_npz(source: Source, choice: Choice) -> list[Channel]:
 
 
 def _npy_array(name: str, from_start: Callable[[], IO[bytes]], size: int) -> Array:
+    """The array that a .npy header describes. `from_start` opens the file, which has `size` bytes."""
     with by_library(".npy"):
         stream = from_start()
-        old = np.lib.format.read_magic(stream) == (1, 0)
-        header = np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0
-        shape, _, dtype = header(stream)
+        if np.lib.format.read_magic(stream) == (1, 0):
+            shape, _, dtype = np.lib.format.read_array_header_1_0(stream)
+        else:
+            shape, _, dtype = np.lib.format.read_array_header_2_0(stream)
     if dtype.hasobject:  # loading it would unpickle, which runs code
         return Array(name, (), np.dtype(object), lambda: np.empty(()))
     check_sample_count(max(shape, default=0))
-    needed, held = math.prod(shape) * dtype.itemsize, size - stream.tell()
+    needed = math.prod(shape) * dtype.itemsize
+    held = size - stream.tell()
     if needed != held:
         raise InputError(f"it is truncated or garbled: {held:,} bytes of data for {needed:,}. Save the array again.")
     return Array(name, shape, dtype, lambda: np.lib.format.read_array(from_start(), allow_pickle=False))
 
 
 def is_hdf5(source: Source) -> bool:
-    return any(source.start.startswith(_HDF5, offset) for offset in (0, 512, 1024, 2048, 4096))
+    return any(source.start.startswith(_HDF5_MARK, offset) for offset in _HDF5_OFFSETS)
 
 
 def read_hdf5(source: Source, choice: Choice) -> list[Channel]:
     import h5py
 
-    arrays, facts = [], []
+    arrays: list[Array] = []
+    facts: list[Fact] = []
 
     def visit(name: str, item: Any) -> None:
         if name.startswith("#"):  # MATLAB's own
             return
         for key in item.attrs:
-            if item.attrs.get_id(key).dtype.kind in "iuf":
+            if item.attrs.get_id(key).dtype.kind in REAL:
                 facts.extend(facts_of_scalar(f"{name}/{key}", item.attrs[key]))
         is_local = isinstance(item, h5py.Dataset) and not item.external and not item.is_virtual
         is_bare_dimension = _attribute(item, "NAME").startswith("This is a netCDF dimension but not")
         if is_local and item.shape is not None and _attribute(item, "MATLAB_class") != "char" and not is_bare_dimension:
-            shape = item.shape[::-1] if "MATLAB_class" in item.attrs else item.shape
+            shape = item.shape[::-1] if "MATLAB_class" in item.attrs else item.shape  # MATLAB stores it transposed
             units = _attribute(item, "units") or _attribute(item, "unit")
             arrays.append(Array(name, shape, item.dtype, partial(_hdf5_values, item), units))
 
@@ -85,13 +96,17 @@ def read_hdf5(source: Source, choice: Choice) -> list[Channel]:
 
 
 def _attribute(item: Any, key: str) -> str:
+    """The text of an HDF5 attribute, which is empty if there is none or it is no text."""
     value = item.attrs.get(key)
-    return value.decode(errors="replace") if isinstance(value, bytes) else value if isinstance(value, str) else ""
+    if isinstance(value, bytes):
+        return value.decode(errors="replace")
+    return value if isinstance(value, str) else ""
 
 
 def _hdf5_values(dataset: Any) -> NDArray[Any]:
-    values, attributes = np.asarray(dataset[()]), dataset.attrs
-    if values.dtype.kind in "iuf":  # netCDF's conventions for missing and packed values
+    values = np.asarray(dataset[()])
+    attributes = dataset.attrs
+    if values.dtype.kind in REAL:  # netCDF's conventions for missing and packed values
         for key in {"_FillValue", "missing_value"} & set(attributes):
             values = np.where(np.isin(values, attributes[key]), np.nan, values)
         if {"scale_factor", "add_offset"} & set(attributes):
@@ -100,10 +115,13 @@ def _hdf5_values(dataset: Any) -> NDArray[Any]:
 
 
 def is_mat(source: Source) -> bool:
-    if source.start.startswith(b"MATLAB") and source.start[126:128] in (b"IM", b"MI"):
-        return True
-    # Version 4 has no mark: a type, a shape, a flag for complex values, and the length of the name that follows.
-    for order, machine in (("<", 0), (">", 1000)):
+    is_version_5 = source.start.startswith(b"MATLAB") and source.start[_MAT_BYTE_ORDER] in (b"IM", b"MI")
+    return is_version_5 or _is_mat_version_4(source)
+
+
+def _is_mat_version_4(source: Source) -> bool:
+    """It has no mark. It starts with a type, a shape, a flag for complex values, the length of a name, and the name."""
+    for order, machine in (("<", 0), (">", 1000)):  # the thousands of the type give the byte order
         kind, rows, width, is_complex, length = struct.unpack(f"{order}5i", source.start[:20].ljust(20))
         is_sound = 0 <= kind - machine <= 52 and min(rows, width) >= 0 and is_complex in (0, 1) and 1 < length <= 64
         if is_sound and re.fullmatch(rb"[A-Za-z]\w*\0", source.start[20 : 20 + length]):
@@ -116,35 +134,45 @@ def read_mat(source: Source, choice: Choice) -> list[Channel]:
 
     with by_library("a MAT-file"):
         if source.start.startswith(b"MATLAB") and sum(_mat_sizes(source)) > MAX_FILE_BYTES:
-            raise InputError(f"unpacked, {too_large(MAX_FILE_BYTES)}")
+            raise too_large_unpacked()
         variables = loadmat(source.rewound(), simplify_cells=True)
-    arrays = [array for name, value in variables.items() if name[:2] != "__" for array in _mat_arrays(name, value)]
+    arrays: list[Array] = []
+    for name, value in variables.items():
+        if not name.startswith("__"):  # SciPy's own entries
+            arrays += _mat_arrays(name, value)
     return read_arrays(arrays, choice, "a MAT-file")
 
 
 def _mat_sizes(source: Source) -> Iterator[int]:
     """The unpacked size of each variable, which SciPy would take on trust."""
-    stream, offset, tag = source.rewound(), 128, "<2I" if source.start[126:128] == b"IM" else ">2I"
-    while offset + 8 <= source.size:
+    stream = source.rewound()
+    tag = "<2I" if source.start[_MAT_BYTE_ORDER] == b"IM" else ">2I"
+    offset = _MAT_HEADER_BYTES
+    while offset + _MAT_TAG_BYTES <= source.size:
         stream.seek(offset)
-        kind, size = struct.unpack(tag, stream.read(8))
-        offset += 8 + size
-        if offset > source.size + 7:
-            raise InputError(f"the MAT-file is truncated. {AGAIN}")
-        packed = kind == _MAT_COMPRESSED
-        yield struct.unpack(tag, zlib.decompressobj().decompress(stream.read(1024), 8))[1] if packed else size
+        kind, size = struct.unpack(tag, stream.read(_MAT_TAG_BYTES))
+        offset += _MAT_TAG_BYTES + size
+        if offset > source.size + 7:  # the padding to a multiple of 8 bytes may be absent
+            raise InputError(f"the MAT-file is truncated. {GET_IT_AGAIN}")
+        if kind == _MAT_COMPRESSED:
+            inner_tag = zlib.decompressobj().decompress(stream.read(1024), _MAT_TAG_BYTES)
+            _, size = struct.unpack(tag, inner_tag)
+        yield size
 
 
 def _mat_arrays(name: str, value: Any) -> Iterator[Array]:
+    """The arrays in a MATLAB variable, named like run/level or trials{2}."""
     if isinstance(value, dict):  # a struct
         for key, part in value.items():
             yield from _mat_arrays(f"{name}/{key}", part)
     elif isinstance(value, list) or (isinstance(value, np.ndarray) and value.dtype.hasobject):  # cells or structs
-        if len(parts := list(value) if isinstance(value, list) else list(value.flat)) <= MAX_COLUMNS:
+        parts = value if isinstance(value, list) else list(value.flat)
+        if len(parts) <= MAX_COLUMNS:
             for number, part in enumerate(parts, 1):
                 yield from _mat_arrays(f"{name}{{{number}}}", part)
     elif isinstance(value, np.ndarray | np.number | int | float | complex):
-        yield in_memory(name, np.asarray(value))
+        values = np.asarray(value)
+        yield Array(name, values.shape, values.dtype, lambda: values)
 
 
 def read_parquet(source: Source, choice: Choice) -> list[Channel]:
@@ -157,14 +185,17 @@ def read_parquet(source: Source, choice: Choice) -> list[Channel]:
         column = file.read([name], use_threads=False).column(name)
         return (column.cast(cast) if cast else column).to_numpy()
 
+    arrays = []
     with by_library("Parquet"):
-        file, arrays = pq.ParquetFile(source.rewound()), []
-        check_sample_count(rows := file.metadata.num_rows)
+        file = pq.ParquetFile(source.rewound())
+        rows = file.metadata.num_rows
+        check_sample_count(rows)
         for field in file.schema_arrow:
             cast = pa.float64() if pa.types.is_decimal(field.type) else None
             if not pa.types.is_nested(field.type):
                 dtype = pa.array([], cast or field.type).to_numpy(zero_copy_only=False).dtype
-                arrays.append(Array(field.name.replace("/", "∕"), (rows,), dtype, partial(values, field.name, cast)))
+                name = field.name.replace("/", "∕")  # a slash, as in m/s, would be taken for a path
+                arrays.append(Array(name, (rows,), dtype, partial(values, field.name, cast)))
     return read_arrays(arrays, choice, "Parquet")
 
 
@@ -172,19 +203,23 @@ def read_wav(source: Source, _: Choice) -> list[Channel]:
     from scipy.io import wavfile
 
     with by_library("WAV") as warnings:
-        stream = source.rewound()
-        rate, samples = wavfile.read(stream)
+        rate, samples = wavfile.read(source.rewound())
     if any(re.search("EOF|Incomplete", str(warning.message)) for warning in warnings) or rate <= 0:
-        raise InputError(f"the WAV file is truncated or garbled. {AGAIN}")
+        raise InputError(f"the WAV file is truncated or garbled. {GET_IT_AGAIN}")
     check_sample_count(len(samples))
     check_total_count(samples.size)
     channels = samples.T if samples.ndim == 2 else samples[None]
-    if samples.dtype.kind == "i" and (start := source.start.find(b"fmt ")) >= 0:
+    if samples.dtype.kind == "i" and b"fmt " in source.start:
         # SciPy moves 24-bit samples to the top of 32 bits.
-        (frame,) = struct.unpack_from(
-            ">H" if source.start[3:4] == b"X" else "<H", source.start.ljust(start + 22), start + 20
-        )
-        channels = channels >> 8 * max(samples.itemsize - frame // len(channels), 0)
+        padding = samples.itemsize - _wav_frame_bytes(source) // len(channels)
+        channels = channels >> 8 * max(padding, 0)
     labels = ["left", "right"] if len(channels) == 2 else [""] * len(channels)
     with np.errstate(all="ignore"):
         return [Record(each.astype(float), 1 / rate, "", label) for each, label in zip(channels, labels, strict=True)]
+
+
+def _wav_frame_bytes(source: Source) -> int:
+    """The bytes that one sample of all channels takes in the file."""
+    offset = source.start.find(b"fmt ") + _WAV_FRAME_SIZE_OFFSET
+    order = ">" if source.start.startswith(b"RIFX") else "<"
+    return struct.unpack_from(f"{order}H", source.start.ljust(offset + 2), offset)[0]

@@ -1,10 +1,13 @@
-"""Strong-motion formats that ObsPy lacks: CSMIP Volumes 1 and 2, COSMOS, PEER AT2 and ESM."""
+"""The readers of the strong-motion formats that ObsPy lacks: CSMIP Volumes 1 and 2, COSMOS, PEER AT2 and ESM.
+
+A descriptor is the line that precedes a block of numbers, and gives their count and their Fortran format.
+"""
 
 import re
 
 from hpcws.core.arrays import Floats
 from hpcws.core.errors import InputError
-from hpcws.data.readers.seismic.cursor import Cursor
+from hpcws.data.readers.seismic.cursor import LONGEST_MATCH, Cursor
 from hpcws.data.readers.source import Channel, NoSeriesError, Source
 from hpcws.data.readers.tables.columns import Choice
 from hpcws.data.readers.times.sampling import even_step
@@ -18,8 +21,12 @@ _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[EeDd][-+]?\d+)?"
 _DATA_AT_STEP = rf"\s*(\d{{1,30}}) points of accel data equally spaced at\s*({_NUMBER})\s*sec(.*)"
 _DATA_AT_RATE = rf"\s*(\d{{1,30}}) accelerogram points at\s*({_NUMBER})\s*pts/sec(.*)"
 _AT2_COUNTS = rf"\s*(?:(\d{{1,30}})\s+({_NUMBER})\s+NPTS\s*,\s*DT|NPTS\s*=\s*(\d{{1,30}})\s*,?\s*DT\s*=\s*({_NUMBER}))"
-_LONGEST_AT2_HEADER = 60
-_V1_TEXT_LINES, _V1_NUMBER_LINES = 13, 14
+_LONGEST_AT2_HEADER = 60  # lines
+_STANDARD_AT2_HEADER = 3  # lines above that of NPTS and DT
+_V1_HEADER_LINES = 13 + 14  # of text, and of numbers
+_V1_LABEL_LINE = 7  # of a channel, from 1
+_V2_LABEL_LINE = 8
+_CSMIP_END = "/&"  # starts the last line of a channel
 _COSMOS_STEP = 61  # real header 62, in ms; header 34 is the step before resampling
 
 
@@ -28,32 +35,37 @@ def read_v1(source: Source, _: Choice) -> list[Channel]:
     channels: list[Channel] = []
     while lines.more():
         lines.match(V1_START, "the start of a channel")
-        header = [lines.take("the end of the header") for _ in range(_V1_TEXT_LINES + _V1_NUMBER_LINES - 1)]
+        header = [lines.take("the end of the header") for _ in range(_V1_HEADER_LINES - 1)]
+        label = _csmip_label(header[_V1_LABEL_LINE - 2])  # `header` starts at line 2
         if "points" in lines.peek().lower():
             values, step, units = _v1_values(lines)
         else:
             values, step, units = _v1_pairs(lines, "\n".join(header))
         lines.match(r"\s*(/&|end.of.data)", "the end of the channel")
-        channels.append(Record(values, step, units, _csmip_label(header[5])))
+        channels.append(Record(values, step, units, label))
     return channels
 
 
 def _v1_values(lines: Cursor) -> tuple[Floats, float, str]:
+    """The values, the step and the units of a channel whose descriptor states a step or a rate."""
     at_rate = "pts/sec" in lines.peek().lower()
     descriptor = lines.match(_DATA_AT_RATE if at_rate else _DATA_AT_STEP, "the count and the step")
-    count, stated = int(descriptor[1]), lines.checked_step(lines.number_in(descriptor[2]))
-    width = len(lines.peek().rstrip()) // max(min(count, 8), 1)  # older files name no format
+    count = int(descriptor[1])
+    stated = lines.checked_step(lines.number_in(descriptor[2]))
+    width = len(lines.peek().rstrip()) // max(min(count, 8), 1)  # older files name no format, and have 8 to a line
     values = lines.fixed_width(count, descriptor[3], default=(8, width))
     return values, lines.checked_step(1 / stated if at_rate else stated), _csmip_units(descriptor[3])
 
 
 def _v1_pairs(lines: Cursor, header: str) -> tuple[Floats, float, str]:
-    """Digitised film has a time before each value, five pairs to a line."""
+    """The values, the step and the units of digitised film: a time before each value, and five pairs to a line."""
     count = re.search(r"(?i)no\. of points\s*=\s*(\d{1,30})", header)
     if not count or int(count[1]) < 2:
         raise lines.fault("the header gives no count of points")
-    first_line, width = lines.number + 1, len(lines.peek().rstrip()) // min(2 * int(count[1]), 10)
-    pairs = lines.fixed_width(2 * int(count[1]), "", default=(10, width))
+    first_line = lines.number + 1
+    fields = 2 * int(count[1])
+    width = len(lines.peek().rstrip()) // min(fields, 10)
+    pairs = lines.fixed_width(fields, "", default=(10, width))
     remedy = "This V1 record was digitised at uneven times; give its V2 file."
     step = even_step(pairs[::2], lambda row: f"line {first_line + row // 5}", " s", remedy)
     units = re.search(r"(?i)units .{0,40}sec and ([\w/]+)", header)
@@ -65,18 +77,32 @@ def read_v2(source: Source, _: Choice) -> list[Channel]:
     channels: list[Channel] = []
     while lines.more():
         lines.match(V2_START, "the start of a channel")
-        label = [lines.take("the channel's label") for _ in range(7)][-1]
-        while not (descriptor := re.match(_DATA_AT_STEP, line := lines.take("the acceleration data"), re.I)):
-            if line.startswith("/&"):
-                raise lines.fault("the channel has no acceleration data")
+        header = [lines.take("the channel's label") for _ in range(_V2_LABEL_LINE - 1)]
+        descriptor = _v2_descriptor(lines)
         step = lines.checked_step(lines.number_in(descriptor[2]))
         values = lines.fixed_width(int(descriptor[1]), descriptor[3], default=(8, 10))
-        line = lines.match(r"/&|\s*\d+ points of", "the end of the acceleration data")[0]
-        while not line.startswith("/&"):
-            if re.match(V2_START, line := lines.take("the end of the channel"), re.I):
-                raise lines.fault("a channel starts inside another")
-        channels.append(Record(values, step, _csmip_units(descriptor[3]), _csmip_label(label)))
+        _skip_rest_of_v2_channel(lines)
+        channels.append(Record(values, step, _csmip_units(descriptor[3]), _csmip_label(header[-1])))
     return channels
+
+
+def _v2_descriptor(lines: Cursor) -> re.Match[str]:
+    """Pass over the rest of the header, and give the descriptor of the acceleration."""
+    while True:
+        line = lines.take("the acceleration data")
+        if descriptor := re.match(_DATA_AT_STEP, line, re.I):
+            return descriptor
+        if line.startswith(_CSMIP_END):
+            raise lines.fault("the channel has no acceleration data")
+
+
+def _skip_rest_of_v2_channel(lines: Cursor) -> None:
+    """Velocity and displacement may follow the acceleration."""
+    line = lines.match(r"/&|\s*\d+ points of", "the end of the acceleration data")[0]
+    while not line.startswith(_CSMIP_END):
+        line = lines.take("the end of the channel")
+        if re.match(V2_START, line, re.I):
+            raise lines.fault("a channel starts inside another")
 
 
 def _csmip_units(descriptor: str) -> str:
@@ -85,7 +111,10 @@ def _csmip_units(descriptor: str) -> str:
 
 
 def _csmip_label(line: str) -> str:
-    return " ".join(re.split(r"(?i)\(|Location", line.partition(":")[2] or line)[0].split())
+    """The orientation in a line such as "Chan 1: 90 Deg (...)"."""
+    after_number = line.partition(":")[2] or line
+    orientation = re.split(r"(?i)\(|Location", after_number)[0]
+    return " ".join(orientation.split())
 
 
 def read_cosmos(source: Source, _: Choice) -> list[Channel]:
@@ -110,11 +139,13 @@ def read_cosmos(source: Source, _: Choice) -> list[Channel]:
 
 
 def _cosmos_numbers(lines: Cursor, kind: str) -> Floats:
+    """The values of the "Integer" or the "Real" header."""
     descriptor = lines.match(rf"\s*(\d{{1,6}}) +{kind}.header(.*)", f"the {kind.lower()} header")
     return lines.fixed_width(int(descriptor[1]), descriptor[2])
 
 
 def _cosmos_label(header: str) -> str:
+    """The channel's orientation, or its code, such as HNE, where the header names no orientation."""
     stated = re.search(r"Sta Chan?:?[^:\n]*:([^(\n]*)", header) or re.search(r"Sta Chan:([^(\n]*)", header)
     orientation = " ".join(stated[1].split()) if stated else ""
     code = re.search(r"<SCNL>\s*\w+\.(\w+)", header)
@@ -124,42 +155,49 @@ def _cosmos_label(header: str) -> str:
 def is_at2(source: Source) -> bool:
     head = source.head.split("\n", _LONGEST_AT2_HEADER + 1)[:-1]
     for index, line in enumerate(head):
-        if "NPTS" in line.upper() and re.match(_AT2_COUNTS, line[:300], re.I):
-            row = "".join(head[index + 1 : index + 2]).split()
-            # Tables with a column of times borrow this header.
-            return index == 3 or (len(row) != 2 and all(re.fullmatch(f"(?>{_NUMBER})+", word) for word in row))
+        if "NPTS" in line.upper() and re.match(_AT2_COUNTS, line[:LONGEST_MATCH], re.I):
+            if index == _STANDARD_AT2_HEADER:
+                return True
+            # Tables of a time and a value borrow this header, so the row below it decides.
+            row = head[index + 1].split() if index + 1 < len(head) else []
+            return len(row) != 2 and all(re.fullmatch(f"(?>{_NUMBER})+", word) for word in row)
     return source.head.startswith("PEER ")
 
 
 def read_at2(source: Source, _: Choice) -> list[Channel]:
-    lines, header = Cursor(source.blocks()), []
-    lines.more()
-    while not (counts := re.match(_AT2_COUNTS, line := lines.take("NPTS and DT")[:300], re.I)):
+    lines = Cursor(source.blocks())
+    lines.more()  # passes over blank lines
+    header = []
+    while True:
+        line = lines.take("NPTS and DT")[:LONGEST_MATCH]
+        if counts := re.match(_AT2_COUNTS, line, re.I):
+            break
         header.append(line)
         if len(header) > _LONGEST_AT2_HEADER:
             raise lines.fault("expected NPTS and DT")
     step = lines.checked_step(lines.number_in(counts[2] or counts[4]))
     values = lines.to_the_end(int(counts[1] or counts[3]), _ends_its_line(source))
     units = re.findall(r"(?i)(?:UNITS OF\s+|\bin (?=[cm]+/s))([\w/]+)", "\n".join(header))
-    orientation = re.sub(r"\(.*", "", header[1].rpartition(",")[2]).strip() if len(header) == 3 else ""
+    orientation = ""
+    if len(header) == _STANDARD_AT2_HEADER:  # its second line ends in the orientation
+        orientation = re.sub(r"\(.*", "", header[1].rpartition(",")[2]).strip()
     return [Record(values, step, _units(units[-1] if units else "g"), orientation)]
 
 
 def is_esm(source: Source) -> bool:
-    """Its spectra have the same header, and two columns."""
-    if "NDATA" not in source.head:
+    """Whether it is an ESM record. ESM's spectra have the same header, but are tables of two columns."""
+    if "NDATA" not in source.head or re.search(r"(?im)^DATA_TYPE:.*SPECTR", source.head):
         return False
-    is_spectrum = re.search(r"(?im)^DATA_TYPE:.*SPECTR", source.head)
-    return (
-        all(re.search(rf"\n{key}: *[\d.]", source.head) for key in ("NDATA", "SAMPLING_INTERVAL_S")) and not is_spectrum
-    )
+    return all(re.search(rf"\n{key}: *[\d.]", source.head) for key in ("NDATA", "SAMPLING_INTERVAL_S"))
 
 
 def read_esm(source: Source, choice: Choice) -> list[Channel]:
     if str(choice.column) not in ("None", "1"):
         raise InputError("an ESM record has a single column. Leave out the choice of one.")
-    lines, header = Cursor(source.blocks()), {}
-    while lines.more() and not re.fullmatch(rf"(?i)\s*({_NUMBER}|[^:]{{1,20}})\s*", lines.peek()[:300]):
+    lines = Cursor(source.blocks())
+    header = {}
+    value_line = rf"(?i)\s*({_NUMBER}|[^:]{{1,20}})\s*"  # a number, or a short word that stands for a bad one
+    while lines.more() and not re.fullmatch(value_line, lines.peek()[:LONGEST_MATCH]):
         key, _, value = lines.take("").partition(":")
         header[key.strip()] = value.strip()
     if not re.fullmatch(r"\d{1,30}", header.get("NDATA", "")):
@@ -170,8 +208,10 @@ def read_esm(source: Source, choice: Choice) -> list[Channel]:
 
 
 def _ends_its_line(source: Source) -> bool:
+    """Whether the last line has a line end, and so cannot have been cut."""
     return source.end(400).rstrip(b" \t\0").endswith((b"\n", b"\r", b"\x1a"))
 
 
 def _units(stated: str) -> str:
+    """The units in one spelling: CM/SEC/SEC and cm/s2 both become cm/s^2."""
     return re.sub(r"/s(ec)?(2|/s(ec)?)$", "/s^2", stated.strip().lower())

@@ -10,53 +10,69 @@ import numpy as np
 from hpcws.core.arrays import Floats
 from hpcws.core.errors import InputError
 from hpcws.core.limits import check_sample_count, check_total_count
-from hpcws.data.readers.source import AGAIN
+from hpcws.data.readers.source import GET_IT_AGAIN
 
+LONGEST_MATCH = 300  # characters of a line that a pattern is tried on
+
+# Such as (8F10.5). The groups are the count of values on a line, and their width.
 _FORTRAN_FORMAT = r"(?i)\(\s*(?:\dP,?)?([1-9]\d?)?\s*(?:ES|[FEGID])([1-9]\d?)(?:\.\d+)?\s*\)"
 
 
 class Cursor:
-    """`number` is that of the line last taken."""
+    """A position in the lines of a text, which moves forwards only. Its errors name the line.
+
+    It looks ahead to the next filled line, so that blank lines at the end of a file count as its end.
+    """
 
     def __init__(self, blocks: Iterable[str]) -> None:
         self._lines = (line for block in blocks for line in block.removesuffix("\n").split("\n"))
-        self.number = self._total = 0
-        self._advance()
+        self.number = 0  # of the line last taken
+        self._values_read = 0  # in all channels
+        self._look_ahead()
 
-    def _advance(self) -> None:
-        self._blanks, self._filled = 0, next(self._lines, None)
+    def _look_ahead(self) -> None:
+        """Find the next filled line, or None, and count the blank ones before it."""
+        self._blanks = 0
+        self._filled = next(self._lines, None)
         while self._filled is not None and not self._filled.strip():
-            self._blanks, self._filled = self._blanks + 1, next(self._lines, None)
+            self._blanks += 1
+            self._filled = next(self._lines, None)
 
     def more(self) -> bool:
         """Skip blank lines, and tell whether any others are left."""
-        if self._filled is not None:
-            self.number, self._blanks = self.number + self._blanks, 0
-        return self._filled is not None
+        if self._filled is None:
+            return False
+        self.number += self._blanks
+        self._blanks = 0
+        return True
 
     def peek(self) -> str:
+        """The next line, without taking it."""
         return "" if self._blanks else self._filled or ""
 
     def take(self, wanted: str) -> str:
+        """The next line. `wanted` says what was being looked for, should the file end here."""
         if self._filled is None:
-            raise InputError(f"the record is truncated: it ends at line {self.number}, before {wanted}. {AGAIN}")
+            raise InputError(f"the record is truncated: it ends at line {self.number}, before {wanted}. {GET_IT_AGAIN}")
         line = self.peek()
         self.number += 1
         if self._blanks:
             self._blanks -= 1
         else:
-            self._advance()
+            self._look_ahead()
         return line
 
     def match(self, pattern: str, wanted: str) -> re.Match[str]:
-        if found := re.match(pattern, self.take(wanted)[:300], re.I):
+        """Take the next line, which must start with the pattern."""
+        if found := re.match(pattern, self.take(wanted)[:LONGEST_MATCH], re.I):
             return found
         raise self.fault(f"expected {wanted}")
 
     def fault(self, cause: str) -> InputError:
-        return InputError(f"line {self.number}: {cause}; the record is truncated or garbled. {AGAIN}")
+        return InputError(f"line {self.number}: {cause}; the record is truncated or garbled. {GET_IT_AGAIN}")
 
     def number_in(self, field: str) -> float:
+        """The finite number in a field, whose exponent may be marked by Fortran's D."""
         try:
             value = float(field.replace("D", "E").replace("d", "e"))
         except ValueError:
@@ -66,10 +82,13 @@ class Cursor:
         return value
 
     def fixed_width(self, count: int, descriptor: str, default: tuple[int, int] | None = None) -> Floats:
-        """`count` values in the Fortran format that the descriptor names. They may run together."""
+        """`count` values in the Fortran format that the descriptor names. They may run together.
+
+        `default` gives the values on a line and their width, for a descriptor that names no format.
+        """
         check_sample_count(count)
-        self._total += count
-        check_total_count(self._total)
+        self._values_read += count
+        check_total_count(self._values_read)
         found = re.search(_FORTRAN_FORMAT, descriptor)
         layout = (int(found[1] or 1), int(found[2])) if found else default
         if layout is None:
@@ -85,14 +104,16 @@ class Cursor:
         return np.array(values)
 
     def to_the_end(self, count: int, ends_its_line: bool) -> Floats:
-        """`count` values, parted by blanks or a minus sign, with nothing after them."""
+        """`count` values, separated by blanks or a minus sign, with nothing after them."""
         check_sample_count(count)
-        values, first, last = array("d"), "", ""
+        values = array("d")
+        first = last = ""  # values, as they are written
         while self.more():
             fields = re.split(r"\s+|(?<=\d)(?=-)", self.take("").strip())
             values.extend(map(self.number_in, fields))
             check_sample_count(len(values))
-            first, last = first or fields[0], fields[-1]
+            first = first or fields[0]
+            last = fields[-1]
         if len(values) != count:
             raise self.fault(f"it has {len(values):,} values where the header announces {count:,}")
         # No end mark follows, so a cut inside the last value shows only in its length.

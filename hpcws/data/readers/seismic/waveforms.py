@@ -1,4 +1,7 @@
-"""The waveform formats of ObsPy. It gets bytes and a format, so no name is ever taken for a URL or a pattern."""
+"""The readers of the waveform formats that ObsPy knows. Each trace is a channel.
+
+ObsPy is given bytes and a format, never the user's path, which it might take for a URL or a pattern.
+"""
 
 import io
 import re
@@ -15,7 +18,7 @@ import numpy as np
 
 from hpcws.core.errors import InputError, located
 from hpcws.core.limits import MAX_TEXT_STAMPS, check_sample_count, check_total_count
-from hpcws.data.readers.source import AGAIN, Channel, NoSeriesError, Source, by_library, notice
+from hpcws.data.readers.source import GET_IT_AGAIN, Channel, NoSeriesError, Source, by_library, notice
 from hpcws.data.readers.tables.columns import Choice
 from hpcws.data.readers.text.delimited import read_text
 from hpcws.data.record import Record
@@ -28,9 +31,14 @@ _BINARY = (
 )
 _TEXT = ("KNET", "SLIST", "TSPAIR", "SACXY", "SH_ASC", "GSE1", "GSE2")
 _TITLES = {"MSEED": "miniSEED", "KNET": "K-NET"}
-_SERIES_LINE = r"(?m)^TIMESERIES [^,\n]*, *(\d{1,30}) samples"
+_SERIES_LINE = r"(?m)^TIMESERIES [^,\n]*, *(\d{1,30}) samples"  # precedes each trace in SLIST and TSPAIR
+# Words in those warnings of ObsPy that mean a damaged file.
 _DAMAGE = r"(?i)last record|end of file|not a SEED record|integrity|skip|corrupt|truncat|not enough"
-_SMALL = 2**22  # bytes that cannot unpack past the limit
+_SMALL_MINISEED = 2**22  # bytes that cannot unpack past the limit
+_SHORTEST_MINISEED_BLOCK = 128  # bytes
+_SAC_HEADER_BYTES = 632
+_SAC_VERSION_OFFSET = 304  # the flag for even sampling follows 112 bytes after the version
+_MOST_GAPS_NAMED = 3
 
 
 def is_miniseed(source: Source) -> bool:
@@ -38,35 +46,37 @@ def is_miniseed(source: Source) -> bool:
 
 
 def is_sac(source: Source) -> bool:
-    """Told by the header's version, and by the flag for even sampling."""
-    if source.size < 632:
+    """SAC has no mark. It is recognised by its header's version and flag for even sampling, in either byte order."""
+    if source.size < _SAC_HEADER_BYTES:
         return False
-    return any(
-        struct.unpack_from(f"{order}i112xi", source.start, 304) in ((6, 0), (6, 1), (7, 0), (7, 1)) for order in "<>"
-    )
+    for order in "<>":
+        version, is_even = struct.unpack_from(f"{order}i112xi", source.start, _SAC_VERSION_OFFSET)
+        if version in (6, 7) and is_even in (0, 1):
+            return True
+    return False
 
 
 def is_sac_text(source: Source) -> bool:
+    """Its header starts with 21 lines of five numbers, which hold the version, 6, and -12345 for what is unset."""
     rows = [line.split() for line in source.head.split("\n", 22)[:22]]
     return len(rows) == 22 and {len(row) for row in rows[:21]} == {5} and rows[15][1] == "6" and "-12345" in rows[16]
 
 
 def read_pairs(source: Source, choice: Choice) -> list[Channel]:
-    """A TSPAIR file is also a table, whose times are kept."""
+    """The channels of a TSPAIR file. It is also a text table, and is read as one without ObsPy or for a column."""
     is_typed = re.match(r"(?i).*TSPAIR, *(INT|FLOAT)", source.head)
     if not find_spec("obspy") or not is_typed or choice.column is not None or choice.time_column is not None:
         return read_text(source, choice)
     channels = read_waveforms("TSPAIR", source, choice)
     if len(channels) == 1 and isinstance(record := channels[0], Record) and record.values.size <= MAX_TEXT_STAMPS:
         stamps = [stamp for block in source.blocks() for stamp in re.findall(r"(?m)^ *(\d\S+)", block)]
-        return (
-            [replace(record, stamps=np.array(stamps, dtype=object))] if len(stamps) == record.values.size else channels
-        )
+        if len(stamps) == record.values.size:  # the file's own times are kept, as a table's are
+            return [replace(record, stamps=np.array(stamps, dtype=object))]
     return channels
 
 
 def read_other(source: Source, _: Choice) -> list[Channel]:
-    """Binary content without a mark of its own."""
+    """The channels of a binary file that has no mark of its own, if one of ObsPy's plugins recognises it."""
     unknown = "it holds binary data in no known format; `hpcws list` shows the formats."
     if not find_spec("obspy"):
         raise NoSeriesError(f"{unknown} If it is a seismic record, install ObsPy: {INSTALL}")
@@ -80,17 +90,18 @@ def read_other(source: Source, _: Choice) -> list[Channel]:
         shutil.copyfileobj(source.rewound(), copy)
         copy.flush()
         for name in _BINARY:
-            plugin, is_it = plugins.select(group=f"obspy.plugin.waveform.{name}"), False
+            plugin = plugins.select(group=f"obspy.plugin.waveform.{name}")
+            is_recognised = False
             with suppress(InputError), by_library(name):
-                is_it = plugin["isFormat"].load()(copy.name)
-            if is_it:
+                is_recognised = plugin["isFormat"].load()(copy.name)
+            if is_recognised:
                 with located(f"it resembles {name}, or is in no known format"):  # some of those tests are loose
                     return _channels(name, partial(plugin["readFormat"].load(), copy.name), "", source)
     raise NoSeriesError(f"{unknown} Save the series as CSV.")
 
 
 def read_waveforms(name: str, source: Source, _: Choice) -> list[Channel]:
-    """name: ObsPy's for the format. Each trace is a channel."""
+    """The channels of a file in the format that ObsPy knows as `name`."""
     if not find_spec("obspy"):
         raise InputError(f"it is a {_TITLES.get(name, name)} record, which needs ObsPy. Install that: {INSTALL}")
     text = "".join(source.blocks()).lstrip("\n") if name in _TEXT else ""
@@ -101,7 +112,7 @@ def read_waveforms(name: str, source: Source, _: Choice) -> list[Channel]:
     def read() -> Any:
         import obspy
 
-        if name == "MSEED" and source.size > _SMALL:
+        if name == "MSEED" and source.size > _SMALL_MINISEED:
             headers = obspy.read(io.BytesIO(content), name, headonly=True, check_compression=False)
             check_total_count(sum(trace.stats.npts for trace in headers))
         return obspy.read(io.BytesIO(content), name, check_compression=False)
@@ -110,12 +121,17 @@ def read_waveforms(name: str, source: Source, _: Choice) -> list[Channel]:
 
 
 def _channels(name: str, read: Callable[[], Any], text: str, source: Source) -> list[Channel]:
+    """A record for each trace that `read` gives, if the file is whole. `text` is empty for a binary format."""
     title = _TITLES.get(name, name)
     with by_library(title) as warnings:
         traces = list(read())
-    for warning in warnings:
-        if name in ("MSEED", "REFTEK130") and re.search(_DAMAGE, cause := " ".join(str(warning.message).split())):
-            raise InputError(f"the {title} record is truncated or garbled: {cause[:200].rstrip('.')}. {AGAIN}")
+    if name in ("MSEED", "REFTEK130"):
+        for warning in warnings:
+            cause = " ".join(str(warning.message).split())
+            if re.search(_DAMAGE, cause):
+                raise InputError(
+                    f"the {title} record is truncated or garbled: {cause[:200].rstrip('.')}. {GET_IT_AGAIN}"
+                )
     _check_whole(name, traces, text, source)
     traces = [trace for trace in traces if trace.data.dtype.kind in "iuf"]  # the others are logs
     if not traces:
@@ -126,60 +142,83 @@ def _channels(name: str, read: Callable[[], Any], text: str, source: Source) -> 
 
 
 def _check_whole(name: str, traces: list[Any], text: str, source: Source) -> None:
-    """ObsPy reads what there is, whatever the header announces."""
-    stated = [int(count) for count in re.findall(_SERIES_LINE, text)]
-    if name == "KNET" and traces and "knet" in traces[0].stats:
-        stated = [max(round(traces[0].stats.knet.duration * traces[0].stats.sampling_rate), traces[0].data.size)]
-    elif name == "SH_ASC":
-        stated = [int(count) for count in re.findall(r"(?m)^LENGTH: *(\d{1,30})", text)]
-    elif name == "MSEED" and _ends_inside_a_block(traces, source):
-        raise InputError(f"the miniSEED record is truncated: it ends inside a block. {AGAIN}")
-    held = [trace.data.size for trace in traces] + [0] * len(stated)
+    """Refuse a file that was cut, or is unevenly sampled. ObsPy reads what there is, whatever the header announces."""
+    if name == "MSEED" and _ends_inside_a_block(traces, source):
+        raise InputError(f"the miniSEED record is truncated: it ends inside a block. {GET_IT_AGAIN}")
+    stated = _stated_counts(name, traces, text)
+    held = [trace.data.size for trace in traces] + [0] * len(stated)  # a trace that is absent holds nothing
     for count, found in zip(stated, held, strict=False):
         if found != count:
-            raise InputError(f"the record is truncated or garbled: it has {found:,} of {count:,} samples. {AGAIN}")
+            raise InputError(
+                f"the record is truncated or garbled: it has {found:,} of {count:,} samples. {GET_IT_AGAIN}"
+            )
     if name == "SAC" and traces and traces[0].stats.sac.get("leven") == 0:
         raise InputError("the SAC record is unevenly sampled. Resample it with SAC's command INTERPOLATE.")
     if text[-1:].isdecimal() and not name.startswith("GSE"):
         notice("the last line has no line end, so its last value may be cut short")
 
 
+def _stated_counts(name: str, traces: list[Any], text: str) -> list[int]:
+    """The samples of each trace, as the headers of a text format announce them."""
+    if name == "KNET" and traces and "knet" in traces[0].stats:
+        stats = traces[0].stats
+        return [max(round(stats.knet.duration * stats.sampling_rate), traces[0].data.size)]
+    pattern = r"(?m)^LENGTH: *(\d{1,30})" if name == "SH_ASC" else _SERIES_LINE
+    return [int(count) for count in re.findall(pattern, text)]
+
+
 def _ends_inside_a_block(traces: list[Any], source: Source) -> bool:
     lengths = [trace.stats.mseed.record_length for trace in traces]
-    has_blank_blocks = re.search(rb"\d{6} {122}", source.start)  # which may be as short as 128 bytes
-    return source.size % (128 if has_blank_blocks else min(lengths, default=128)) > 0
+    has_blank_blocks = re.search(rb"\d{6} {122}", source.start)  # which may be of the shortest length
+    block = min(lengths) if lengths and not has_blank_blocks else _SHORTEST_MINISEED_BLOCK
+    return source.size % block > 0
 
 
 def _gaps(traces: list[Any]) -> dict[str, str]:
-    """A notice for each station's channel that comes in pieces."""
+    """A notice for each station's channel that comes in pieces, by the code of its traces."""
     pieces: dict[str, list[Any]] = {}
     for trace in sorted(traces, key=lambda trace: trace.stats.starttime):
         pieces.setdefault(trace.id, []).append(trace.stats)
     notices = {}
     for code, parts in pieces.items():
-        breaks = [
-            f"{'a gap' if gap >= 0 else 'an overlap'} of {abs(gap):g} s after {before.endtime}"
-            for before, after in pairwise(parts)
-            if after.starttime != before.starttime
-            for gap in [round(after.starttime - before.endtime - before.delta, 6)]
+        gaps = [
+            _gap_in_words(before, after) for before, after in pairwise(parts) if after.starttime != before.starttime
         ]
-        if breaks:
-            more = f", and {len(breaks) - 3} more" if breaks[3:] else ""
-            notices[code] = f"{code} has {', '.join(breaks[:3])}{more}; each of its {len(parts)} pieces is a channel"
+        if not gaps:
+            continue
+        named = ", ".join(gaps[:_MOST_GAPS_NAMED])
+        if len(gaps) > _MOST_GAPS_NAMED:
+            named += f", and {len(gaps) - _MOST_GAPS_NAMED} more"
+        notices[code] = f"{code} has {named}; each of its {len(parts)} pieces is a channel"
     return notices
 
 
+def _gap_in_words(before: Any, after: Any) -> str:
+    """The gap or overlap between two traces, from their headers."""
+    seconds = round(after.starttime - before.endtime - before.delta, 6)
+    kind = "a gap" if seconds >= 0 else "an overlap"
+    return f"{kind} of {abs(seconds):g} s after {before.endtime}"
+
+
 def _record(trace: Any, text: str, gap: str | None) -> Record:
-    stats, notices = trace.stats, [gap] if gap else []
+    """The record of a trace. `gap` is the notice for a trace that is one of several pieces."""
+    stats = trace.stats
+    notices = [gap] if gap else []
     with np.errstate(all="ignore"):
-        values, units = np.asarray(trace.data, float), stats.get("ascii", {}).get("unit", "")
+        values = np.asarray(trace.data, float)
+    units = stats.get("ascii", {}).get("unit", "")
     if "knet" in stats:
         scale = re.search(r"Scale Factor +(\d+\.?\d*)\((\w+)\)/([1-9]\d*\.?\d*)", text)
         if not scale:
-            raise InputError(f"the K-NET record has no scale factor. {AGAIN}")
-        values, units = values * float(scale[1]) / float(scale[3]), scale[2].replace("gal", "cm/s^2")
+            raise InputError(f"the K-NET record has no scale factor. {GET_IT_AGAIN}")
+        values = values * float(scale[1]) / float(scale[3])
+        units = scale[2].replace("gal", "cm/s^2")
     elif stats.calib != 1:
         notices.append(f"the values are as stored, without the calibration factor of {stats.calib:g}")
-    label = (trace.id if trace.id.strip(".") else "") + (f" from {stats.starttime}" if gap else "")
+    if re.fullmatch(r"(INT|FLOAT).*", units):  # the type of the values, where the header gives no unit
+        units = ""
+    label = trace.id if trace.id.strip(".") else ""
+    if gap:
+        label += f" from {stats.starttime}"
     step = float(stats.delta) if 0 < stats.delta < np.inf else None
-    return Record(values, step, "" if re.fullmatch(r"(INT|FLOAT).*", units) else units, label, notices=tuple(notices))
+    return Record(values, step, units, label, notices=tuple(notices))

@@ -13,46 +13,45 @@ from hpcws.data.readers.times.days import ORDERS
 from hpcws.data.readers.times.sampling import Place
 
 LAYOUTS = ("columns", "rows", "wrapped")
-_UNITS = re.compile(r"[(\[（]([^()\[\]（）]*)[)\]）]$")
+_UNITS = re.compile(r"[(\[（]([^()\[\]（）]*)[)\]）]$")  # in brackets, at the end of a name
+_MOST_LISTED = 20
 
 
 @dataclass(frozen=True)
 class Choice:
-    """What the user says about a file. Channels and columns have names, or count from 1; time_column may be "none"."""
+    """What the user says about how to read a file. Whatever is None is inferred from the file."""
 
-    channel: int | str | None = None
-    column: int | str | None = None
-    time_column: int | str | None = None
-    decimal: str | None = None
-    layout: str | None = None
-    date_order: str | None = None
+    channel: int | str | None = None  # a name, or a position from 1
+    column: int | str | None = None  # likewise
+    time_column: int | str | None = None  # likewise, or "none" to ignore the times
+    decimal: str | None = None  # the decimal mark
+    layout: str | None = None  # one of LAYOUTS
+    date_order: str | None = None  # a key of ORDERS
 
     def __post_init__(self) -> None:
         for key in ("channel", "column", "time_column"):
-            if isinstance(value := getattr(self, key), bool) or not isinstance(value, Integral | str | None):
+            value = getattr(self, key)
+            if isinstance(value, bool) or not isinstance(value, Integral | str | None):
                 raise InputError(f"{key} cannot be {value!r}. Give a name, or a number from 1.")
         for key, allowed in (("decimal", (".", ",")), ("layout", LAYOUTS), ("date_order", tuple(ORDERS))):
-            if getattr(self, key) not in (None, *allowed):
-                raise InputError(f"{key} cannot be {getattr(self, key)!r}. Give {' or '.join(map(repr, allowed))}.")
+            value = getattr(self, key)
+            if value not in (None, *allowed):
+                raise InputError(f"{key} cannot be {value!r}. Give {' or '.join(map(repr, allowed))}.")
 
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """Nothing is read until it is asked for, as most columns of a wide table are never needed.
+    """A column of a table. Nothing is read until it is asked for, as most columns of a wide table are never needed."""
 
-    place: names a row in a message. texts: gives the fields, in blocks. numbers: gives the values of a binary column.
-    aliases: the other headings that stand above it.
-    """
-
-    number: int
-    name: str
+    number: int  # from 1
+    name: str  # its heading, with any units; empty if it has none
     size: int
     kind: Kind
-    place: Place
-    texts: Callable[[], Iterable[list[str]]]
-    numbers: Callable[[], Floats] | None = None
-    decimal: str | None = None
-    aliases: tuple[str, ...] = ()
+    place: Place  # names a row in a message
+    texts: Callable[[], Iterable[list[str]]]  # gives the fields, in blocks
+    numbers: Callable[[], Floats] | None = None  # gives the values, where the file holds them in binary
+    decimal: str | None = None  # the decimal mark, if it is known
+    aliases: tuple[str, ...] = ()  # other names by which it can be chosen, such as the headings above its own
 
     def __str__(self) -> str:
         return f"{self.number} ({self.name})" if self.name else str(self.number)
@@ -63,7 +62,8 @@ class Column:
 
     @property
     def units(self) -> str:
-        return found[1] if (found := _UNITS.search(self.name)) else ""
+        found = _UNITS.search(self.name)
+        return found[1] if found else ""
 
     @cached_property
     def values(self) -> Floats:
@@ -73,11 +73,15 @@ class Column:
 
 
 def listing(items: Iterable[object]) -> str:
+    """The first of the items, with commas, for a message."""
     words = [str(item) for item in items]
-    return ", ".join(words[:20]) + (", …" if len(words) > 20 else "")
+    if len(words) > _MOST_LISTED:
+        words[_MOST_LISTED:] = ["…"]
+    return ", ".join(words)
 
 
 def find_column(columns: list[Column], wanted: int | str) -> Column:
+    """The column of this name, be it in another case or without its units; or else of this number or alias."""
     word = str(wanted).strip()
     for spelling in (str, str.casefold, lambda name: _without_units(name).casefold()):
         named = [column for column in columns if word and spelling(column.name) == spelling(word)]
@@ -87,7 +91,8 @@ def find_column(columns: list[Column], wanted: int | str) -> Column:
             return named[0]
     if re.fullmatch(r"\d{1,9}", word) and 1 <= int(word) <= len(columns):
         return columns[int(word) - 1]
-    if len(aliased := [each for each in columns if word and word.casefold() in map(str.casefold, each.aliases)]) == 1:
+    aliased = [column for column in columns if word and word.casefold() in map(str.casefold, column.aliases)]
+    if len(aliased) == 1:
         return aliased[0]
     names = [column.name for column in columns if column.name]
     hint = f" {suggest(word, names)}" if names and not word.isdecimal() else ""

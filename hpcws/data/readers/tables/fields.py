@@ -1,4 +1,4 @@
-"""What one field of a text table is: a number, a date, a missing value or text."""
+"""The fields of a text table: whether one is a number, a date, a missing value or text, and their numbers."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -17,7 +17,7 @@ Kind = Literal["number", "date", "span", "missing", "text"]
 
 NUMBER = re.compile(r"[-+−]?(\d+([.,]\d+|\.)?|[.,]\d+)([EeDd][-+−]?\d+)?")
 SPREADSHEET_ERROR = re.compile(r"#(N/[A-Z]\b|NV\b|[^\sa-z]+[!?]|##+(?=[,;\t]))|Err:\d{3}")
-_SPOILT_NUMBER = re.compile(
+_MALFORMED_NUMBER = re.compile(
     r"((?i:ca|circa|about|approx|approximately|around|est)\.? ?)?[-+−<>=~≈≤≥($€£]*[.,]?\d[\d.,'\s]*"
     r"([eE][-+]?\d*|\S[\d.,]*|[%°µA-Za-z/]{1,4})?\s*(#.*)?"
 )
@@ -25,8 +25,8 @@ _MISSING = re.compile(
     rf"|[-+]?(nan|inf|infinity|∞)|n[/.]?a\.?|nat|<na>|null|none|missing|[-–—?.*]+|(?-i:{SPREADSHEET_ERROR.pattern})",
     re.I,
 )
-_GROUPED = r"[-+−]?([1-9]\d{0,2}MARK\d{3}|\d{1,3})"
-_TO_PYTHON = {"−": "-", "D": "E", "d": "e", "_": "?"}
+_GROUPED = r"[-+−]?([1-9]\d{0,2}MARK\d{3}|\d{1,3})"  # a number in which MARK may set off thousands
+_TO_PYTHON = {"−": "-", "D": "E", "d": "e", "_": "?"}  # the ? makes float() refuse 1_000
 _LONGEST = 100  # characters of anything but text
 
 
@@ -40,26 +40,27 @@ def kind_of(field: str) -> Kind:
     return "date" if any(map(str.isdecimal, field)) and split_stamp(field) else "text"
 
 
-def is_spoilt_number(field: str) -> bool:
-    """A number with a typing error, grouped digits, a unit or a remark: to be refused, never taken for a label."""
-    return len(field) <= _LONGEST and bool(_SPOILT_NUMBER.fullmatch(field))
+def is_malformed_number(field: str) -> bool:
+    """Whether it is a number with a typing error, grouped digits, a unit or a remark. That is never a heading."""
+    return len(field) <= _LONGEST and bool(_MALFORMED_NUMBER.fullmatch(field))
 
 
 def to_numbers(blocks: Iterable[list[str]], size: int, decimal: str | None, place: Place) -> Floats:
-    """The values of `size` fields. `decimal` is the decimal mark, or None to tell it from the first that have one."""
-    values, start = np.empty(size), 0
+    """The values of `size` fields. `decimal` is the decimal mark, or None to infer it from the first that have one."""
+    values = np.empty(size)
+    start = 0
     for fields in blocks:
-        text = original = "\n".join(fields)
+        text = original = "\n".join(fields)  # one replacement in a whole block is quicker than one in each field
         for written, meant in _TO_PYTHON.items():
             text = text.replace(written, meant)
         decimal = decimal or _decimal_mark(fields, text, start, place)
         if decimal == ",":
             text = text.replace(".", "?").replace(",", ".")
-        spelt = fields if text == original else text.split("\n")
+        for_python = fields if text == original else text.split("\n")
         try:
-            block = np.fromiter(map(float, spelt), float, len(spelt))
+            block = np.fromiter(map(float, for_python), float, len(for_python))
         except ValueError:
-            block = np.array([_float_or_nan(field) for field in spelt])
+            block = np.array([_float_or_nan(field) for field in for_python])
         if not np.isfinite(block).all():
             row = int(np.argmin(np.isfinite(block)))
             raise InputError(f"{place(start + row)}: {_fault(fields[min(row, len(fields) - 1)])}")
@@ -69,18 +70,23 @@ def to_numbers(blocks: Iterable[list[str]], size: int, decimal: str | None, plac
 
 
 def _decimal_mark(fields: Sequence[str], text: str, start: int, place: Place) -> str | None:
+    """The decimal mark of a block that starts at row `start`, or None if it has none. `text` is its fields, joined.
+
+    Where the mark could as well set off thousands, a comma is refused, and a point is accepted.
+    """
     commas, points = text.count(","), text.count(".")
     if not commas and not points:
         return None
     mark = "," if commas else "."
-    if all(map(re.compile(_GROUPED.replace("MARK", re.escape(mark))).fullmatch, fields)):
+    grouped = re.compile(_GROUPED.replace("MARK", re.escape(mark)))
+    if all(map(grouped.fullmatch, fields)):
         row = next(row for row, field in enumerate(fields) if mark in field)
         if commas:
             raise InputError(
                 f"{place(start + row)}: the comma in {fields[row]!r} may mark decimals or thousands. "
                 "Set decimal to ',' (--decimal ,), or save the numbers without thousands separators."
             )
-        if any(len(field.lstrip("-+−")) == 3 for field in fields):
+        if any(len(field.lstrip("-+−")) == 3 for field in fields):  # such as 987 beside 1.234
             notice(f"{place(start + row)}: the point in {fields[row]!r} is read as a decimal mark, not as thousands")
     return "," if commas > points else "."
 
@@ -94,5 +100,6 @@ def _float_or_nan(field: str) -> float:
 
 def _fault(field: str) -> str:
     if kind_of(field) == "missing":
-        return f"the value is missing{f' or unusable ({field})' if field else ''}. Fill it in, or cut the series there."
+        state = f"missing or unusable ({field})" if field else "missing"
+        return f"the value is {state}. Fill it in, or cut the series there."
     return f"{field[:40]!r} is not a number. Correct it; use one decimal mark, and no unit or thousands separators."

@@ -1,4 +1,7 @@
-"""Which column of a table is the series, and whether its values run down the columns at all."""
+"""The choice of the column that is a table's series, and the tests of whether its values run down the columns at all.
+
+In a row-wise table each row is a series. In a wrapped table one series runs on from row to row.
+"""
 
 import re
 from collections.abc import Sequence
@@ -16,10 +19,11 @@ from hpcws.data.readers.tables.timing import COUNTER_NAME, TIME_NAME, TimeAxis, 
 from hpcws.data.record import Record
 
 WRAPPED_REMEDY = "If the values run on from row to row, set layout to wrapped (--layout wrapped)"
-_WIDEST_WRAP = 16  # values on a line
+_WIDEST_WRAP = 16  # values on a line of a wrapped table
 
 
 def pick_series(columns: list[Column], choice: Choice, facts: Sequence[Fact] = ()) -> Record:
+    """The record of the chosen column, or of the only one that can be the series, with the table's time."""
     if max(column.size for column in columns) < 2:
         raise InputError("it holds a single row. Give at least 2 samples, one on each line.")
     chosen = None if choice.column is None else find_column(columns, choice.column)
@@ -29,23 +33,25 @@ def pick_series(columns: list[Column], choice: Choice, facts: Sequence[Fact] = (
     if not chosen and series.number == 1 and len(columns) > 1 and not time and rises(series.values):
         raise InputError("only column 1 holds numbers, and it looks like a time. Correct the rest, or choose it.")
     record = Record(series.values, None, series.units, series.label)
-    if time and time.first.size != series.size:
+    if not time:
+        unnamed = [column for column in columns if column.kind == "number" and not column.name]
+        if not choice.layout and len(unnamed) > 1:
+            notice(f"column {series} is read downwards; if the values run along the rows, set --layout rows or wrapped")
+        return with_facts(record, facts, series.number, has_times=False)
+    if time.first.size != series.size:
         raise InputError(
             f"column {time.first} has {time.first.size:,} times for {series.size:,} values. Set time_column."
         )
-    if time:
-        step, stamps = time.step_and_stamps()
-        record = replace(record, step=step, stamps=stamps)
-    elif not choice.layout and sum(column.kind == "number" and not column.name for column in columns) > 1:
-        notice(f"column {series} is read downwards; if the values run along the rows, set --layout rows or wrapped")
-    counts = time and not time.dates and record.step == 1 and not TIME_NAME.fullmatch(time.first.name)
-    return with_facts(record, facts, series.number, has_times=bool(time and not counts))
+    step, stamps = time.step_and_stamps()
+    is_row_numbers = not time.dates and step == 1 and not TIME_NAME.fullmatch(time.first.name)
+    return with_facts(replace(record, step=step, stamps=stamps), facts, series.number, has_times=not is_row_numbers)
 
 
 def _only_series(columns: list[Column], time: TimeAxis | None) -> Column:
+    """The one column of numbers that is no counter. A table with none, or with several, is refused."""
     candidates = [column for column in columns if column.kind == "number"]
     if len(candidates) > 1:
-        candidates = [column for column in candidates if not _only_keeps_count(column, time)] or candidates
+        candidates = [column for column in candidates if not _is_counter(column, time)] or candidates
     if not candidates:
         raise InputError("it has no column of numbers besides the time. Add the series, or correct its values.")
     if len(candidates) > 1:
@@ -57,8 +63,8 @@ def _only_series(columns: list[Column], time: TimeAxis | None) -> Column:
     return candidates[0]
 
 
-def _only_keeps_count(column: Column, time: TimeAxis | None) -> bool:
-    """A year or a date that is too coarse to be the time, or row numbers beside the time."""
+def _is_counter(column: Column, time: TimeAxis | None) -> bool:
+    """Whether it holds years or dates that are too coarse to be the time, or row numbers beside the time."""
     with suppress(InputError):
         if column.label.lower() in ("year", "date"):
             return bool(np.all(np.diff(column.values) >= 0))
@@ -70,16 +76,19 @@ def _only_keeps_count(column: Column, time: TimeAxis | None) -> bool:
     return False
 
 
-def is_lying(rows: int, width: int, first_row: Floats | None) -> bool:
+def is_row_wise(rows: int, width: int, first_row: Floats | None) -> bool:
     """Whether a table without names is so flat that each of its rows must be a series."""
-    if rows == 1 or (width > _WIDEST_WRAP and (rows <= 4 or width >= 8 * rows)):
+    if rows == 1:
         return width > 1
+    if width > _WIDEST_WRAP and (rows <= 4 or width >= 8 * rows):
+        return True
+    # A table that is less flat must have a row of times at its top.
     if first_row is None or width <= max(rows, 4) or not is_steady(first_row):
         return False
-    return bool(np.allclose(np.diff(first_row), first_row[1] - first_row[0], rtol=0.01, atol=0))  # a row of times
+    return bool(np.allclose(np.diff(first_row), first_row[1] - first_row[0], rtol=0.01, atol=0))
 
 
-def notice_lying(rows: int, width: int) -> None:
+def notice_row_wise(rows: int, width: int) -> None:
     if rows > 1:
         notice(
             f"with {rows} rows of {width:,} values, the series run along the rows, and each row counts as a column; "
@@ -97,9 +106,12 @@ def refuse_wrapped(table: Floats, is_named: bool) -> None:
             f"its values seem to run along the rows, {width} to a row, so a column would skip samples. "
             f"{WRAPPED_REMEDY}; if not, set it to columns."
         )
+    if is_named:
+        return
     times = table[:, ::2].ravel()
-    has_pairs = width % 2 == 0 and width > 2 and is_steady(times) and rises(times)
-    if not is_named and (has_pairs or (is_steady(table[:, 0]) and _runs_on(table[:, 1:]))):
+    has_time_before_each_value = width % 2 == 0 and width > 2 and is_steady(times) and rises(times)
+    has_time_before_each_row = is_steady(table[:, 0]) and _runs_on(table[:, 1:])
+    if has_time_before_each_value or has_time_before_each_row:
         raise InputError(
             "each row seems to hold several samples of one series, with their times, so a column would skip samples. "
             "Save one sample on each line; if the columns are separate series, set layout (--layout columns)."
@@ -114,6 +126,7 @@ def _runs_on(table: Floats) -> bool:
     if table.shape[1] < 2 or table.size < 20:
         return False
     with np.errstate(all="ignore"):
-        down, along = (np.abs(np.diff(table, axis=axis)).mean() for axis in (0, 1))
+        down = np.abs(np.diff(table, axis=0)).mean()
+        along = np.abs(np.diff(table, axis=1)).mean()
         onward = np.abs(table[1:, 0] - table[:-1, -1]).mean()
     return bool(max(along, onward) < 0.7 * down)

@@ -1,11 +1,11 @@
-"""Which columns of a table hold its time."""
+"""The search for the columns that hold a table's time. docs/records.md lists the candidates, under "The time"."""
 
 import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from functools import cached_property
 from itertools import chain
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,43 +26,57 @@ TIME_NAME = re.compile(
 )
 COUNTER_NAME = r"(?i)|i|n|no\.?|id|idx|index|row|sample|sequence|obs|unnamed: 0|row[._ ]?names|\.\.\.1|__index_.*"
 _DATE_NAME = r"(?i).*(date|datum|yyyy).*|day|month|period|quarter|week"
+# The names of columns that each hold one part of a date.
 _PARTS = ("year|yr|yyyy", "month|mon?|mm|quarter|qtr", "day|dy|dd", "hour|hr|hh", "minute|min|mn", "second|sec|ss")
+_NEARLY_ALL = 0.9  # of the steps
 
 
 class TimeAxis:
-    """One or more columns that may be the time. stamps: gives their dates as text, in blocks; None for numbers."""
+    """One or more columns that may be the time.
+
+    `stamps` gives their dates as text, in blocks. It is None where the times are plain numbers.
+    """
 
     def __init__(
         self, columns: list[Column], choice: Choice, stamps: Callable[[], Iterable[list[str]]] | None = None
     ) -> None:
-        self.columns, self._stamps = columns, stamps
-        self.first = first = columns[0]
-        self.dates = Dates(stamps(), first.size, first.place, choice.date_order) if stamps else None
+        self.columns = columns
+        self.first = columns[0]
+        self._stamps = stamps
+        self.dates = Dates(stamps(), self.first.size, self.first.place, choice.date_order) if stamps else None
 
     @cached_property
     def _shares(self) -> tuple[float, float]:
-        """Of the steps that rise, and of those that fall."""
+        """The share of the steps that rise, and of those that fall."""
         times = self.dates.seconds() if self.dates else self.first.values
         return float(np.mean(times[1:] > times[:-1])), float(np.mean(times[1:] < times[:-1]))
 
     def is_constant(self) -> bool:
         return not any(self._shares)
 
-    def wanders(self) -> bool:
+    def rises_and_falls(self) -> bool:
         return min(self._shares) > 0.25
 
     def runs_one_way(self) -> bool:
-        return max(self._shares) > 0.9
+        return max(self._shares) > _NEARLY_ALL
 
     def step_and_stamps(self) -> tuple[float, NDArray[Any] | None]:
+        """The step, and the times as the record keeps them. Uneven times are refused."""
         if not self.dates or not self._stamps:
-            _explain_numbers(self.first)
+            _notice_numeric_dates(self.first)
             return even_step(self.first.values, self.first.place), self.first.values
         step = self.dates.step()
         if self.first.size > MAX_TEXT_STAMPS:
             notice(f"the dates of over {MAX_TEXT_STAMPS:,} rows are checked but not kept: times count from 0 s")
             return step, None
         return step, np.array(list(chain.from_iterable(self._stamps())), dtype=object)
+
+
+class _Candidate(NamedTuple):
+    """An axis that could be the time."""
+
+    axis: TimeAxis
+    is_certain: bool  # whether it is the time even if it is out of order
 
 
 def find_time(columns: list[Column], series: Column | None, choice: Choice) -> TimeAxis | None:
@@ -72,45 +86,66 @@ def find_time(columns: list[Column], series: Column | None, choice: Choice) -> T
             return None
         column = find_column(columns, choice.time_column)
         return _from_parts(columns[column.number - 1 :], choice, column) or _axis(column, columns, choice)
-    others = [each for each in columns if each is not series and each.size == (series or each).size]
-    doubtful = None
-    for axis, is_certain in _candidates(others, series, choice):
+    if series:
+        columns = [column for column in columns if column is not series and column.size == series.size]
+    out_of_order = None  # to be refused as uneven, unless dates or a column named as a time follow
+    for axis, is_certain in _candidates(columns, series, choice):
         if axis.runs_one_way():
-            return doubtful if doubtful and not axis.dates and not TIME_NAME.fullmatch(axis.first.name) else axis
-        if is_certain and not doubtful and not axis.is_constant():
-            doubtful = axis  # to be refused as uneven, unless a better one follows
-    for column in others:
-        if not doubtful and column.kind == "text" and (TIME_NAME.fullmatch(column.name) or _is_dated(column)):
-            notice(f"column {column} is not understood as times, so gaps go unseen; write dates as 2026-01-31")
-    return doubtful
-
-
-def _candidates(columns: list[Column], series: Column | None, choice: Choice) -> Iterator[tuple[TimeAxis, bool]]:
-    """Each axis that could be the time, best first, and whether it is the time even if it is out of order."""
+            is_plainly_time = axis.dates or TIME_NAME.fullmatch(axis.first.name)
+            return out_of_order if out_of_order and not is_plainly_time else axis
+        if is_certain and not out_of_order and not axis.is_constant():
+            out_of_order = axis
+    if out_of_order:
+        return out_of_order
     for column in columns:
-        is_compact = column.kind == "number" and _clock_beside(column, columns) and _compact_dates(column)
-        if is_compact or (column.kind in ("date", "span") and not _completes_a_date(column, columns)):
-            yield _axis(column, columns, choice), True
+        if column.kind == "text" and _is_named_as_time(column):
+            notice(f"column {column} is not understood as times, so gaps go unseen; write dates as 2026-01-31")
+    return None
+
+
+def _candidates(columns: list[Column], series: Column | None, choice: Choice) -> Iterator[_Candidate]:
+    """Each axis that could be the time, best first. A later one is not read unless it is asked for."""
+    for column in columns:
+        if _holds_dates(column, columns):
+            yield _Candidate(_axis(column, columns, choice), is_certain=True)
     if axis := _from_parts(columns, choice):
-        yield axis, True
+        yield _Candidate(axis, is_certain=True)
+
     numeric = [column for column in columns if column.kind == "number"]
+    named = [column for column in numeric if TIME_NAME.fullmatch(column.name)]
     is_alone = series is None and len(numeric) == 1
-    named = [each for each in numeric if TIME_NAME.fullmatch(each.name)]
-    # A lone t may be a series, but a lone time is none.
-    named = _nearest_first([each for each in named if not is_alone or rises(each.values)], series)
+    if is_alone:  # a lone column named t may be the series, unless it rises
+        named = [column for column in named if rises(column.values)]
+    named = _nearest_first(named, series)
     for column in named:
         if not _may_be_temperature(column):
             axis = _axis(column, columns, choice)
-            yield axis, column.label.lower() != "year" and not (column.label == "t" and axis.wanders())
+            may_be_other = column.label.lower() == "year" or (column.label == "t" and axis.rises_and_falls())
+            yield _Candidate(axis, is_certain=not may_be_other)
+
     for column in columns[:2]:
-        if column.kind == "text" and month_number(next(iter(column.texts()))[0]):
+        if column.kind == "text" and month_number(_first_text(column)):
             with suppress(InputError):
-                yield TimeAxis([column], choice, column.texts), False
+                yield _Candidate(TimeAxis([column], choice, column.texts), is_certain=False)
+
     leading = [] if is_alone else _leading_axis(columns, series, must_be_sound=series is None and len(numeric) == 2)
-    steady = [column for column in named if _may_be_temperature(column) and is_steady(column.values)]
-    counts_rows = leading and re.fullmatch(COUNTER_NAME, leading[0].name)
-    for column in steady + leading if counts_rows else leading + steady:
-        yield _axis(column, columns, choice), False
+    steady_t = [column for column in named if _may_be_temperature(column) and is_steady(column.values)]
+    leads_with_row_numbers = leading and re.fullmatch(COUNTER_NAME, leading[0].name)
+    last_resorts = steady_t + leading if leads_with_row_numbers else leading + steady_t
+    for column in last_resorts:
+        yield _Candidate(_axis(column, columns, choice), is_certain=False)
+
+
+def _holds_dates(column: Column, columns: list[Column]) -> bool:
+    """Whether it holds dates, times or spans, and is not the time of day that belongs to another column."""
+    if column.kind == "number":
+        return bool(_clock_beside(column, columns)) and _is_compact_dates(column)
+    return column.kind in ("date", "span") and not _completes_a_date(column, columns)
+
+
+def _first_text(column: Column) -> str:
+    first_block = next(iter(column.texts()))
+    return first_block[0]
 
 
 def _may_be_temperature(column: Column) -> bool:
@@ -118,7 +153,10 @@ def _may_be_temperature(column: Column) -> bool:
 
 
 def _leading_axis(columns: list[Column], series: Column | None, must_be_sound: bool) -> list[Column]:
-    """The table's first column that holds anything, if it rises or falls evenly."""
+    """The table's first column that holds anything, if it rises or falls evenly, as a list of one column or none.
+
+    A bad value in it is refused if `must_be_sound`; otherwise it only rules the column out.
+    """
     first = next((column for column in columns if column.kind != "missing"), None)
     if not first or first.kind != "number" or columns[0].number > 1 or (series and series.number < first.number):
         return []
@@ -131,8 +169,8 @@ def _leading_axis(columns: list[Column], series: Column | None, must_be_sound: b
 
 
 def rises(values: Floats) -> bool:
-    """Mostly is enough: a repeated or misplaced row must then be refused, not overlooked."""
-    return bool(np.mean(values[1:] > values[:-1]) > 0.9)
+    """Whether nearly all steps rise. Times with a misplaced row must count, so that the row is refused."""
+    return bool(np.mean(values[1:] > values[:-1]) > _NEARLY_ALL)
 
 
 def is_steady(values: Floats) -> bool:
@@ -140,24 +178,33 @@ def is_steady(values: Floats) -> bool:
     with np.errstate(all="ignore"):
         steps = np.diff(values[:100_000])
         usual = median(steps)
-        return bool(steps.size > 1 and usual and np.mean(np.abs(steps - usual) <= 0.34 * abs(usual)) >= 0.8)
+        if steps.size < 2 or not usual:
+            return False
+        is_near_usual = np.abs(steps - usual) <= 0.34 * abs(usual)
+        return bool(np.mean(is_near_usual) >= 0.8)
 
 
 def _nearest_first(columns: list[Column], series: Column | None) -> list[Column]:
-    """Where each series has a time column of its own, under one name, that is the one before it."""
+    """The columns, best first. Where all have one name, each series has its own time: the nearest before it."""
     if series and len({column.name for column in columns}) == 1:
         return sorted(columns, key=lambda column: (column.number > series.number, abs(series.number - column.number)))
     return columns
 
 
-def _is_dated(column: Column) -> bool:
+def _is_named_as_date(column: Column) -> bool:
     return bool(re.fullmatch(_DATE_NAME, column.name))
 
 
+def _is_named_as_time(column: Column) -> bool:
+    return bool(TIME_NAME.fullmatch(column.name)) or _is_named_as_date(column)
+
+
 def _axis(column: Column, columns: list[Column], choice: Choice) -> TimeAxis:
-    if column.kind in ("number", "span", "missing") and not _compact_dates(column):
+    """The axis of a column: of its numbers, of its dates, or of its dates and the times of day beside them."""
+    if column.kind in ("number", "span", "missing") and not _is_compact_dates(column):
         return TimeAxis([column], choice)
-    if not (clock := _clock_beside(column, columns)):
+    clock = _clock_beside(column, columns)
+    if not clock:
         return TimeAxis([column], choice, column.texts)
     return TimeAxis([column, clock], choice, lambda: _joined([column, clock], "{} {}".format))
 
@@ -166,7 +213,7 @@ def _clock_beside(column: Column, columns: list[Column]) -> Column | None:
     """The column of times of day that completes a column of days."""
     for clock in reversed(columns):
         if abs(clock.number - column.number) == 1 and clock.kind == "date" and clock.size == column.size:
-            day, time = (next(iter(each.texts()))[0] for each in (column, clock))
+            day, time = _first_text(column), _first_text(clock)
             if ":" not in day and ":" in time and (stamp := split_stamp(time)) and not stamp.day:
                 return clock
     return None
@@ -176,54 +223,65 @@ def _completes_a_date(column: Column, columns: list[Column]) -> bool:
     return any(each.kind == "date" and _clock_beside(each, columns) is column for each in columns)
 
 
-def _compact_dates(column: Column) -> bool:
+def _is_compact_dates(column: Column) -> bool:
     """Whether numbers spell dates, as 20260131 does. An even count that only looks so stays a count."""
     values = column.values
     digits = len(f"{values[0]:.0f}")
     if column.kind != "number" or digits not in (6, 8, 10, 12, 14) or (values % 1).any():
         return False
-    months = values // 10 ** (digits - 6)
-    if not ((months >= 150_000) & (months < 220_000) & (months % 100 >= 1) & (months % 100 <= 12)).all():
+    years, months = np.divmod(values // 10 ** (digits - 6), 100)
+    if not ((years >= 1500) & (years < 2200) & (months >= 1) & (months <= 12)).all():
         return False
-    for position, highest in ((8, 31), (10, 24), (12, 59), (14, 60)):
-        if position <= digits and (values // 10 ** (digits - position) % 100 > highest).any():
+    for end, highest in ((8, 31), (10, 24), (12, 59), (14, 60)):  # the last digit of the day, hour, minute and second
+        if end <= digits and (values // 10 ** (digits - end) % 100 > highest).any():
             return False
-    return digits == 8 or _is_dated(column) or bool(np.ptp(np.diff(values)))
+    return digits == 8 or _is_named_as_date(column) or bool(np.ptp(np.diff(values)))
 
 
 def _from_parts(columns: list[Column], choice: Choice, year: Column | None = None) -> TimeAxis | None:
-    """The time from columns such as year, month and day."""
+    """The time from columns such as year, month and day. If `year` is given, they must start with that one."""
     parts: list[Column] = []
     for names in _PARTS:
-        if not (named := [each for each in columns if re.fullmatch(names, each.label, re.I)]):
+        named = [column for column in columns if re.fullmatch(names, column.label, re.I)]
+        if not named:
             break
         parts.append(named[0])
     if len(parts) < 2 or year not in (None, parts[0]) or len({part.size for part in parts}) > 1:
         return None
-    is_quarter = parts[1].label.lower().startswith("q")
-
-    def spell(year: str, month: str, *rest: str) -> str:
-        if is_quarter:
-            return f"{year}Q{month.lstrip('Qq')}"
-        day = "-".join([year, f"{month_number(month) or month:0>2}", *(f"{day:0>2}" for day in rest[:1])])
-        return f"{day} {':'.join(f'{part:0>2}' for part in (*rest[1:], '0', '0')[:3])}" if rest[1:] else day
-
+    spell = _spell_quarter if parts[1].label.lower().startswith("q") else _spell_date
     with suppress(InputError):  # such columns may also hold something else
         return TimeAxis(parts, choice, lambda: _joined(parts, spell))
     return None
 
 
+def _spell_quarter(year: str, quarter: str, *_: str) -> str:
+    return f"{year}Q{quarter.lstrip('Qq')}"
+
+
+def _spell_date(
+    year: str, month: str, day: str | None = None, hour: str | None = None, minute: str = "0", second: str = "0"
+) -> str:
+    """The ISO date, as far as its parts are given."""
+    text = f"{year}-{month_number(month) or month:0>2}"
+    if day is not None:
+        text += f"-{day:0>2}"
+    if hour is not None:
+        text += f" {hour:0>2}:{minute:0>2}:{second:0>2}"
+    return text
+
+
 def _joined(columns: list[Column], spell: Callable[..., str]) -> Iterator[list[str]]:
+    """One stamp for each row, which `spell` makes of its fields in these columns."""
     for blocks in zip(*(column.texts() for column in columns), strict=True):
         yield list(map(spell, *blocks))
 
 
-def _explain_numbers(column: Column) -> None:
-    """Dates that a program has turned into numbers give a step in another unit."""
+def _notice_numeric_dates(column: Column) -> None:
+    """Give a notice if the times may be dates that a program turned into numbers, whose step is not in seconds."""
     start = column.values[0]
     if column.kind != "number" or column.units:
         return
-    if 20_000 < start < 80_000 and (_is_dated(column) or TIME_NAME.fullmatch(column.name)):
+    if 20_000 < start < 80_000 and _is_named_as_time(column):  # days since 1900, from 1954 to 2119
         notice(f"column {column} may hold a spreadsheet's serial dates; the step is in its own unit, then days")
     elif start > 1e11:
         notice(f"column {column} may count milliseconds or less since 1970; the step is in its own unit, not seconds")

@@ -1,4 +1,7 @@
-"""Dates, times of day and time spans, as seconds with an even step."""
+"""Columns of dates, times of day and time spans, as seconds with an even step.
+
+A stamp is one such field. A reading is one way to understand the days of a column, such as day first or month first.
+"""
 
 import re
 from collections.abc import Iterable
@@ -15,8 +18,14 @@ from hpcws.data.readers.source import notice
 from hpcws.data.readers.times.days import ORDERS, YEARLESS, readings
 from hpcws.data.readers.times.sampling import Place, even_step
 
+_HOUR = 3600  # seconds
 _DAY = 86_400
-_NANO = 10**9
+_SHORTEST_MONTH = 28 * _DAY
+_NANO = 10**9  # nanoseconds in a second
+_LONGEST_STAMP = 60  # characters
+_ISO_SPAN = r"P(?:(\d{1,4})D)?T(?:(\d{1,5})H)?(?:(\d{1,7})M)?(?:(\d{1,9})(?:\.(\d+))?S)?"  # such as P0DT1H30M
+_COMPACT_STAMP = r"^(\d{8})[T_ ]?(\d\d)(\d\d)?(\d\d)?(?=$|[.Z+-])"  # such as 20260131T1230
+# A time of day, with any fraction of a second, AM or PM, and zone. `_read_clock` names the groups.
 _CLOCK = re.compile(
     r"(?<![\d:])(\d{1,6}):(\d\d?)(?::(\d\d?)(?::(\d{3}))?)?(?:[.,](\d+))?(?:\s?([AP])\.?M\.?)?"
     r"(?: ?(Z|UTC?|GMT|[A-Z]{1,3}[SDE]T)?(?: ?([-+])(\d\d?):?(\d\d)?)?)",
@@ -27,31 +36,38 @@ _PLAIN_ISO = r"(?:(?:19|20)\d\d-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,9})?)?Z?
 
 
 class Stamp(NamedTuple):
-    """day: its text, empty for a time of day or a span. period: the seconds after which such a clock starts over."""
+    """A date, a time of day or a time span, split into its day and its clock."""
 
-    day: str
-    nanoseconds: int
-    period: int = _DAY
+    day: str  # as it is written; empty for a time of day or a span
+    nanoseconds: int  # since midnight, or the length of a span
+    period: int = _DAY  # the seconds after which the clock starts over; 0 for a span, which never does
 
 
 def split_stamp(text: str) -> Stamp | None:
-    """None unless the text has the shape of a date, a time or both."""
-    if len(text) > 60:
+    """The stamp in a text, or None unless it has the shape of a date, a time or both."""
+    if len(text) > _LONGEST_STAMP:
         return None
     text = text.strip("[]")
     if ":" not in text:
-        if span := re.fullmatch(r"P(?:(\d{1,4})D)?T(?:(\d{1,5})H)?(?:(\d{1,7})M)?(?:(\d{1,9})(?:\.(\d+))?S)?", text):
+        if text != "PT" and (span := re.fullmatch(_ISO_SPAN, text)):
             days, hours, minutes, seconds = (int(part or 0) for part in span.groups()[:4])
-            return Stamp("", _nanoseconds(24 * days + hours, minutes, seconds, span[5]), 0) if text != "PT" else None
-        text = re.sub(r"^(\d{8})[T_ ]?(\d\d)(\d\d)?(\d\d)?(?=$|[.Z+-])", _with_colons, text)
-    clock = _CLOCK.search(text)
-    day = f"{text[: clock.start()].rstrip('T_, ')} {text[clock.end() :].strip()}".strip() if clock else text
-    stamp = _read_clock(clock, is_dated=bool(day)) if clock else Stamp("", 0)
-    if not day:
-        return stamp if clock else None
+            return Stamp("", _nanoseconds(24 * days + hours, minutes, seconds, span[5]), 0)
+        text = re.sub(_COMPACT_STAMP, _with_colons, text)
+    if clock := _CLOCK.search(text):
+        before = text[: clock.start()].rstrip("T_, ")
+        after = text[clock.end() :].strip()
+        day = f"{before} {after}".strip()
+        stamp = _read_clock(clock, is_dated=bool(day))
+        if not day:
+            return stamp
+    elif text:
+        day = text
+        stamp = Stamp("", 0)
+    else:
+        return None
     if readings(day):
         return Stamp(day, stamp.nanoseconds)
-    if day == "-":
+    if day == "-":  # a negative span
         return Stamp("", -stamp.nanoseconds, 0)
     span = re.fullmatch(r"(-?\d{1,4}) days?,?( \+)?", day)
     return Stamp("", stamp.nanoseconds + int(span[1]) * _DAY * _NANO, 0) if span else None
@@ -62,15 +78,20 @@ def _with_colons(found: re.Match[str]) -> str:
 
 
 def _read_clock(clock: re.Match[str], is_dated: bool) -> Stamp:
-    first, second, third, thousandths, fraction, half, zone, sign, zone_hours, zone_minutes = clock.groups()
-    if third is None and fraction and not is_dated:
-        return Stamp("", _nanoseconds(0, int(first), int(second), fraction), 3600)
-    hours = int(first) % 12 + 12 * (half.upper() == "P") if half else int(first)
+    """The time of day in a match of _CLOCK, less the offset of its zone."""
+    first, second, third, thousandths, fraction, am_pm, zone, sign, zone_hours, zone_minutes = clock.groups()
+    if third is None and fraction and not is_dated:  # minutes and seconds, such as 12:30.5
+        return Stamp("", _nanoseconds(0, int(first), int(second), fraction), _HOUR)
+    hours = int(first)
+    if am_pm:
+        hours %= 12
+        if am_pm.upper() == "P":
+            hours += 12
     if sign:
-        ahead = int(sign + "1") * (60 * int(zone_hours) + int(zone_minutes or 0))
+        minutes_ahead = int(sign + "1") * (60 * int(zone_hours) + int(zone_minutes or 0))
     else:  # within one zone, only the change to summer time matters
-        ahead = 60 if zone and re.fullmatch(_SUMMER_TIME, zone) else 0
-    return Stamp("", _nanoseconds(hours, int(second) - ahead, int(third or 0), fraction or thousandths))
+        minutes_ahead = 60 if zone and re.fullmatch(_SUMMER_TIME, zone) else 0
+    return Stamp("", _nanoseconds(hours, int(second) - minutes_ahead, int(third or 0), fraction or thousandths))
 
 
 def _nanoseconds(hours: int, minutes: int, seconds: int, fraction: str | None) -> int:
@@ -78,13 +99,18 @@ def _nanoseconds(hours: int, minutes: int, seconds: int, fraction: str | None) -
 
 
 class Dates:
-    """A column of stamps. order: a key of ORDERS, or None to take the reading that gives even steps."""
+    """A column of stamps, in each reading that fits all of them.
+
+    `order` is a key of ORDERS, or None to take the reading that gives even steps.
+    """
 
     def __init__(self, blocks: Iterable[list[str]], size: int, place: Place, order: str | None) -> None:
         self._place = place
-        self._texts: dict[str, int] = {}  # each distinct day is read once
-        self._text_of_row, self._clock = np.empty(size, np.int32), np.empty(size, np.int64)
-        self._period, row = _DAY, 0
+        self._texts: dict[str, int] = {}  # an index for the text of each distinct day, which is read only once
+        self._text_of_row = np.empty(size, np.int32)  # that index, for each row
+        self._clock = np.empty(size, np.int64)  # the nanoseconds of each row's stamp
+        self._period = _DAY  # the least of the stamps' periods
+        row = 0
         for block in blocks:
             rows = slice(row, row + len(block))
             self._text_of_row[rows], self._clock[rows] = self._split_plain(block) or self._split(block, row)
@@ -93,7 +119,7 @@ class Dates:
         self._days = self._read_days(order) if self._is_dated else {"": [date.min]}
 
     def _split_plain(self, block: list[str]) -> tuple[NDArray[np.int64], NDArray[np.int64]] | None:
-        """NumPy reads plain ISO stamps twenty times as fast."""
+        """What `_split` gives, twenty times as fast by NumPy; None unless all are plain ISO stamps."""
         text = "\n".join(block) + "\n"
         with suppress(ValueError):
             if re.fullmatch(_PLAIN_ISO, text):
@@ -104,9 +130,11 @@ class Dates:
         return None
 
     def _split(self, block: list[str], start: int) -> tuple[list[int], list[int]]:
+        """The index of the day and the clock of each stamp, in a block that starts at row `start`."""
         numbers, clock = [], []
         for row, text in enumerate(block, start):
-            if not (stamp := split_stamp(text)):
+            stamp = split_stamp(text)
+            if not stamp:
                 raise self._no_date(row, text)
             numbers.append(self._texts.setdefault(stamp.day, len(self._texts)))
             clock.append(stamp.nanoseconds)
@@ -129,11 +157,11 @@ class Dates:
                     days.append(readings(text)[name]())
         if whole := {name: days for name, days in found.items() if len(days) == len(texts)}:
             return whole
-        furthest = max(map(len, found.values()), default=0)
+        furthest = max(map(len, found.values()), default=0)  # the day at which the best reading fails
         raise self._no_date(int(np.argmax(self._text_of_row == furthest)), texts[furthest])
 
     def seconds(self, reading: str | None = None) -> Floats:
-        """Since the first stamp, in the likeliest reading unless one is named."""
+        """The seconds since the first stamp, in the likeliest reading unless one is named."""
         reading = next(iter(self._days)) if reading is None else reading
         days = np.array([day.toordinal() for day in self._days[reading]])
         days -= days[self._text_of_row[0]]
@@ -141,23 +169,25 @@ class Dates:
         day = _DAY * _NANO if np.ptp(days) < 50_000 else float(_DAY * _NANO)
         seconds = ((days * day)[self._text_of_row] + (self._clock - self._clock[0])) / _NANO
         if reading in YEARLESS:
-            return np.unwrap(seconds, period=_DAY * (365 + (YEARLESS[reading] % 4 == 0)))
+            days_in_year = 366 if YEARLESS[reading] % 4 == 0 else 365
+            return np.unwrap(seconds, period=_DAY * days_in_year)
         if not self._is_dated and np.ptp(seconds) < self._period:  # past midnight
             seconds[1:] -= self._period * np.cumsum(np.round(np.diff(seconds) / self._period))
         return seconds
 
     def step(self) -> float:
-        """In seconds. Where the order of day and month matters, a notice tells which was taken."""
-        steps, refusals = {}, []
+        """The step in seconds, in the likeliest reading that makes it even. A notice tells if the reading matters."""
+        steps = {}
+        refusals = {}
         for reading in self._days:
             try:
                 steps[reading] = self._step(reading)
             except InputError as error:
-                gaps = np.diff(self.seconds(reading))
-                refusals.append((np.mean(np.abs(gaps - np.median(gaps)) > 0.1 * np.abs(np.median(gaps))), error))
+                refusals[reading] = error
         if not steps:
-            raise min(refusals, key=lambda refusal: refusal[0])[1]
+            raise refusals[min(refusals, key=self._uneven_share)]
         reading, step = next(iter(steps.items()))
+        # Day first and month first are rivals even if one is uneven, as the file may have gaps.
         rivals = {steps.get(name) for name in self._days if name in ("dmy", "mdy") or name in steps}
         if reading in ORDERS and len(rivals) > 1:
             last = list(self._texts)[-1]
@@ -169,17 +199,24 @@ class Dates:
             notice("the rows run newest first and are not reversed, so the step is negative")
         return step
 
+    def _uneven_share(self, reading: str) -> float:
+        """The share of the steps that are over a tenth away from the usual one."""
+        steps = np.diff(self.seconds(reading))
+        usual = np.median(steps)
+        return float(np.mean(np.abs(steps - usual) > 0.1 * np.abs(usual)))
+
     def _step(self, reading: str) -> float:
+        """The step in one reading, which is refused if it is uneven."""
         seconds = self.seconds(reading)
-        if abs(seconds[1]) >= 28 * _DAY:  # months and years differ in length
+        if abs(seconds[1]) >= _SHORTEST_MONTH:  # months and years differ in length
             steps = np.diff(seconds)
-            if np.abs(steps).min() >= 28 * _DAY and np.ptp(steps) > 0:
+            if np.abs(steps).min() >= _SHORTEST_MONTH and np.ptp(steps) > 0:
                 months = np.array([12.0 * day.year + day.month for day in self._days[reading]])[self._text_of_row]
                 even_step(np.unwrap(months, period=12) if reading in YEARLESS else months, self._place, " months")
                 return float(steps.mean())
-        elif abs(seconds[1]) >= _DAY - 3600 and self._is_dated:  # and so do days, where the clocks are changed
+        elif abs(seconds[1]) >= _DAY - _HOUR and self._is_dated:  # and so do days, where the clocks are changed
             days = np.array([day.toordinal() for day in self._days[reading]])[self._text_of_row]
             shifts = seconds - (days - days[0]) * _DAY
-            if np.ptp(np.diff(days)) == 0 and set(np.abs(shifts)) == {0, 3600}:
+            if np.ptp(np.diff(days)) == 0 and set(np.abs(shifts)) == {0, _HOUR}:
                 return float(days[1] - days[0]) * _DAY
         return even_step(seconds, self._place, " s")
