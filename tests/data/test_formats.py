@@ -174,8 +174,8 @@ def test_a_cut_knet_record_is_refused():
 @pytest.mark.parametrize(
     ("name", "words"),
     [
-        ("trace.mseed", "miniSEED.*hpcws.seismic"),
-        ("knet.EW", "K-NET.*hpcws.seismic"),
+        ("trace.mseed", "miniSEED.*pip install obspy"),
+        ("knet.EW", "K-NET.*pip install obspy"),
         ("table.parquet", "install pyarrow"),
     ],
 )

@@ -23,7 +23,7 @@ from hpcws.data.readers.tables.columns import Choice
 from hpcws.data.readers.text.delimited import read_text
 from hpcws.data.record import Record
 
-INSTALL = "pip install 'hpcws[seismic]'"
+_INSTALL = "pip install obspy"
 # Only these are tried. Not among them: PICKLE, which runs code, and CSS, NNSA_KB_CORE and Q, which open other files.
 _BINARY = (
     *("MSEED", "SAC", "SEISAN", "Y", "SEGY", "SU", "SEG2", "WIN", "AH", "PDAS", "KINEMETRICS_EVT", "GCF", "DMX"),
@@ -79,7 +79,7 @@ def read_other(source: Source, _: Choice) -> list[Channel]:
     """The channels of a binary file that has no mark of its own, if one of ObsPy's plugins recognises it."""
     unknown = "it holds binary data in no known format; `hpcws list` shows the formats."
     if not find_spec("obspy"):
-        raise NoSeriesError(f"{unknown} If it is a seismic record, install ObsPy: {INSTALL}")
+        raise NoSeriesError(f"{unknown} If it is a seismic record, install ObsPy: {_INSTALL}")
     import shutil
     import tempfile
     from importlib.metadata import entry_points
@@ -103,7 +103,7 @@ def read_other(source: Source, _: Choice) -> list[Channel]:
 def read_waveforms(name: str, source: Source, _: Choice) -> list[Channel]:
     """The channels of a file in the format that ObsPy knows as `name`."""
     if not find_spec("obspy"):
-        raise InputError(f"it is a {_TITLES.get(name, name)} record, which needs ObsPy. Install that: {INSTALL}")
+        raise InputError(f"it is a {_TITLES.get(name, name)} record, which needs ObsPy. Install that: {_INSTALL}")
     text = "".join(source.blocks()).lstrip("\n") if name in _TEXT else ""
     for count in re.findall(_SERIES_LINE, text):
         check_sample_count(int(count))
