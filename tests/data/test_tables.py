@@ -245,6 +245,11 @@ def test_series_along_rows():
     assert read("1,5,2\n4,0,3\n", column=2, layout="rows").values.tolist() == [4, 0, 3]
 
 
+def test_series_along_rows_may_end_in_a_row_of_bare_separators():
+    assert read("1,5,2\n4,0,3\n,,\n", column=2, layout="rows").values.tolist() == [4, 0, 3]
+    assert read(lines([WAVE, NOISE, [""] * 120], ","), column=2).values.tolist() == NOISE.tolist()
+
+
 @pytest.mark.parametrize("piece", [61, 64, 257])
 @pytest.mark.parametrize(("encoding", "line_end"), [("utf-8", "\r\n"), ("utf-16", "\r"), ("utf-8-sig", "\r\r\n")])
 def test_the_cuts_between_blocks_leave_no_trace(monkeypatch, piece, encoding, line_end):

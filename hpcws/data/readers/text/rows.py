@@ -74,6 +74,7 @@ class Lines:
             if seen > MAX_SAMPLES + _HEAD_LINES:
                 raise _too_long()
         del self.head[self.count :]
+        del self.numbers[self.count :]
         self.tail = list(tail)
         stride = len(self.spread) // (2 * SURVEY_LINES) + 1
         self.spread = self.spread[::stride] or self.head[len(self.head) // 2 :]
