@@ -8,7 +8,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-from helpers.campaigns import HPCWS, TIME_LIMIT, hpcws, write_job
+from helpers.campaigns import HPCWS, TIME_LIMIT, hpcws, runs, write_job
 from helpers.paths import CHECKOUT
 
 import hpcws as api
@@ -91,8 +91,8 @@ def test_a_local_run_needs_nothing_that_macos_lacks(job, tmp_path, ranks):
     run(*HPCWS, "run", job, "--dry-run")
     run(*HPCWS, "run", job, "-o", "out", "-n", ranks, "--report")
     assert np.allclose(api.load(tmp_path / "out")["mse"], api.load(tmp_path / "linux")["mse"], rtol=1e-12, atol=0)
-    page = (tmp_path / "out" / "report" / "index.html").read_text()
-    assert "kernels: plain numba, as the native kernels are not tested with this build of Python for darwin" in page
+    (provenance,) = runs(tmp_path / "out")
+    assert "kernels: plain numba, as the native kernels are not tested" in provenance["versions"]
 
 
 def test_what_python_prints_as_it_starts_and_ends_is_taken_for_no_answer(job, tmp_path):

@@ -17,7 +17,7 @@ from hpcws.core.kernels.identity import numba_version
 
 VARIABLE = "HPCWS_KERNELS"
 
-# Add a version only when the whole test suite has passed with it.
+# Add a version only when the tests of the kernels and of the methods have passed with it.
 _TESTED_SYSTEMS = {("linux", "x86_64", "cpython", "")}  # the last is sys.abiflags
 _TESTED_PYTHONS = {(3, 11), (3, 12), (3, 13)}
 _TESTED_NUMBAS = {(0, minor) for minor in range(62, 69)}
