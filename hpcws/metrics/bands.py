@@ -1,4 +1,7 @@
-"""How good a method's pointwise 95 % band is. The interval score is that of Gneiting and Raftery (2007)."""
+"""The metric `bands`: how good a method's pointwise 95 % band is.
+
+The interval score is that of Gneiting and Raftery (2007).
+"""
 
 from typing import Any
 
@@ -12,7 +15,7 @@ _ALPHA = 0.05
 
 
 def band_quality(fit: Fit, truth: Truth, method: Any) -> dict[str, float]:
-    """Each is a mean over the samples. A fit without a band has none of them."""
+    """The coverage, width and interval score, as means over the samples. A fit without a band has none of them."""
     if fit.lower is None or fit.upper is None:
         return {}
     width = float(np.mean(fit.upper - fit.lower))

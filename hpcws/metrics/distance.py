@@ -1,4 +1,4 @@
-"""How far a fit is from that of the method named by `compare_with`."""
+"""The distances of a fit from that of the method named by `compare_with`."""
 
 import math
 
@@ -17,13 +17,16 @@ DISTANCES = {
 
 
 def distances(fit: Fit, other: Fit, truth: Truth) -> dict[str, float]:
-    """Component means exist for WS fits of the same levels."""
-    mse, other_mse = (errors(each.estimate, truth.values, truth.variance)[0] for each in (fit, other))
+    """The DISTANCES. `component_rmse` exists only between two WS fits of the same levels."""
+    mse, *_ = errors(fit.estimate, truth.values, truth.variance)
+    other_mse, *_ = errors(other.estimate, truth.values, truth.variance)
+    _, nmse_between, *_ = errors(fit.estimate, other.estimate, truth.variance)
     found = {
         "relative_mse_change": abs(mse - other_mse) / other_mse if other_mse else math.nan,
-        "reconstruction_nrmse": math.sqrt(errors(fit.estimate, other.estimate, truth.variance)[1]),
+        "reconstruction_nrmse": math.sqrt(nmse_between),
     }
-    means, other_means = (each.diagnostics.get("component_means") for each in (fit, other))
+    means = fit.diagnostics.get("component_means")
+    other_means = other.diagnostics.get("component_means")
     if isinstance(means, np.ndarray) and isinstance(other_means, np.ndarray) and means.shape == other_means.shape:
         found["component_rmse"] = math.sqrt(np.mean((means - other_means) ** 2)) / other.sigma
     return found

@@ -10,6 +10,7 @@ from hpcws.core.kernels.families import Family
 from hpcws.wavelets.scale import peak
 
 ERRORS = ("mse", "nmse", "mae", "max_error", "output_snr")
+_MSE, _NMSE, _MAE, _MAX_ERROR, _OUTPUT_SNR = range(len(ERRORS))
 
 
 def _exercise() -> None:
@@ -26,21 +27,25 @@ def errors(estimate: Floats, truth: Floats, variance: float) -> list[float]:
 
 @kernel
 def errors_by_row(deviations: Floats, variances: Floats) -> Floats:
-    """A row for each of the ERRORS, with a column for each row of deviations from a truth of that variance."""
+    """The ERRORS of many estimates, of shape (errors, estimates).
+
+    A row of `deviations` is an estimate less its truth, and `variances` has the variance of each truth.
+    """
     count, n = deviations.shape
     found = np.empty((len(ERRORS), count))
     for row in range(count):
         squares, magnitudes, spread = _sums(deviations[row])
-        found[0, row] = squares / n
-        found[1, row] = found[0, row] / variances[row]
-        found[2, row] = magnitudes / n
-        found[3, row] = peak(deviations[row])
-        found[4, row] = math.sqrt(variances[row] * (n - 1) / spread)
+        found[_MSE, row] = squares / n
+        found[_NMSE, row] = found[_MSE, row] / variances[row]
+        found[_MAE, row] = magnitudes / n
+        found[_MAX_ERROR, row] = peak(deviations[row])
+        found[_OUTPUT_SNR, row] = math.sqrt(variances[row] * (n - 1) / spread)
     return found
 
 
 @reduction
 def _sums(error: Floats) -> tuple[float, float, float]:
+    """Σ error², Σ |error| and Σ (error − its mean)²."""
     total = squares = magnitudes = spread = 0.0
     for i in range(error.size):
         total += error[i]

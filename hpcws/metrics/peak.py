@@ -1,4 +1,4 @@
-"""How far the largest magnitude is from the truth's, in size and in time."""
+"""The metric `peak`: how far the estimate's largest magnitude is from the truth's, in size and in time."""
 
 from typing import Any
 
@@ -10,10 +10,11 @@ from hpcws.metrics.truth import Truth
 
 
 def peak_errors(fit: Fit, truth: Truth, method: Any) -> dict[str, float]:
-    found, true = np.abs(fit.estimate).argmax(), np.abs(truth.values).argmax()
+    estimated_at = np.abs(fit.estimate).argmax()
+    true_at = np.abs(truth.values).argmax()
     return {
-        "peak_error": abs(abs(fit.estimate[found]) - abs(truth.values[true])),
-        "timing_error": truth.step * float(abs(found - true)),
+        "peak_error": abs(abs(fit.estimate[estimated_at]) - abs(truth.values[true_at])),
+        "timing_error": truth.step * float(abs(estimated_at - true_at)),
     }
 
 

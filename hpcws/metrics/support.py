@@ -1,4 +1,4 @@
-"""The true coefficients beyond each level's support β: by level, and then averaged over the levels."""
+"""The metric `support`: the true coefficients that lie beyond WS's support β, by level and averaged over the levels."""
 
 from typing import Any
 
@@ -10,9 +10,11 @@ from hpcws.metrics.truth import Truth
 
 
 def support_exceedance(fit: Fit, truth: Truth, method: Any) -> dict[str, Any]:
-    beta, coefficients = fit.diagnostics["beta"], truth.coefficients(method.wavelet)
-    sizes = coefficients.size >> np.arange(beta.size, 0, -1)
-    details, starts = coefficients[sizes[0] :], sizes - sizes[0]
+    beta = fit.diagnostics["beta"]
+    coefficients = truth.coefficients(method.wavelet)
+    sizes = coefficients.size >> np.arange(beta.size, 0, -1)  # of the levels that were shrunk, the coarsest first
+    details = coefficients[sizes[0] :]
+    starts = sizes - sizes[0]
     outside = np.abs(details) > np.repeat(beta, sizes)
     share = np.add.reduceat(outside.astype(float), starts) / sizes
     energy = np.add.reduceat(details**2, starts)

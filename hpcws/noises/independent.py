@@ -1,4 +1,4 @@
-"""Noise whose samples are independent and alike."""
+"""Noises whose samples are independent and identically distributed."""
 
 import math
 
@@ -9,10 +9,14 @@ from hpcws.core.parts import BuiltIn, Options, option
 
 
 class StudentOptions(Options):
+    """The options of noise from Student's t."""
+
     df: float = option(3.0, "the degrees of freedom, above 2 so that there is a variance", gt=2)
 
 
 class ContaminatedOptions(Options):
+    """The options of normal noise with a share of outliers."""
+
     share: float = option(0.05, "the probability of an outlier, from 0 to 1", ge=0, le=1)
     ratio: float = option(5.0, "the outliers' SD over that of the other samples, from 1 to 1e6", ge=1, le=1e6)
 
@@ -30,8 +34,9 @@ def student(truth: Floats, sigma: float, rng: np.random.Generator, df: float) ->
 
 
 def contaminated(truth: Floats, sigma: float, rng: np.random.Generator, share: float, ratio: float) -> Floats:
-    usual = sigma / math.sqrt(1 - share + share * ratio**2)
-    return np.where(rng.random(truth.size) < share, ratio * usual, usual) * rng.standard_normal(truth.size)
+    usual_sd = sigma / math.sqrt(1 - share + share * ratio**2)
+    is_outlier = rng.random(truth.size) < share
+    return np.where(is_outlier, ratio * usual_sd, usual_sd) * rng.standard_normal(truth.size)
 
 
 PARTS = [

@@ -9,11 +9,15 @@ _MOST_COUNTS = 1e12  # beyond it NumPy's Poisson sampler loses accuracy, and the
 
 
 class VaryingOptions(Options):
+    """The options of normal noise whose SD rises and falls over the signal."""
+
     ratio: float = option(5.0, "the largest SD over the smallest, from 1 to 1e6", ge=1, le=1e6)
     cycles: float = option(1.0, "how often the SD rises and falls over the signal, from 0.5 on", ge=0.5, le=1e6)
 
 
 class PoissonOptions(Options):
+    """The options of Poisson noise."""
+
     background: float = option(0.0, "an intensity to add throughout, in SDs of the signal, from 0 on", ge=0, le=1e12)
 
 
@@ -23,13 +27,16 @@ def varying(truth: Floats, sigma: float, rng: np.random.Generator, ratio: float,
 
 
 def poisson(truth: Floats, sigma: float, rng: np.random.Generator, background: float) -> Floats:
-    """The signal, lifted to 0 if it falls below, is an intensity. One count is worth as much as gives that σ."""
+    """The noise of counts whose intensity is the signal, lifted to 0 if it falls below.
+
+    The size of one count, in the signal's units, is chosen so that the noise's mean variance is σ².
+    """
     intensity = truth - min(truth.min(), 0) + background * truth.std(ddof=1)
-    worth = sigma**2 / intensity.mean()
-    expected = intensity / worth
+    count_size = sigma**2 / intensity.mean()
+    expected = intensity / count_size
     if expected.max() > _MOST_COUNTS:
-        return worth * np.sqrt(expected) * rng.standard_normal(truth.size)
-    return worth * (rng.poisson(expected) - expected)
+        return count_size * np.sqrt(expected) * rng.standard_normal(truth.size)
+    return count_size * (rng.poisson(expected) - expected)
 
 
 PARTS = [

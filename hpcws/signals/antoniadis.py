@@ -9,8 +9,11 @@ import numpy as np
 from hpcws.core.arrays import Floats
 from hpcws.core.parts import BuiltIn
 
+# Angles: the height at each corner's place.
 _CORNERS = {0: 0.5, 0.15: 0.8, 0.2: 0.2, 0.5: 0.2, 0.6: 0.8, 0.65: 0.3, 0.85: 0.2, 1: 0.5}
+# Parabolas: the coefficient of the parabola that sets in at each place.
 _BENDS = {0.1: -30, 0.2: 60, 0.3: -30, 0.35: 500, 0.37: -1000, 0.41: 1000, 0.43: -500, 0.5: 7.5, 0.7: -15, 0.9: 7.5}
+# Spikes: the place, height and sharpness of each.
 _SPIKES = ((0.23, 1, 500), (0.33, 2, 2000), (0.47, 4, 8000), (0.69, 3, 16000), (0.83, 1, 32000))
 
 
@@ -54,6 +57,7 @@ def corner(x: Floats) -> Floats:
 
 
 def _with_range(values: Floats, wanted: float) -> Floats:
+    """The values, scaled so that the largest exceeds the smallest by `wanted`."""
     return values * (wanted / (np.ptp(values) or 1.0))
 
 

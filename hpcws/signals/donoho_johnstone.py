@@ -7,6 +7,7 @@ import numpy as np
 from hpcws.core.arrays import Floats
 from hpcws.core.parts import BuiltIn
 
+# Blocks has its steps, and Bumps its bumps of these heights and widths, at the same places.
 _PLACES = (0.10, 0.13, 0.15, 0.23, 0.25, 0.40, 0.44, 0.65, 0.76, 0.78, 0.81)
 _STEPS = (4, -5, 3, -4, 5, -4.2, 2.1, 4.3, -3.1, 2.1, -4.2)
 _HEIGHTS = (4, 5, 3, 4, 5, 4.2, 2.1, 4.3, 3.1, 5.1, 4.2)
@@ -14,7 +15,7 @@ _WIDTHS = (0.005, 0.005, 0.006, 0.010, 0.010, 0.030, 0.010, 0.010, 0.005, 0.008,
 
 
 def grid(n: int) -> Floats:
-    """x = (i − 1)/(n − 1), i = 1 … n."""
+    """The points at which a signal is sampled: x = (i − 1)/(n − 1), i = 1 … n."""
     return np.arange(n) / (n - 1)
 
 

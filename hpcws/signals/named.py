@@ -1,4 +1,4 @@
-"""A built-in signal by its name, for users."""
+"""`hpcws.signal`, which gives a user a built-in signal by its name."""
 
 import operator
 

@@ -11,13 +11,15 @@ _ECG = "the electrocardiogram that comes with PyWavelets"
 
 
 class Recorded(BuiltIn):
-    """Its function takes no x, and gives a Record."""
+    """A built-in signal of one length. Its function takes no x, and gives a Record."""
 
 
 def synthetic_quake() -> Record:
     """An invented accelerogram of the paper's length and step: filtered noise under a P- and an S-wave envelope."""
-    n, step = 15_400, 0.005
-    time, frequency = step * np.arange(n), np.fft.rfftfreq(n, step)
+    n = 15_400
+    step = 0.005  # seconds
+    time = step * np.arange(n)
+    frequency = np.fft.rfftfreq(n, step)
     white = np.random.RandomState(1).standard_normal((2, n))  # the one generator whose stream NumPy never changes
 
     def wave(source: Floats, resonance: float, onset: float, rise: float) -> Floats:
@@ -28,7 +30,9 @@ def synthetic_quake() -> Record:
         envelope = age * np.exp(1 - age) + 0.1 * np.tanh(age) * np.exp(-age / 8) + 1e-3
         return envelope * np.fft.irfft(np.fft.rfft(source) * ground * band, n)
 
-    motion = 0.15 * wave(white[0], 6, 20, 2.5) + wave(white[1], 2, 31, 2)
+    p_wave = wave(white[0], resonance=6, onset=20, rise=2.5)
+    s_wave = wave(white[1], resonance=2, onset=31, rise=2)
+    motion = 0.15 * p_wave + s_wave
     return Record(50 * motion / np.abs(motion).max(), step, "cm/s^2", _QUAKE)
 
 

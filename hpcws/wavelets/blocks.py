@@ -1,4 +1,4 @@
-"""The transform of the built-in methods, for users' own methods."""
+"""`hpcws.dwt` and `hpcws.idwt`: the transform of the built-in methods, for users' own methods."""
 
 from typing import Any
 
@@ -6,7 +6,6 @@ import numpy as np
 
 from hpcws.core.arrays import Floats, as_signal
 from hpcws.core.errors import InputError
-from hpcws.core.kernels.families import Family
 from hpcws.wavelets.filters import wavelet_name
 from hpcws.wavelets.transform import decompose, reconstruct
 
@@ -66,9 +65,8 @@ def idwt(c: Any, wavelet: str = "db10", n: int | None = None) -> Floats:
     size = coefficients.size
     if size & (size - 1):
         raise InputError(f"idwt was given {size:,} coefficients, which is no power of two. Pass all that dwt returned.")
-    if n is not None and (isinstance(n, bool) or not isinstance(n, int | np.integer) or not 1 <= n <= size):
+    if n is None:
+        n = size
+    elif isinstance(n, bool) or not isinstance(n, int | np.integer) or not 1 <= n <= size:
         raise InputError(f"idwt: n = {n!r} is not allowed. Give the signal's length, a whole number up to {size:,}.")
-    return reconstruct(coefficients, wavelet_name(wavelet), size if n is None else n)
-
-
-FAMILY = Family("transform", lambda: idwt(dwt([0.0, 1.0])))
+    return reconstruct(coefficients, wavelet_name(wavelet), n)

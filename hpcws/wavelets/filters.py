@@ -8,7 +8,7 @@ import pywt
 from hpcws.core.arrays import Floats
 from hpcws.core.errors import InputError, match_name
 
-_REVERSED = {"sym4", "sym5", "sym6", "sym7", "sym10"}
+_REVERSED = {"sym4", "sym5", "sym6", "sym7", "sym10"}  # wavethresh has these as PyWavelets' dec_lo, not its rec_lo
 
 
 @cache
@@ -26,14 +26,24 @@ def wavelet_name(word: object) -> str:
 
 @cache
 def _matched(word: str) -> str:
-    folded = word.casefold()
-    if folded.startswith(("bior", "rbio")) or folded == "dmey" or folded in pywt.wavelist(kind="continuous"):
-        what = {"bior": "biorthogonal", "rbio": "biorthogonal", "dmey": "only nearly orthogonal"}
+    kind = _unsuitable_kind(word.casefold())
+    if kind:
         raise InputError(
-            f"the wavelet '{word}' is {what.get(folded[:4], 'continuous')}, and an orthogonal one is needed, since "
+            f"the wavelet '{word}' is {kind}, and an orthogonal one is needed, since "
             "only that leaves white noise white. Choose haar, dbN, symN or coifN; sym8 is nearly symmetric."
         )
     return match_name(word, wavelet_names(), "wavelet")
+
+
+def _unsuitable_kind(name: str) -> str | None:
+    """What the wavelet is, if PyWavelets has it but it is not orthogonal."""
+    if name.startswith(("bior", "rbio")):
+        return "biorthogonal"
+    if name == "dmey":
+        return "only nearly orthogonal"
+    if name in pywt.wavelist(kind="continuous"):
+        return "continuous"
+    return None
 
 
 @cache

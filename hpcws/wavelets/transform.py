@@ -14,6 +14,9 @@ from hpcws.core.arrays import Floats
 from hpcws.core.jit import kernel
 from hpcws.wavelets.filters import low_pass
 
+# The rows of `_phases`: the filter's even and odd taps, as they are or reversed, and the even ones negated.
+_EVEN, _ODD, _EVEN_REVERSED, _ODD_REVERSED, _MINUS_EVEN, _MINUS_EVEN_REVERSED = range(6)
+
 
 def pad(y: Floats) -> Floats:
     """Extend to a power of two with the signal's own tail, reversed."""
@@ -55,21 +58,23 @@ def _filter_pair(
 
 @kernel
 def _phases(h: Floats) -> Floats:
-    """The even taps, the odd taps, each of them reversed, and the negated even taps, plain and reversed."""
+    """The polyphase parts of the filter, one to a row."""
     pairs = h.size // 2
     taps = np.empty((6, pairs))
     for p in range(pairs):
         back = pairs - 1 - p
-        taps[0, p] = taps[2, back] = h[2 * p]
-        taps[1, p] = taps[3, back] = h[2 * p + 1]
-        taps[4, p] = taps[5, back] = -h[2 * p]
+        taps[_EVEN, p] = taps[_EVEN_REVERSED, back] = h[2 * p]
+        taps[_ODD, p] = taps[_ODD_REVERSED, back] = h[2 * p + 1]
+        taps[_MINUS_EVEN, p] = taps[_MINUS_EVEN_REVERSED, back] = -h[2 * p]
     return taps
 
 
 @kernel
 def forward(y: Floats, h: Floats) -> Floats:
     """Transform `y`, whose length is a power of two, down to one scaling coefficient."""
-    taps, margin, half = _phases(h), h.size // 2 - 1, y.size // 2
+    taps = _phases(h)
+    margin = h.size // 2 - 1
+    half = y.size // 2
     out = y.copy()
     even, odd = np.empty(half + 2 * margin), np.empty(half + 2 * margin)
     even_body, odd_body = even[margin:], odd[margin:]
@@ -78,8 +83,8 @@ def forward(y: Floats, h: Floats) -> Floats:
             even_body[k], odd_body[k] = out[2 * k], out[2 * k + 1]
         _wrap(even, half, margin)
         _wrap(odd, half, margin)
-        _filter_pair(even_body, odd_body, taps[0], taps[1], out, half)
-        _filter_pair(even, odd, taps[3], taps[5], out[half:], half)
+        _filter_pair(even_body, odd_body, taps[_EVEN], taps[_ODD], out, half)
+        _filter_pair(even, odd, taps[_ODD_REVERSED], taps[_MINUS_EVEN_REVERSED], out[half:], half)
         half //= 2
     return out
 
@@ -87,20 +92,22 @@ def forward(y: Floats, h: Floats) -> Floats:
 @kernel
 def inverse(coefficients: Floats, h: Floats) -> Floats:
     """The transpose, and so the inverse, of `forward`."""
-    taps, margin, most = _phases(h), h.size // 2 - 1, coefficients.size // 2
+    taps = _phases(h)
+    margin = h.size // 2 - 1
+    finest_size = coefficients.size // 2
     out = coefficients.copy()
-    smooth, detail = np.empty(most + 2 * margin), np.empty(most + 2 * margin)
+    smooth, detail = np.empty(finest_size + 2 * margin), np.empty(finest_size + 2 * margin)
     smooth_body, detail_body = smooth[margin:], detail[margin:]
-    even, odd = np.empty(most), np.empty(most)
+    even, odd = np.empty(finest_size), np.empty(finest_size)
     half = 1
-    while half <= most:
+    while half <= finest_size:
         level = out[half:]
         for k in range(half):
             smooth_body[k], detail_body[k] = out[k], level[k]
         _wrap(smooth, half, margin)
         _wrap(detail, half, margin)
-        _filter_pair(smooth, detail_body, taps[2], taps[1], even, half)
-        _filter_pair(smooth, detail_body, taps[3], taps[4], odd, half)
+        _filter_pair(smooth, detail_body, taps[_EVEN_REVERSED], taps[_ODD], even, half)
+        _filter_pair(smooth, detail_body, taps[_ODD_REVERSED], taps[_MINUS_EVEN], odd, half)
         for k in range(half):
             out[2 * k], out[2 * k + 1] = even[k], odd[k]
         half *= 2

@@ -1,3 +1,5 @@
+"""The built-in metrics, and the storing of users' metrics and diagnostics."""
+
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -27,7 +29,7 @@ metric.own.function = "mine.py:own"
 """
 
 
-def test_metrics_on_cases_worked_by_hand():
+def test_metrics_on_cases_with_known_answers():
     truth = Truth(np.array([0.0, -4, 1, 0]), step=0.5)
     assert peak_errors(Fit(np.array([0.0, 1, 0, 3])), truth, None) == {"peak_error": 1, "timing_error": 1}
 
@@ -62,14 +64,14 @@ def test_a_users_metric_is_given_what_it_asks_for(cli):
     source = """
 def own(estimate, truth, y, fit, true_sigma, power=1):
     loss, raw = np.mean(abs(estimate - truth) ** power), np.mean((y - truth) ** 2)
-    return {"loss": loss, "raw": raw, "s": fit.sigma, "told": true_sigma}
+    return {"loss": loss, "raw": raw, "s": fit.sigma, "known": true_sigma}
 """
     cli("run", write(JOB + "metric.own.power = 2", source))
     fits = hpcws.load("results/job")
     assert fits["loss"].tolist() == pytest.approx(fits["mse"].tolist())
     assert fits["raw"].tolist() == pytest.approx(fits.query("method == 'Noisy'")["mse"].repeat(2).tolist())
     assert fits["s"].equals(fits["sigma"])
-    assert fits["told"].tolist() == pytest.approx([hpcws.signal("Blocks", 32).std(ddof=1) / 2] * 12)
+    assert fits["known"].tolist() == pytest.approx([hpcws.signal("Blocks", 32).std(ddof=1) / 2] * 12)
 
 
 @pytest.mark.parametrize(
@@ -133,7 +135,7 @@ def own(estimate, truth): return estimate[0]
 
 
 @pytest.mark.parametrize(("count", "width", "stored"), [(16, 11, 16), (17, 3, 16), (5, 48, 3)])
-def test_diagnostics_that_find_no_room_are_not_dropped_in_silence(cli, count, width, stored):
+def test_diagnostics_that_do_not_fit_the_record_are_not_dropped_in_silence(cli, count, width, stored):
     source = f"def fit(y): return hpcws.Fit(y, diagnostics={{f'd{{k:0{width - 1}}}': k for k in range({count})}})"
     cli("run", write(JOB + 'method.mine.function = "mine.py:fit"', source), "--set=methods=mine", "--set=metrics=mse")
     fit = hpcws.load("results/job").iloc[0]

@@ -108,10 +108,10 @@ def test_varying_noise_is_normal_with_its_profile():
 def test_poisson_noise_makes_whole_counts_of_the_right_law(lowest, background, lift):
     truth = lowest + np.array([0.0, 2, 4])
     intensity = truth + lift
-    worth = SIGMA**2 / intensity.mean()
-    counts = (draws("poisson", truth, 4000, background=background) + intensity) / worth
+    count_size = SIGMA**2 / intensity.mean()
+    counts = (draws("poisson", truth, 4000, background=background) + intensity) / count_size
     np.testing.assert_allclose(counts, counts.round(), atol=1e-9)
-    law = stats.poisson(intensity[1:] / worth)
+    law = stats.poisson(intensity[1:] / count_size)
     for count in law.ppf([[0.05], [0.5], [0.98]]):
         assert agrees(counts[:, 1:].round() <= count, law.cdf(count))
 
@@ -121,9 +121,9 @@ def test_poisson_noise_keeps_its_variance_at_any_snr():
 
 
 @given(st.integers(2, 12), st.integers(0, 30), st.integers(0, 2**32))
-def test_all_stretches_of_a_record_together_have_mean_zero_and_variance_sigma_squared(n, spare, seed):
-    record = 100 + np.random.default_rng(seed).normal(size=n + spare) * np.arange(1, n + spare + 1)
-    stretches = np.array([RecordedNoise(record, n).cut(start, SIGMA) for start in range(spare + 1)])
+def test_all_stretches_of_a_record_together_have_mean_zero_and_variance_sigma_squared(n, extra, seed):
+    record = 100 + np.random.default_rng(seed).normal(size=n + extra) * np.arange(1, n + extra + 1)
+    stretches = np.array([RecordedNoise(record, n).cut(start, SIGMA) for start in range(extra + 1)])
     assert [stretches.mean(), np.mean(stretches**2)] == pytest.approx([0, SIGMA**2], abs=1e-9)
     assert np.corrcoef(stretches[-1], record[-n:])[0, 1] == pytest.approx(1)
 

@@ -1,3 +1,5 @@
+"""The built-in signals against their published formulas."""
+
 import math
 
 import numpy as np
@@ -11,7 +13,7 @@ def warp(x):
     return (1 - math.cos(math.pi * x)) / 2
 
 
-# Worked by hand from the published formulas.
+# Worked out from the published formulas.
 @pytest.mark.parametrize(
     ("name", "values"),
     {

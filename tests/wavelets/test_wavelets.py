@@ -1,3 +1,5 @@
+"""The transform against wavethresh and PyWavelets, and the noise scale against NumPy."""
+
 import numpy as np
 import pytest
 import pywt
@@ -57,7 +59,7 @@ def test_vector_functions_equal_libm(x, positive, angle):
     assert vecmath.sin_cos(angle) == pytest.approx((np.sin(angle), np.cos(angle)), abs=1e-15)
 
 
-def test_univ_written_on_the_building_blocks_equals_the_built_in_one():
+def test_univ_written_on_dwt_and_idwt_equals_the_built_in_one():
     y = np.array(REFERENCES["bumps-256-1"]["y"])[:200]
     y.flags.writeable = False
     c = dwt(y, "SYM8")
@@ -84,6 +86,6 @@ def test_univ_written_on_the_building_blocks_equals_the_built_in_one():
         (lambda: idwt([1, 2], n=1.5), "whole number"),
     ],
 )
-def test_the_building_blocks_name_what_is_wrong(call, cause):
+def test_dwt_and_idwt_name_what_is_wrong(call, cause):
     with pytest.raises(hpcws.InputError, match=cause):
         call()
