@@ -1,4 +1,7 @@
-"""The paper's theory for given hyperparameters, on the kernels that the estimators use. All of `__all__` is public."""
+"""The paper's theory of the WS rule for given hyperparameters: its slabs, its posterior and its risk.
+
+It runs on the kernels that the estimators use. All of `__all__` is public.
+"""
 
 import math
 from dataclasses import dataclass
@@ -22,9 +25,13 @@ __all__ = ["Posterior", "Risk", "risk", "semicircle_density", "shrinkage", "wend
 
 _NOISE_LAWS = ("gaussian", "laplace")
 _TAIL = 30  # standard deviations of the noise; a Laplace tail beyond them holds 4e-19
+_PANEL_WIDTH = 0.25  # in standard deviations
+_PANEL_NODES = 8
 
 
 class _Hyperparameters(StrictModel):
+    """The arguments that define a rule, with their allowed ranges."""
+
     pi: float = Field(0.5, ge=0, le=1, description="a spike probability from 0 to 1")
     omega: float = Field(0.5, ge=0, le=1, description="a Wendland weight from 0 to 1")
     beta: float = Field(gt=0, description="a support above 0")
@@ -35,7 +42,7 @@ class _Hyperparameters(StrictModel):
 
 @dataclass(frozen=True)
 class Posterior:
-    """What `shrinkage` gives. Every attribute is an array of the shape of d.
+    """The posterior of θ, as `shrinkage` gives it. Every attribute is an array of the shape of d.
 
     Attributes:
         mean: E(θ | d), the estimate.
@@ -59,7 +66,7 @@ class Posterior:
 
 @dataclass(frozen=True)
 class Risk:
-    """What `risk` gives. Every attribute is an array of the shape of θ.
+    """The pointwise error of a rule, as `risk` gives it. Every attribute is an array of the shape of θ.
 
     Attributes:
         bias: E(estimate) − θ.
@@ -153,12 +160,16 @@ def shrinkage(
     rule = _checked(pi=pi, omega=omega, beta=beta, sigma=sigma, likelihood=likelihood, quadrature=quadrature)
     observed = _finite(d, "d")
     load_kernels("WS-G")
-    table, mean = np.empty((kernels.ROWS, observed.size)), np.empty(observed.size)
-    laplace, nodes = rule.likelihood == "laplace", kernels.rule_for(rule.quadrature)
+    table = np.empty((kernels.ROWS, observed.size))
+    mean = np.empty(observed.size)
+    laplace = rule.likelihood == "laplace"
+    nodes = kernels.rule_for(rule.quadrature)
     kernels.tabulate(observed.flatten(), rule.sigma, rule.beta, 1 - rule.pi, rule.omega, laplace, nodes, table, 0)
     kernels.posterior_means(table, 0, rule.omega, mean)
     weights = table[: kernels.MEAN_WENDLAND] * np.array([[1], [rule.omega], [1 - rule.omega]])
-    rows = (mean, *(weights / weights.sum(axis=0)), *table[kernels.MEAN_WENDLAND :])
+    probabilities = weights / weights.sum(axis=0)
+    slab_means = table[kernels.MEAN_WENDLAND :]
+    rows = (mean, *probabilities, *slab_means)
     return Posterior(*(row.reshape(observed.shape) for row in rows))
 
 
@@ -191,20 +202,20 @@ def risk(
     """
     rule = _checked(pi=pi, omega=omega, beta=beta, sigma=sigma, likelihood=likelihood)
     truths = _finite(theta, "theta")
-    errors, weights = _noise_rule(match_name(noise, _NOISE_LAWS, "noise law"))
+    errors, weights = _noise_quadrature(match_name(noise, _NOISE_LAWS, "noise law"))
     results = np.empty((3, truths.size))
     for index, truth in enumerate(truths.flat):
         miss = shrinkage(truth + rule.sigma * errors, **rule.model_dump()).mean - truth
         bias = weights @ miss
-        results[:, index] = bias, weights @ (miss - bias) ** 2, weights @ miss**2
+        variance = weights @ (miss - bias) ** 2
+        results[:, index] = bias, variance, weights @ miss**2
     return Risk(*(row.reshape(truths.shape) for row in results))
 
 
-def _noise_rule(noise: str) -> tuple[Floats, Floats]:
+def _noise_quadrature(noise: str) -> tuple[Floats, Floats]:
     """Nodes and weights for an expectation under unit-variance noise. Panels meet at the Laplace density's kink."""
-    width = 0.25
-    nodes, weights = legendre_rule(8) * width
-    starts = np.arange(-_TAIL, _TAIL, width)
+    nodes, weights = legendre_rule(_PANEL_NODES) * _PANEL_WIDTH
+    starts = np.arange(-_TAIL, _TAIL, _PANEL_WIDTH)
     errors = np.add.outer(starts, nodes).ravel()
     if noise == "laplace":
         density = np.exp(-math.sqrt(2) * np.abs(errors)) / math.sqrt(2)
@@ -220,9 +231,8 @@ def _density(shape: Any, theta: ArrayLike, beta: float) -> Floats:
 
 
 def _checked(**hyperparameters: Any) -> _Hyperparameters:
-    return validated(
-        _Hyperparameters, {key: plain(value) for key, value in hyperparameters.items()}, "hpcws.theory", "argument"
-    )
+    values = {key: plain(value) for key, value in hyperparameters.items()}
+    return validated(_Hyperparameters, values, "hpcws.theory", "argument")
 
 
 def _finite(values: ArrayLike, name: str) -> Floats:

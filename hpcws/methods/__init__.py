@@ -1,1 +1,15 @@
-"""The estimators and the table of their names."""
+"""The built-in methods, which estimate a signal from a noisy observation of it.
+
+A call of `hpcws.denoise` passes through these files:
+
+    denoising.py    checks the user's series and options
+    catalogue.py    finds the method by its name, and loads its kernels
+    options.py      has the options that several methods share
+    decimated.py    transforms the series, applies the method's rule, and transforms back
+    the rule        thresholding.py, bams.py, blockjs.py, ebayes.py, nlp/ or ws/; the last two use chebyshev.py
+    fit.py          holds the result
+    checks/         warns where the series breaks what the method assumes
+
+tieb/ has transforms of its own, and noisy.py needs none. A campaign calls a method's function directly, and gathers
+the fits in an `Attempts` (attempts.py).
+"""

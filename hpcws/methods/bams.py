@@ -1,6 +1,9 @@
-"""BAMS (Vidakovic and Ruggeri, 2001).
+"""BAMS, the Bayesian adaptive multiresolution shrinker of Vidakovic and Ruggeri (2001).
 
-The posterior mean under a Laplace likelihood of rate a = √2/s and the prior ε·δ₀ + (1 − ε)·Laplace of rate c = 1/τ.
+A detail coefficient d is replaced by the posterior mean of its true value θ. The likelihood is a Laplace density with
+standard deviation s, and the prior is ε·δ₀ + (1 − ε)·Laplace of scale τ, where ε = 1 − (j − j0 + 1)^−1.5 at level j.
+
+The kernels work in units of s: z = |d|/s, the likelihood's rate is a = √2, and the prior's rate is c = s/τ.
 """
 
 import math
@@ -11,24 +14,29 @@ from hpcws.core.arrays import Floats
 from hpcws.core.jit import inline, kernel, reduction
 from hpcws.core.parts import BuiltIn, Field
 from hpcws.core.vecmath import exp, horner
-from hpcws.methods.decimated import Findings, decimated
+from hpcws.methods.decimated import RuleResult, decimated
 from hpcws.methods.options import LevelOptions, SigmaOptions
 from hpcws.wavelets.scale import scale_floor
 
+# The Taylor coefficients of ∫₀¹ t·e^(−xt) dt, the highest power first, and the x below which they are used.
 _RAMP_SERIES = tuple((-1) ** k / (math.factorial(k) * (k + 2)) for k in range(11, -1, -1))
+_SERIES_BELOW = 0.25
+_LEAST_PRIOR_SHARE = 1e-6  # τ² is at least this share of s²
 
 
 class BamsOptions(SigmaOptions, LevelOptions):
+    """The options of BAMS. A known `sigma` takes the place of s."""
+
     @property
     def shortest(self) -> int:
         return max(super().shortest, 5)  # the finest level needs quartiles
 
 
 @decimated
-def fit(coefficients: Floats, y: Floats, options: BamsOptions) -> Findings:
-    """s is the standard deviation of the Laplace likelihood, so a known σ takes its place."""
-    s = max(options.sigma or _quartile_scale(coefficients[coefficients.size // 2 :]), scale_floor(coefficients))
-    tau = math.sqrt(max(_variance(y) - s**2, 1e-6 * s**2))
+def fit(coefficients: Floats, y: Floats, options: BamsOptions) -> RuleResult:
+    finest = coefficients[coefficients.size // 2 :]
+    s = max(options.sigma or _quartile_scale(finest), scale_floor(coefficients))
+    tau = math.sqrt(max(_variance(y) - s**2, _LEAST_PRIOR_SHARE * s**2))
     _shrink_levels(coefficients, options.j0, s, tau)
     return s, (), {"tau": tau}
 
@@ -41,32 +49,51 @@ def _quartile_scale(finest: Floats) -> float:
 @inline
 def _decay_integrals(x: float) -> tuple[float, float, float]:
     """e^(−x), ∫₀¹ e^(−xt) dt and ∫₀¹ t·e^(−xt) dt. The series carries them across the singularity at x = 0."""
-    decay, inverse = exp(-x), 1 / max(x, 0.25)
-    ramp = horner(_RAMP_SERIES, min(x, 0.25)) if x < 0.25 else ((1 - decay) * inverse - decay) * inverse
+    decay = exp(-x)
+    inverse = 1 / max(x, _SERIES_BELOW)
+    if x < _SERIES_BELOW:
+        ramp = horner(_RAMP_SERIES, min(x, _SERIES_BELOW))
+    else:
+        ramp = ((1 - decay) * inverse - decay) * inverse
     return decay, decay + x * ramp, ramp
 
 
 @inline
 def posterior_mean(d: float, s: float, tau: float, epsilon: float) -> float:
-    """The integrals over θ < 0, 0 < θ < |d| and θ > |d|, all divided by e^(−min(a, c)·|d|) against underflow."""
-    a, c, z = math.sqrt(2), s / tau, abs(d) / s
+    """E(θ | d), from the integrals over θ < 0, 0 < θ < |d| and θ > |d|.
+
+    All are divided by e^(−min(a, c)·z) against underflow.
+    """
+    a = math.sqrt(2)
+    c = s / tau
+    z = abs(d) / s
     decay, flat, ramp = _decay_integrals(abs(a - c) * z)
-    at_zero, at_d, between = (decay, 1.0, flat - ramp) if c <= a else (1.0, decay, ramp)
+    if c <= a:
+        at_zero = decay
+        at_d = 1.0
+        between = flat - ramp
+    else:
+        at_zero = 1.0
+        at_d = decay
+        between = ramp
     tail = 1 / (a + c)
     mass = (at_zero + at_d) * tail + z * flat
-    first = z * ((a - c) * flat * tail**2 + at_d * tail + z * between)
+    first_moment = z * ((a - c) * flat * tail**2 + at_d * tail + z * between)
     slab = (1 - epsilon) * c / 2
-    return math.copysign(s * slab * first / (epsilon * at_zero + slab * mass), d)
+    return math.copysign(s * slab * first_moment / (epsilon * at_zero + slab * mass), d)
 
 
 @kernel
 def _shrink_levels(coefficients: Floats, j0: int, s: float, tau: float) -> None:
-    size, rank = 1 << j0, 1.0
+    size = 1 << j0
+    rank = 1.0  # j − j0 + 1
     while size < coefficients.size:
-        details, epsilon = coefficients[size:], 1 - rank**-1.5
+        details = coefficients[size:]
+        epsilon = 1 - rank**-1.5
         for k in range(size):
             details[k] = posterior_mean(details[k], s, tau, epsilon)
-        size, rank = 2 * size, rank + 1
+        size *= 2
+        rank += 1
 
 
 @reduction

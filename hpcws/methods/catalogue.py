@@ -1,9 +1,12 @@
-"""The list of built-in methods. Each is called as function(y, options), gives a Fit and must not change y."""
+"""The list of built-in methods, and the loading of their kernels.
+
+A method is called as function(y, options), gives a Fit, and must not change y.
+"""
 
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import cache, partial
-from typing import Literal, get_args, get_origin
+from typing import Any, Literal, get_args, get_origin
 
 import numpy as np
 
@@ -33,6 +36,7 @@ METHODS = Catalogue(
 
 
 def check_length(options: Options, length: int, where: str) -> None:
+    """Refuse a signal that is too short for a method with these options. `where` names the method in the message."""
     if length < options.shortest:
         remedy = "a longer signal or a smaller j0" if getattr(options, "j0", 0) else "a longer signal"
         raise InputError(f"{where} needs at least {options.shortest} samples and got {length}. Use {remedy}.")
@@ -57,7 +61,8 @@ def load_kernels(name: str) -> Callable[..., Fit]:
 
 @cache
 def _family(module: str) -> Family:
-    return Family(module.split(".")[2], cache(partial(_exercise, module)))
+    label = module.split(".")[2]  # the file or package within hpcws.methods
+    return Family(label, cache(partial(_exercise, module)))
 
 
 def _exercise(module: str) -> None:
@@ -68,12 +73,16 @@ def _exercise(module: str) -> None:
         defaults = method.settings({})
         function(y, defaults)
         for name, field in method.option_fields.items():
-            choices = (False, True) if field.type is bool else get_args(field.type) if _is_choice(field.type) else ()
-            for choice in choices:
+            for choice in _choices(field.type):
                 if choice != getattr(defaults, name):
                     with suppress(InputError):  # the choice wants other data or options
                         function(y, method.settings({name: choice}))
 
 
-def _is_choice(kind: object) -> bool:
-    return get_origin(kind) is Literal
+def _choices(option_type: object) -> tuple[Any, ...]:
+    """The values of an option that is a bool or a Literal; none for any other."""
+    if option_type is bool:
+        return False, True
+    if get_origin(option_type) is Literal:
+        return get_args(option_type)
+    return ()

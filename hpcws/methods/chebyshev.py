@@ -1,7 +1,9 @@
-"""Polynomials through Chebyshev's nodes on [−1, 1].
+"""Interpolation by a polynomial through Chebyshev's nodes on [−1, 1].
 
-They equal a function that is analytic near the interval but for rounding, so that a costly function of a coefficient
-need be worked out only at the nodes, however many coefficients a level has.
+If a function is analytic near the interval, the polynomial equals it but for rounding. A costly function of a wavelet
+coefficient then need be worked out only at the nodes, however many coefficients a level has.
+
+T_j is the Chebyshev polynomial of degree j, and a series is the array of the coefficients of T_0, T_1, and so on.
 """
 
 import math
@@ -12,7 +14,7 @@ from hpcws.core.arrays import Floats
 from hpcws.core.jit import inline, kernel, reduction
 from hpcws.core.vecmath import total_of
 
-COUNT = 32
+COUNT = 32  # of nodes, and of terms in a series
 _ANGLES = [math.pi * (i + 0.5) / COUNT for i in range(COUNT)]
 NODES = np.array([math.cos(angle) for angle in _ANGLES])
 # Row j turns the values at the nodes into the coefficient of T_j.
@@ -29,7 +31,7 @@ def _coefficient(values: Floats, j: int) -> float:
 
 @kernel
 def series_of(values: Floats) -> Floats:
-    """The coefficients of T_0, T_1, … in the polynomial that has these values at the nodes."""
+    """The series of the polynomial that has these values at the nodes."""
     series = np.empty(COUNT)
     for j in range(COUNT):
         series[j] = _coefficient(values, j)
@@ -44,7 +46,10 @@ def remainder(series: Floats) -> float:
 
 @kernel
 def evaluate(series: Floats, x: Floats, out: Floats) -> None:
-    """Clenshaw's recurrence. Eight terms a pass unroll, and the loop over x then vectorises."""
+    """Fill `out` with the polynomial's values at x, by Clenshaw's recurrence.
+
+    A pass takes eight terms, which unroll, so that the loop over x vectorises.
+    """
     later = np.zeros(x.size)
     for k in range(x.size):
         out[k] = 0.0
@@ -61,8 +66,9 @@ def evaluate(series: Floats, x: Floats, out: Floats) -> None:
 
 @kernel
 def fill_weights(x: Floats, weights: Floats) -> None:
-    """The weights for which Σ weights·f(NODES) is Σ f(x), for every polynomial f of degree below COUNT."""
-    current, previous = np.ones(x.size), x.copy()  # T_0 and T_−1
+    """Fill in the weights for which Σ weights·f(NODES) is Σ f(x), for every polynomial f of degree below COUNT."""
+    current = np.ones(x.size)  # T_0
+    previous = x.copy()  # T_−1
     for i in range(COUNT):
         weights[i] = 0.0
     for j in range(COUNT):

@@ -1,4 +1,4 @@
-"""What the methods on the decimated transform share: the transform round their rule, and cycle spinning."""
+"""The decorator that makes a method of a shrinkage rule: it adds the decimated transform and cycle spinning."""
 
 import re
 from collections.abc import Callable, Mapping
@@ -13,20 +13,21 @@ from hpcws.methods.options import WaveletOptions
 from hpcws.wavelets.filters import low_pass
 from hpcws.wavelets.transform import forward, inverse, pad
 
-Chosen = TypeVar("Chosen", bound=WaveletOptions)
-Findings = tuple[float, tuple[str, ...], Mapping[str, Any]]  # a Fit's sigma, warnings and diagnostics
+OptionsT = TypeVar("OptionsT", bound=WaveletOptions)
+RuleResult = tuple[float, tuple[str, ...], Mapping[str, Any]]  # a Fit's sigma, warnings and diagnostics
 
 
-def decimated(rule: Callable[[Floats, Floats, Chosen], Findings]) -> Callable[[Floats, Chosen], Fit]:
+def decimated(rule: Callable[[Floats, Floats, OptionsT], RuleResult]) -> Callable[[Floats, OptionsT], Fit]:
     """The method that applies rule(coefficients, y, options), which shrinks the coefficients of y in place.
 
-    With several shifts the estimate is their mean (Coifman and Donoho, 1995). σ and the diagnostics describe the
-    coefficients of the signal as it stands, so they are those of shift 0; the warnings come from all shifts.
+    With several shifts the estimate is the mean of theirs (Coifman and Donoho, 1995). σ and the diagnostics describe
+    the coefficients of the signal as it stands, so they are those of shift 0; the warnings come from all shifts.
     """
 
     @wraps(rule)
-    def fit(y: Floats, options: Chosen) -> Fit:
-        padded, h = pad(y), low_pass(options.wavelet)
+    def fit(y: Floats, options: OptionsT) -> Fit:
+        padded = pad(y)
+        h = low_pass(options.wavelet)
         coefficients = forward(padded, h)
         sigma, warnings, diagnostics = rule(coefficients, y, options)
         estimate = inverse(coefficients, h)
@@ -35,7 +36,8 @@ def decimated(rule: Callable[[Floats, Floats, Chosen], Findings]) -> Callable[[F
             for shift in range(1, shifts):
                 shifted = _rolled(padded, shift)
                 coefficients = forward(shifted, h)
-                warnings += rule(coefficients, shifted, options)[1]
+                _, shift_warnings, _ = rule(coefficients, shifted, options)
+                warnings += shift_warnings
                 estimate += _rolled(inverse(coefficients, h), -shift)
             estimate /= shifts
             warnings = _one_of_each_kind(warnings)
@@ -49,7 +51,7 @@ def _rolled(values: Floats, shift: int) -> Floats:
 
 
 def _one_of_each_kind(warnings: tuple[str, ...]) -> tuple[str, ...]:
-    """Warnings that differ only in their figures are of one kind."""
+    """The first warning of each kind. Warnings that differ only in their figures are of one kind."""
     first: dict[str, str] = {}
     for warning in warnings:
         first.setdefault(re.sub(r"\d+", "", warning), warning)

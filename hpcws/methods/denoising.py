@@ -1,4 +1,4 @@
-"""Denoising one series of a user's."""
+"""`hpcws.denoise`, which applies a built-in method to one series of a user's."""
 
 import dataclasses
 import math
@@ -60,16 +60,20 @@ def denoise(y: Any, method: str = "WS-G", **options: Any) -> Fit:
     check_length(settings, signal.size, chosen.name)
     fit = _loaded(chosen.name)(signal, settings)
     if trusts_its_record(chosen, fit):
-        fit.warnings += tuple(warnings_after(signal, fit, sigma is not None))
+        fit.warnings += tuple(warnings_after(signal, fit, sigma_is_known=sigma is not None))
     return fit
 
 
 def trusts_its_record(method: BuiltIn, fit: Fit) -> bool:
-    """Whether the method shrank by a noise scale, without a model of the noise that it tests by itself."""
+    """Whether the method used a noise scale without testing the noise, so that the caller should check the record.
+
+    Noisy has no σ, and TI-EB, the method with a `noise` option, runs its own tests.
+    """
     return not (math.isnan(fit.sigma) or hasattr(method.options, "noise"))
 
 
 def _noise_sample(method: BuiltIn, given: Any) -> Floats | None:
+    """The user's `noise_sample` as a checked array, or None if there is none."""
     if given is None or given is False:
         return None
     if "noise_sample" not in method.option_fields:
@@ -84,5 +88,6 @@ def _noise_sample(method: BuiltIn, given: Any) -> Floats | None:
 
 @cache
 def _loaded(name: str) -> Callable[..., Fit]:
+    """The method's function, once its kernels and those of the checks are loaded."""
     load_methods([name], CHECKS)
     return load_kernels(name)

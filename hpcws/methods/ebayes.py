@@ -1,7 +1,8 @@
-"""Empirical Bayes thresholding with a Laplace prior (Johnstone and Silverman, 2005).
+"""EBayes: empirical Bayes thresholding with a Laplace prior (Johnstone and Silverman, 2005).
 
-In units of σ, the prior at each level is (1 − w)·δ₀ + w·(a/2)·e^(−a|θ|). With z = |d|/σ, and all three divided by
-e^(a²/2 − az) against underflow, the likelihood integrates to
+In units of σ, the prior of a true coefficient θ at level j is (1 − w)·δ₀ + w·(a/2)·e^(−a|θ|): a spike, and a slab of
+weight w and rate a. For an observed coefficient d, let z = |d|/σ, and let φ and Φ be the normal density and
+distribution function. The likelihood then has these three integrals, each divided by e^(a²/2 − az) against underflow:
 
     φ(z − a) under the spike        (a/2)·Φ(z − a) over θ > 0        (a/2)·e^(2az)·Φ(−z − a) over θ < 0
 
@@ -16,17 +17,21 @@ import numpy as np
 from hpcws.core.arrays import Floats
 from hpcws.core.jit import inline, kernel, reduction
 from hpcws.core.parts import BuiltIn, Field, option
-from hpcws.methods.decimated import Findings, decimated
+from hpcws.methods.decimated import RuleResult, decimated
 from hpcws.methods.options import ByLevelOptions
 from hpcws.wavelets.scale import mad_sigma, scale_floor
 
 _RULES = ("median", "mean", "hard", "soft")
 _MEDIAN, _MEAN, _HARD, _SOFT = range(4)
 _FAR = 30.0  # beyond this z, only the integral over θ > 0 is left
-_HALVINGS = 52
+_HALVINGS = 52  # of a bisection's bracket: one for each bit of a float's mantissa
+_MOST_NEWTON_STEPS = 60
+_NEWTON_TOLERANCE = 1e-8
 
 
 class EBayesOptions(ByLevelOptions):
+    """The options of EBayes."""
+
     rule: Literal["median", "mean", "hard", "soft"] = option(
         "median", 'the posterior "median" or "mean", or a "hard" or "soft" cut at the median\'s threshold'
     )
@@ -34,9 +39,10 @@ class EBayesOptions(ByLevelOptions):
 
 
 @decimated
-def fit(coefficients: Floats, y: Floats, options: EBayesOptions) -> Findings:
+def fit(coefficients: Floats, y: Floats, options: EBayesOptions) -> RuleResult:
     levels = [coefficients[1 << j : 2 << j] for j in range(options.j0, coefficients.size.bit_length() - 1)]
-    floor, rule = scale_floor(coefficients), _RULES.index(options.rule)
+    floor = scale_floor(coefficients)
+    rule = _RULES.index(options.rule)
     sigma = mad_sigma(levels[-1], floor, options.sigma)
     weights, thresholds = np.empty((2, len(levels)))
     for index, details in enumerate(levels):
@@ -57,19 +63,19 @@ def _normal_probability(x: float) -> float:
 
 @kernel
 def _normal_quantile(probability: float) -> float:
-    """Newton's method, which from the point of inflection converges monotonically."""
+    """Φ⁻¹ by Newton's method, which from the point of inflection converges monotonically."""
     x = 0.0
-    for _ in range(60):
+    for _ in range(_MOST_NEWTON_STEPS):
         step = (probability - _normal_probability(x)) / _normal_density(x)
         x += step
-        if abs(step) < 1e-8:
+        if abs(step) < _NEWTON_TOLERANCE:
             break
     return x
 
 
 @kernel
 def _integrals(z: float, a: float) -> tuple[float, float, float]:
-    """Under the spike, over θ > 0 and over θ < 0; the last two without their factor a/2."""
+    """The integrals under the spike, over θ > 0 and over θ < 0; the last two without their factor a/2."""
     z = min(z, _FAR)
     return _normal_density(z - a), _normal_probability(z - a), math.exp(2 * a * z) * _normal_probability(-z - a)
 
@@ -83,10 +89,15 @@ def _weight_of(threshold: float, a: float) -> float:
 
 @kernel
 def _threshold_of(weight: float, a: float, highest: float) -> float:
-    low, high = 0.0, highest
+    """The inverse of `_weight_of`, by bisection between 0 and `highest`."""
+    low = 0.0
+    high = highest
     for _ in range(_HALVINGS):
         middle = (low + high) / 2
-        low, high = (middle, high) if _weight_of(middle, a) > weight else (low, middle)
+        if _weight_of(middle, a) > weight:
+            low = middle
+        else:
+            high = middle
     return high if weight < 1 else 0.0
 
 
@@ -101,18 +112,24 @@ def _score(spike: Floats, slab: Floats, weight: float) -> float:
 
 @kernel
 def _best_weight(spike: Floats, slab: Floats, least: float) -> float:
+    """The w from `least` to 1 that maximises the marginal likelihood, by bisection of ln w."""
     if _score(spike, slab, 1.0) >= 0:
         return 1.0
-    low, high = least, 1.0
+    low = least
+    high = 1.0
     for _ in range(_HALVINGS):
         middle = math.sqrt(low * high)
-        low, high = (middle, high) if _score(spike, slab, middle) > 0 else (low, middle)
+        if _score(spike, slab, middle) > 0:
+            low = middle
+        else:
+            high = middle
     return low
 
 
 @kernel
 def shrink_level(details: Floats, sigma: float, a: float, rule: int) -> tuple[float, float]:
     """Replace the details by their estimates. Gives w, and the threshold of the posterior median in their units."""
+    # Each coefficient's marginal under the spike and under the slab, and the part of the latter that has θ > 0.
     spike, slab, positive = np.empty(details.size), np.empty(details.size), np.empty(details.size)
     for k in range(details.size):
         spike[k], above, below = _integrals(abs(details[k]) / sigma, a)
@@ -122,7 +139,8 @@ def shrink_level(details: Floats, sigma: float, a: float, rule: int) -> tuple[fl
     threshold = _threshold_of(weight, a, universal)
 
     for k in range(details.size):
-        z, marginal = abs(details[k]) / sigma, (1 - weight) * spike[k] + weight * slab[k]
+        z = abs(details[k]) / sigma
+        marginal = (1 - weight) * spike[k] + weight * slab[k]
         if rule == _MEAN:
             estimate = weight * ((z - a) * positive[k] + (z + a) * (slab[k] - positive[k])) / marginal
         elif z <= threshold:

@@ -1,4 +1,4 @@
-"""What every estimator returns."""
+"""The result that every method returns."""
 
 import math
 from collections.abc import Mapping

@@ -1,4 +1,4 @@
-"""The baseline that does nothing."""
+"""Noisy, the baseline that returns the observation as it is."""
 
 import math
 

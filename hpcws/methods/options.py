@@ -15,16 +15,20 @@ else:
 
 
 class SigmaOptions(Options):
-    """A campaign puts the cell's own σ in place of "true" before each fit."""
+    """The option of a known σ. A campaign puts the cell's own σ in place of "true" before each fit."""
 
     sigma: Sigma = option(None, 'a known noise standard deviation above 0, or in a job "true"; unset estimates it')
 
 
 class MadOptions(SigmaOptions):
+    """The options of a method that estimates σ from the median absolute deviation (MAD) of the finest levels."""
+
     mad_levels: int = option(1, "how many of the finest levels estimate σ, 1 to 24", ge=1, le=24)
 
 
 class WaveletOptions(Options):
+    """The options of a method on the decimated transform."""
+
     wavelet: str = option("db10", "an orthogonal wavelet: haar, dbN, symN or coifN")
     shifts: int = option(1, "how many circular shifts to average over (cycle spinning), 1 or more", ge=1)
 
@@ -33,6 +37,8 @@ class WaveletOptions(Options):
 
 
 class LevelOptions(WaveletOptions):
+    """The options of a method that leaves the levels below `j0` as they are."""
+
     j0: int = option(0, "the coarsest level to shrink, 0 to 23", ge=0, le=23)
 
     @property
@@ -41,4 +47,6 @@ class LevelOptions(WaveletOptions):
 
 
 class ByLevelOptions(SigmaOptions, LevelOptions):
+    """The options of a method that can give each level a noise scale of its own."""
+
     by_level: bool = option(False, "true to treat each level apart, with its own noise scale, or false")

@@ -1,3 +1,5 @@
+"""NLP against its author's R package and its own formulas, and BAMS against numerical integration."""
+
 import mpmath as mp
 import numpy as np
 import pytest

@@ -75,7 +75,7 @@ def test_by_level_scales_each_level_by_its_own_mad():
     c = np.random.default_rng(1).standard_t(3, 128) * np.repeat([9, 1], 64)
     y, level = idwt(c), slice(32, 64)
     own = 1.4826 * np.median(np.abs(c[level] - np.median(c[level])))
-    by_level, told = (
+    by_level, known = (
         hpcws.denoise(y, "EBayes", **options).estimate for options in ({"by_level": True}, {"sigma": own})
     )
-    np.testing.assert_allclose(dwt(by_level)[level], dwt(told)[level], atol=1e-9)
+    np.testing.assert_allclose(dwt(by_level)[level], dwt(known)[level], atol=1e-9)

@@ -1,3 +1,5 @@
+"""Every built-in method on constant, noiseless, short, rescaled and unusable input."""
+
 import numpy as np
 import pytest
 

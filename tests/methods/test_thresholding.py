@@ -1,3 +1,5 @@
+"""The thresholding rules against wavethresh, BlockJS against its definition, and the options that methods share."""
+
 import math
 
 import numpy as np
@@ -42,9 +44,9 @@ def test_cv_by_level_is_refused_with_the_reason():
 def test_a_known_sigma_takes_the_place_of_the_estimate(method):
     plain = hpcws.denoise(NOISY, method)
     assert np.array_equal(hpcws.denoise(NOISY, method, sigma=plain.sigma).estimate, plain.estimate)
-    told = hpcws.denoise(NOISY, method, sigma=plain.sigma / 4)
-    assert told.sigma == plain.sigma / 4
-    assert np.sum((told.estimate - NOISY) ** 2) < np.sum((plain.estimate - NOISY) ** 2)
+    known = hpcws.denoise(NOISY, method, sigma=plain.sigma / 4)
+    assert known.sigma == plain.sigma / 4
+    assert np.sum((known.estimate - NOISY) ** 2) < np.sum((plain.estimate - NOISY) ** 2)
 
 
 @pytest.mark.parametrize("method", [name for name, method in METHODS.items() if "wavelet" in method.option_fields])

@@ -1,3 +1,5 @@
+"""WS against its author's R package, and `hpcws.theory` against numerical integration and the paper's theorems."""
+
 import mpmath as mp
 import numpy as np
 import pytest

@@ -1,4 +1,4 @@
-"""The whole NLP fit. Levels 0 to 2 are kept as they are."""
+"""The NLP fit and its options. Levels 0 to 2 are kept as they are."""
 
 import math
 from typing import Annotated, Self
@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from hpcws.core.arrays import Floats
 from hpcws.core.errors import InputError
 from hpcws.core.parts import BuiltIn, Field, option
-from hpcws.methods.decimated import Findings, decimated
+from hpcws.methods.decimated import RuleResult, decimated
 from hpcws.methods.nlp.sample import FIRST_LEVEL, condense
-from hpcws.methods.nlp.search import climb, shrink
+from hpcws.methods.nlp.search import maximise, shrink
 from hpcws.methods.options import MadOptions, WaveletOptions
 from hpcws.wavelets.scale import noise_scale
 
@@ -21,6 +21,8 @@ _LOGGED = np.array([index not in _SIGNED for index in range(14)])
 
 
 class NlpOptions(MadOptions, WaveletOptions):
+    """The options of NLP."""
+
     hyperparameters: list[Annotated[float, Interval(ge=-1e60, le=1e60)]] | None = option(
         None, "C1 … C14 as a list of 14 numbers; unset fits them", min_length=14, max_length=14
     )
@@ -37,6 +39,7 @@ class NlpOptions(MadOptions, WaveletOptions):
 
 
 def to_search_space(hyperparameters: ArrayLike) -> Floats:
+    """p, from C1 … C14."""
     p = np.array(hyperparameters, dtype=float)
     p[_LOGGED] = np.log(p[_LOGGED])
     return p
@@ -50,18 +53,20 @@ _STARTS = (
 
 
 @decimated
-def fit(coefficients: Floats, y: Floats, options: NlpOptions) -> Findings:
+def fit(coefficients: Floats, y: Floats, options: NlpOptions) -> RuleResult:
     sigma = noise_scale(coefficients, options.mad_levels, options.sigma)
     z = np.abs(coefficients) / sigma
-    sample = condense(z, z.size.bit_length() - 1 - FIRST_LEVEL)
+    levels = z.size.bit_length() - 1 - FIRST_LEVEL
+    sample = condense(z, levels)
     given = options.hyperparameters
     starts = _STARTS if given is None else (to_search_space(given),)
-    summits = [climb(start, sample, given is not None) for start in starts]
-    p, value, converged = max(summits, key=lambda summit: summit[1])
+    maxima = [maximise(start, sample, given is not None) for start in starts]
+    p, value, converged = max(maxima, key=lambda maximum: maximum[1])
 
     shrink(p, z, sigma, coefficients)
+    shrunk_count = z.size - (1 << FIRST_LEVEL)
     diagnostics = {
-        "log_marginal": value - (z.size - (1 << FIRST_LEVEL)) * math.log(sigma * math.sqrt(2 * math.pi)),
+        "log_marginal": value - shrunk_count * math.log(sigma * math.sqrt(2 * math.pi)),
         "converged": converged,
         "hyperparameters": np.exp(p, out=p.copy(), where=_LOGGED),
     }

@@ -1,4 +1,4 @@
-"""The coefficients in the shortest form that gives the same marginal likelihood, which the search needs very often.
+"""A condensed form of the coefficients that has the same marginal likelihood, which the search evaluates very often.
 
 For any hyperparameters, the log marginal of one z is analytic on [0, 2]: the iMOM's mode can jump only beyond 8/3. So
 the many z of a level that lie there can be replaced, but for rounding, by Chebyshev's nodes with suitable counts.
@@ -20,18 +20,22 @@ Sample = tuple[Floats, Floats, NDArray[np.int64]]
 
 @kernel
 def condense(z: Floats, levels: int) -> Sample:
-    """z holds all |coefficients|/σ, of which so many levels from FIRST_LEVEL on are taken."""
-    points, counts, edges = np.ones(z.size), np.zeros(z.size), np.zeros(levels + 1, np.int64)
-    small, end = np.empty(z.size // 2), 0
+    """The Sample of so many levels from FIRST_LEVEL on. z holds |d|/σ for all coefficients of the transform."""
+    points = np.ones(z.size)
+    counts = np.zeros(z.size)
+    edges = np.zeros(levels + 1, np.int64)
+    small = np.empty(z.size // 2)
+    end = 0
     for index in range(levels):
         size = 1 << (FIRST_LEVEL + index)
-        level, smalls = z[size:], 0
+        level = z[size:]
+        small_count = 0
         for k in range(size):
-            small[smalls] = level[k] - 1
-            smalls += level[k] <= 2
-        replaced = smalls > COUNT
+            small[small_count] = level[k] - 1  # moved from [0, 2] to the nodes' interval, [−1, 1]
+            small_count += level[k] <= 2
+        replaced = small_count > COUNT
         if replaced:
-            fill_weights(small[:smalls], counts[end:])
+            fill_weights(small[:small_count], counts[end:])
             for i in range(COUNT):
                 points[end + i] = 1 + NODES[i]
             end += COUNT

@@ -12,18 +12,24 @@ from hpcws.core.jit import inline, kernel
 from hpcws.methods.nlp.level import log_marginal, posterior_means
 from hpcws.methods.nlp.sample import FIRST_LEVEL, Sample
 
+_G1, _G2, _TAU1, _TAU2 = 0, 3, 6, 10  # where the hyperparameters of each begin in p
+# The bounds of p.
 _LOWER = np.array([-50.0, -20, -10, -50, -20, -10, -30, -20, -30, -20, -30, -20, -30, -20])
 _UPPER = np.array([50.0, 4, 10, 50, 4, 10, 120, 3, 120, 3, 120, 3, 120, 3])
 _TINY = 1e-60  # keeps τ above 0 and g below 1
 _LONGEST_STEP = 2.0
+_SHORTEST_TRIAL = 1e-5  # of a step: the line search gives up below it
 _MOST_STEPS = 500
-_STALL_STEPS, _STALL_GAIN = 8, 1e-3  # the search ends when so many steps together gain so little
+# The search ends when so many steps together gain so little.
+_STALL_STEPS = 8
+_STALL_GAIN = 1e-3
 
 
 @inline
 def _probability(p: Floats, c: Floats, at: int, level: int) -> tuple[float, float, float, float]:
     """ln g, and its derivatives by p[at], p[at + 1] and p[at + 2]. Here and below c is e^p."""
-    slope, power = c[at + 1] * level, c[at + 2]
+    slope = c[at + 1] * level
+    power = c[at + 2]
     argument = slope - p[at]
     small = math.exp(-abs(argument))
     log_g = -power * (max(argument, 0.0) + math.log1p(small))
@@ -50,12 +56,14 @@ def _exponentials(p: Floats) -> Floats:
 @kernel
 def shrink(p: Floats, z: Floats, sigma: float, coefficients: Floats) -> None:
     """Replace the coefficients from level 3 on, whose magnitudes are z·σ, by their posterior means."""
-    c, level = _exponentials(p), FIRST_LEVEL
+    c = _exponentials(p)
+    level = FIRST_LEVEL
     while 1 << level < z.size:
         size = 1 << level
-        log_g1, log_g2 = _probability(p, c, 0, level)[0], _probability(p, c, 3, level)[0]
-        tau1, tau2 = _scale(p, c, 6, level)[0], _scale(p, c, 10, level)[0]
-        means, details = posterior_means(z[size : 2 * size], log_g1, log_g2, tau1, tau2), coefficients[size:]
+        log_g1, log_g2 = _probability(p, c, _G1, level)[0], _probability(p, c, _G2, level)[0]
+        tau1, tau2 = _scale(p, c, _TAU1, level)[0], _scale(p, c, _TAU2, level)[0]
+        means = posterior_means(z[size : 2 * size], log_g1, log_g2, tau1, tau2)
+        details = coefficients[size:]
         for k in range(size):
             details[k] = math.copysign(sigma * means[k], details[k])
         level += 1
@@ -67,20 +75,23 @@ def objective(p: Floats, sample: Sample, scratch: Floats, gradient: Floats) -> f
     points, counts, edges = sample
     for i in range(gradient.size):
         gradient[i] = 0.0
-    c, total = _exponentials(p), 0.0
+    c = _exponentials(p)
+    total = 0.0
     for index in range(edges.size - 1):
-        level, start, stop = FIRST_LEVEL + index, edges[index], edges[index + 1]
-        g1, g2 = _probability(p, c, 0, level), _probability(p, c, 3, level)
-        tau1, tau2 = _scale(p, c, 6, level), _scale(p, c, 10, level)
+        level = FIRST_LEVEL + index
+        start = edges[index]
+        stop = edges[index + 1]
+        g1, g2 = _probability(p, c, _G1, level), _probability(p, c, _G2, level)
+        tau1, tau2 = _scale(p, c, _TAU1, level), _scale(p, c, _TAU2, level)
         value, by_g1, by_g2, by_tau1, by_tau2 = log_marginal(
             points[start:stop], counts[start:stop], scratch, g1[0], g2[0], tau1[0], tau2[0]
         )
         for i in range(3):
-            gradient[i] += by_g1 * g1[i + 1]
-            gradient[3 + i] += by_g2 * g2[i + 1]
+            gradient[_G1 + i] += by_g1 * g1[i + 1]
+            gradient[_G2 + i] += by_g2 * g2[i + 1]
         for i in range(4):
-            gradient[6 + i] += by_tau1 * tau1[i + 1]
-            gradient[10 + i] += by_tau2 * tau2[i + 1]
+            gradient[_TAU1 + i] += by_tau1 * tau1[i + 1]
+            gradient[_TAU2 + i] += by_tau2 * tau2[i + 1]
         total += value
     return total
 
@@ -94,64 +105,71 @@ def _dot(a: Floats, b: Floats) -> float:
 
 
 @kernel
-def _reset(inverse: Floats, gradient: Floats) -> None:
-    inverse[:] = 0.0
+def _reset_inverse(inverse_hessian: Floats, gradient: Floats) -> None:
+    """Forget the curvature, so that the next step follows the gradient."""
+    inverse_hessian[:] = 0.0
     for i in range(gradient.size):
-        inverse[i, i] = 1 / max(math.sqrt(_dot(gradient, gradient)), 1.0)
+        inverse_hessian[i, i] = 1 / max(math.sqrt(_dot(gradient, gradient)), 1.0)
 
 
 @kernel
-def _ascent(inverse: Floats, p: Floats, gradient: Floats, step: Floats) -> None:
-    """The quasi-Newton step, of bounded length, in the coordinates that no bound holds."""
+def _ascent_step(inverse_hessian: Floats, p: Floats, gradient: Floats, step: Floats) -> None:
+    """Fill in the quasi-Newton step, of bounded length, in the coordinates that no bound holds."""
     free = gradient.copy()
     for i in range(p.size):
         if (p[i] <= _LOWER[i] and free[i] < 0) or (p[i] >= _UPPER[i] and free[i] > 0):
             free[i] = 0.0
     longest = _LONGEST_STEP
     for i in range(p.size):
-        step[i] = _dot(inverse[i], free) if free[i] == gradient[i] else 0.0
+        step[i] = _dot(inverse_hessian[i], free) if free[i] == gradient[i] else 0.0
         longest = max(longest, abs(step[i]))
     for i in range(p.size):
         step[i] *= _LONGEST_STEP / longest
 
 
 @kernel
-def _update(inverse: Floats, moved: Floats, bent: Floats) -> None:
-    """BFGS for the inverse of the negated Hessian; skipped where the step met no downward curvature."""
-    curvature = _dot(moved, bent)
-    if curvature <= 1e-10 * math.sqrt(_dot(moved, moved) * _dot(bent, bent)):
+def _update_inverse(inverse_hessian: Floats, moved: Floats, gradient_fall: Floats) -> None:
+    """The BFGS update of the negated Hessian's inverse; skipped where the step met no downward curvature."""
+    curvature = _dot(moved, gradient_fall)
+    if curvature <= 1e-10 * math.sqrt(_dot(moved, moved) * _dot(gradient_fall, gradient_fall)):
         return
     image = np.empty(moved.size)
     for i in range(moved.size):
-        image[i] = _dot(inverse[i], bent)
-    stretch = 1 + _dot(bent, image) / curvature
+        image[i] = _dot(inverse_hessian[i], gradient_fall)
+    stretch = 1 + _dot(gradient_fall, image) / curvature
     for i in range(moved.size):
-        along_move, along_image = (stretch * moved[i] - image[i]) / curvature, moved[i] / curvature
+        along_move = (stretch * moved[i] - image[i]) / curvature
+        along_image = moved[i] / curvature
         for j in range(moved.size):
-            inverse[i, j] += along_move * moved[j] - along_image * image[j]
+            inverse_hessian[i, j] += along_move * moved[j] - along_image * image[j]
 
 
 @kernel
-def climb(start: Floats, sample: Sample, stay: bool) -> tuple[Floats, float, bool]:
+def maximise(start: Floats, sample: Sample, evaluate_only: bool) -> tuple[Floats, float, bool]:
     """The local maximum above `start`: p, the objective there, and whether the search converged.
 
-    With `stay`, these for the start itself.
+    With `evaluate_only` there is no search, and p is the start itself.
     """
-    p, trial, scratch = start.copy(), start.copy(), np.empty(sample[0].size)
-    gradient, trial_gradient, step, bent = np.empty(p.size), np.empty(p.size), np.empty(p.size), np.empty(p.size)
-    inverse, history = np.empty((p.size, p.size)), np.empty(_MOST_STEPS)
+    p, trial = start.copy(), start.copy()
+    scratch = np.empty(sample[0].size)
+    gradient, trial_gradient = np.empty(p.size), np.empty(p.size)
+    step = np.empty(p.size)
+    gradient_fall = np.empty(p.size)
+    inverse_hessian = np.empty((p.size, p.size))
+    history = np.empty(_MOST_STEPS)
     value = objective(p, sample, scratch, gradient)
-    if stay:
+    if evaluate_only:
         return p, value, True
-    _reset(inverse, gradient)
-    fresh = True
+    _reset_inverse(inverse_hessian, gradient)
+    just_reset = True
     for count in range(_MOST_STEPS):
         history[count] = value
         if count >= _STALL_STEPS and value - history[count - _STALL_STEPS] < _STALL_GAIN:
             return p, value, True
-        _ascent(inverse, p, gradient, step)
-        length, reached = 1.0, -math.inf
-        while length > 1e-5:
+        _ascent_step(inverse_hessian, p, gradient, step)
+        length = 1.0
+        reached = -math.inf
+        while length > _SHORTEST_TRIAL:
             for i in range(p.size):
                 trial[i] = min(max(p[i] + length * step[i], _LOWER[i]), _UPPER[i])
             reached = objective(trial, sample, scratch, trial_gradient)
@@ -159,14 +177,15 @@ def climb(start: Floats, sample: Sample, stay: bool) -> tuple[Floats, float, boo
                 break
             length /= 3
         if not reached > value:
-            if fresh:
+            if just_reset:
                 return p, value, True
-            _reset(inverse, gradient)
-            fresh = True
+            _reset_inverse(inverse_hessian, gradient)
+            just_reset = True
             continue
         for i in range(p.size):
-            step[i], bent[i] = trial[i] - p[i], gradient[i] - trial_gradient[i]
+            step[i], gradient_fall[i] = trial[i] - p[i], gradient[i] - trial_gradient[i]
             p[i], gradient[i] = trial[i], trial_gradient[i]
-        _update(inverse, step, bent)
-        value, fresh = reached, False
+        _update_inverse(inverse_hessian, step, gradient_fall)
+        value = reached
+        just_reset = False
     return p, value, False

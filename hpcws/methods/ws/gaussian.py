@@ -1,7 +1,11 @@
-"""Accurate moments of both slabs under the Gaussian likelihood.
+"""Accurate moments of both slabs under the Gaussian likelihood φ(z − θ).
 
-For small z, M₀(z)/φ(z) = ∫ g(θ)·e^(−θ²/2)·cosh(zθ) dθ is a power series in z² with positive coefficients, which a
-level shares, and M₁/φ is its derivative. The few large z are integrated one by one over a window round c.
+Let M₀ and M₁ be the integrals of g(θ)·φ(z − θ) and of θ times that. For small z,
+
+    M₀(z)/φ(z) = ∫ g(θ)·e^(−θ²/2)·cosh(zθ) dθ
+
+is a power series in z² with positive coefficients, which a level shares, and M₁/φ is its derivative. The few large z
+are integrated one by one, over a window round c.
 """
 
 import math
@@ -15,7 +19,7 @@ from hpcws.methods.ws.prior import log_likelihood, semicircle, wendland
 from hpcws.methods.ws.quadrature import legendre_rule
 
 _RULE = legendre_rule(48)
-_REACH = 8.0  # the likelihood this far from its mode is below 1e-13, so beyond it Wendland's kink at 0 is out of sight
+_REACH = 8.0  # the likelihood this far from its mode is below 1e-13, so Wendland's kink at 0 matters no further away
 _MOST_TERMS = 128
 _PASS = 4  # terms that are summed in one pass over the coefficients
 _TERM_TOLERANCE = 1e-13
@@ -23,7 +27,8 @@ _TERM_TOLERANCE = 1e-13
 
 @kernel
 def gaussian_moments(z: Floats, b: float, log_w: Floats, mean_w: Floats, log_s: Floats, mean_s: Floats) -> None:
-    limit = max(_REACH, _REACH**2 / b)
+    """Fill in the log mass and the mean of each slab, for each z."""
+    limit = max(_REACH, _REACH**2 / b)  # the series serves up to this z
     largest = 1.0
     for k in range(z.size):
         if largest < z[k] <= limit:
@@ -39,7 +44,9 @@ def gaussian_moments(z: Floats, b: float, log_w: Floats, mean_w: Floats, log_s: 
     for k in range(z.size):
         if z[k] > limit:
             c = min(z[k], b)
-            excess, above = z[k] - c, min(b - c, _REACH)
+            excess = z[k] - c
+            # The window runs from c − below to c + above.
+            above = min(b - c, _REACH)
             below = min(c, _REACH**2 / (excess + math.sqrt(excess**2 + _REACH**2)))
             _lay_nodes(b, b - c - above, above + below, depth, weight_w, weight_s)
             mass_w, inward_w, mass_s, inward_s = _integrate(excess, above, depth, weight_w, weight_s)
@@ -58,7 +65,8 @@ def _lay_nodes(b: float, gap: float, width: float, depth: Floats, weight_w: Floa
     for i in range(depth.size):
         advance = v_width * _RULE[0, i]
         depth[i] = advance * (2 * v_start + advance)
-        t, weight = (gap + depth[i]) * (1 / b), 2 * (v_start + advance) * _RULE[1, i] * (v_width / b)
+        t = (gap + depth[i]) * (1 / b)
+        weight = 2 * (v_start + advance) * _RULE[1, i] * (v_width / b)
         weight_w[i], weight_s[i] = weight * wendland(t), weight * semicircle(t)
 
 
@@ -66,6 +74,7 @@ def _lay_nodes(b: float, gap: float, width: float, depth: Floats, weight_w: Floa
 def _integrate(
     excess: float, above: float, depth: Floats, weight_w: Floats, weight_s: Floats
 ) -> tuple[float, float, float, float]:
+    """Each slab's mass, and its integral of c − θ, over nodes whose depth is counted from c + above."""
     mass_w = inward_w = mass_s = inward_s = 0.0
     for i in range(depth.size):
         inward = depth[i] - above
@@ -92,9 +101,11 @@ def _series(largest: float, span: float, depth: Floats, weight_w: Floats, weight
     terms, growth = np.empty(depth.size), np.empty(depth.size)
     for i in range(depth.size):
         theta = span - depth[i]
-        terms[i], growth[i] = 2 * exp(-theta * theta / 2), (largest * theta) ** 2
+        terms[i] = 2 * exp(-theta * theta / 2)
+        growth[i] = (largest * theta) ** 2
     series_w, series_s = np.empty(_MOST_TERMS), np.empty(_MOST_TERMS)
-    total, count = 0.0, 0
+    total = 0.0
+    count = 0
     while count < _MOST_TERMS:
         series_w[count], series_s[count] = _dots(terms, weight_w, weight_s)
         total += series_s[count]
@@ -109,8 +120,13 @@ def _series(largest: float, span: float, depth: Floats, weight_w: Floats, weight
 
 @kernel
 def _sum_series(z: Floats, b: float, largest: float, series: Floats, log_mass: Floats, mean: Floats) -> None:
-    """Horner's rule for the series and its derivative. Entries with z above `largest` are left meaningless."""
-    x, value, slope = np.empty(z.size), np.zeros(z.size), np.zeros(z.size)
+    """Fill in one slab's moments from its series and that series' derivative, by Horner's rule.
+
+    Entries with z above `largest` are left meaningless.
+    """
+    x = np.empty(z.size)
+    value = np.zeros(z.size)
+    slope = np.zeros(z.size)
     for k in range(z.size):
         x[k] = min(z[k] * (1 / largest), 1.0) ** 2
     for lowest in range(series.size - _PASS, -1, -_PASS):
@@ -118,7 +134,8 @@ def _sum_series(z: Floats, b: float, largest: float, series: Floats, log_mass: F
         for k in range(z.size):
             own_value, own_slope = value[k], slope[k]
             for j in range(_PASS):
-                own_value, own_slope = own_value * x[k] + terms[_PASS - 1 - j], own_slope * x[k] + own_value
+                own_slope = own_slope * x[k] + own_value
+                own_value = own_value * x[k] + terms[_PASS - 1 - j]
             value[k], slope[k] = own_value, own_slope
     for k in range(z.size):
         c = min(z[k], b)

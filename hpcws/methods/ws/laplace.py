@@ -1,4 +1,4 @@
-"""Moments under the Laplace working likelihood ½·e^(−|z − θ|). They stop changing once z passes b."""
+"""The slabs' moments under the Laplace working likelihood ½·e^(−|z − θ|). They stop changing once z passes b."""
 
 import math
 
@@ -19,8 +19,14 @@ FINITE_SUM_FROM = 1.0  # below this b the terms of the finite sum, of order b^�
 
 @kernel
 def semicircle_laplace(z: Floats, b: float, log_mass: Floats, mean: Floats) -> None:
-    rule = _NARROW if b <= 2 else _MEDIUM if b <= 6 else _WIDE
-    moments_by_rule(z, b, True, True, rule.copy(), _REACH, log_mass, mean)
+    if b <= 2:
+        rule = _NARROW
+    elif b <= 6:
+        rule = _MEDIUM
+    else:
+        rule = _WIDE
+    semicircle = laplace = True
+    moments_by_rule(z, b, semicircle, laplace, rule.copy(), _REACH, log_mass, mean)
 
 
 @inline
@@ -35,7 +41,7 @@ def _derivative_sums(t: float, r: float) -> tuple[float, float, float, float]:
 
 @kernel
 def wendland_laplace(z: Floats, b: float, log_mass: Floats, mean: Floats) -> None:
-    """The paper's finite sum, regrouped so that no exponent is positive.
+    """The Wendland slab's moments by the paper's finite sum, regrouped so that no exponent is positive.
 
     For a polynomial p, ∫ p(θ)·e^(±θ) dθ = ±e^(±θ)·(p ∓ p′ + p″ ∓ …). Summed over the pieces between −b, 0, c and b,
     this leaves a term at c, one at the kink at 0 and one at each edge. The first moment is that of b − θ, which is
@@ -48,11 +54,12 @@ def wendland_laplace(z: Floats, b: float, log_mass: Floats, mean: Floats) -> Non
     even, odd, even_moment, odd_moment = _derivative_sums(0.0, r)
     edge, edge_moment = odd - even, odd_moment - even_moment
     even, odd, even_moment, _ = _derivative_sums(1.0, r)
-    kink, kink_moment = -2 * odd, 2 * (b * (even - odd) - even_moment)
+    kink = -2 * odd
+    kink_moment = 2 * (b * (even - odd) - even_moment)
     for k in range(z.size):
         c = min(z[k], b)
         even, _, even_moment, _ = _derivative_sums((b - c) * r, r)
-        near, middle, far = exp(c - b), exp(-c), exp(-c - b)
+        near, middle, far = exp(c - b), exp(-c), exp(-c - b)  # the likelihood at b, 0 and −b
         mass = 2 * even + edge * (near + far) + kink * middle
         moment = 2 * even_moment + edge_moment * near + kink_moment * middle + (2 * b * edge - edge_moment) * far
         log_mass[k], mean[k] = log(1.5 * r * mass), b - moment / mass
@@ -62,7 +69,9 @@ def wendland_laplace(z: Floats, b: float, log_mass: Floats, mean: Floats) -> Non
 def _wendland_by_pieces(z: Floats, b: float, log_mass: Floats, mean: Floats) -> None:
     """The fall-back for a support narrower than σ: Gauss–Legendre between the kinks."""
     for k in range(z.size):
-        c, mass, first = min(z[k], b), 0.0, 0.0
+        c = min(z[k], b)
+        mass = 0.0
+        first = 0.0
         for low, high in ((-b, 0.0), (0.0, c), (c, b)):
             for i in range(_NARROW.shape[1]):
                 theta = low + (high - low) * _NARROW[0, i]

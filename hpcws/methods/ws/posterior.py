@@ -1,7 +1,7 @@
-"""From the slabs' moments to posterior weights and means, one level at a time.
+"""The table of posterior weights and means, which is filled from the slabs' moments one level at a time.
 
-A table has a column per coefficient and the rows below. The three weights are prior × marginal of the spike and of
-each slab before ω is applied, scaled so that the largest is 1.
+It has a column for each coefficient, and five rows. SPIKE, WENDLAND and SEMICIRCLE hold prior × marginal of each
+component before ω is applied, scaled so that the largest is 1. The last two rows hold each slab's posterior mean.
 """
 
 import math
@@ -20,11 +20,12 @@ from hpcws.methods.ws.quadrature import legendre_rule
 SPIKE, WENDLAND, SEMICIRCLE, MEAN_WENDLAND, MEAN_SEMICIRCLE = range(5)
 ROWS = 5
 FITTED = -1.0  # in place of a fixed ω
-_ACCURATE = np.empty((2, 0))
+_ACCURATE = np.empty((2, 0))  # a rule without nodes stands for quadrature = "auto"
 _BLOCK = 4096  # coefficients at a time, so that the many passes over them stay in the processor's cache
 
 
 def rule_for(quadrature: int | str) -> Floats:
+    """The `quadrature` option as the kernels take it."""
     return _ACCURATE if isinstance(quadrature, str) else legendre_rule(quadrature)
 
 
@@ -36,13 +37,16 @@ def tabulate(
 
     slab is 1 − π. ω matters only if it is 0 or 1: the absent slab then has weight 0. Means are signed, in d's units.
     """
-    b, log_scale = beta / sigma, 0.0
+    b = beta / sigma
+    log_scale = 0.0
     log_spike = math.log1p(-slab)
     log_prior_w = -math.inf if omega == 0 else math.log(slab)
     log_prior_s = -math.inf if omega == 1 else math.log(slab)
     for start in range(0, d.size, _BLOCK):
         block = d[start : start + _BLOCK]
-        low, high = at + start, at + start + block.size
+        low = at + start
+        high = at + start + block.size
+        # w and s hold each slab's log mass first, and then its weight.
         spike, w, s = table[SPIKE][low:high], table[WENDLAND][low:high], table[SEMICIRCLE][low:high]
         mean_w, mean_s = table[MEAN_WENDLAND][low:high], table[MEAN_SEMICIRCLE][low:high]
         z, taken_out = np.empty(block.size), np.empty(block.size)
@@ -57,11 +61,17 @@ def tabulate(
             spike[k], w[k], s[k] = exp(at_zero - top), exp(under_w - top), exp(under_s - top)
             taken_out[k] = top + log_likelihood(0.0, z[k] - c, laplace)
         for k in range(z.size):
-            unit = sigma if block[k] > 0 else -sigma if block[k] < 0 else 0.0
+            if block[k] > 0:
+                unit = sigma
+            elif block[k] < 0:
+                unit = -sigma
+            else:
+                unit = 0.0
             mean_w[k] *= unit
             mean_s[k] *= unit
         log_scale += total_of(taken_out)
-    return log_scale - d.size * math.log(sigma * (2 if laplace else math.sqrt(2 * math.pi)))
+    normaliser = 2 if laplace else math.sqrt(2 * math.pi)  # of the likelihood
+    return log_scale - d.size * math.log(sigma * normaliser)
 
 
 @kernel
@@ -84,9 +94,10 @@ def _moments(
 
 @kernel
 def posterior_means(table: Floats, at: int, omega: float, out: Floats) -> None:
-    """The shrinkage rule for the columns from `at` on."""
+    """Fill `out` with E(θ | d) for the columns from `at` on."""
     spike, w, s = table[SPIKE][at:], table[WENDLAND][at:], table[SEMICIRCLE][at:]
     mean_w, mean_s = table[MEAN_WENDLAND][at:], table[MEAN_SEMICIRCLE][at:]
     for k in range(out.size):
-        under_w, under_s = omega * w[k], (1 - omega) * s[k]
+        under_w = omega * w[k]
+        under_s = (1 - omega) * s[k]
         out[k] = (under_w * mean_w[k] + under_s * mean_s[k]) / (spike[k] + under_w + under_s)

@@ -1,4 +1,4 @@
-"""The slab densities, and the level-wise spike probability and support."""
+"""The pieces of the model: the slabs' densities, the likelihood, and each level's spike probability and support."""
 
 import math
 
@@ -41,7 +41,8 @@ def slab_probabilities(levels: int, ell: float, gamma: float) -> Floats:
 @kernel
 def supports(coefficients: Floats, j0: int, levels: int, sigma: float, kappa: float, quantile_type: int) -> Floats:
     """β for each level from j0 on."""
-    least, beta = max(sigma, _SUPPORT_FLOOR * peak(coefficients[1 << j0 :])), np.empty(levels)
+    least = max(sigma, _SUPPORT_FLOOR * peak(coefficients[1 << j0 :]))
+    beta = np.empty(levels)
     for level in range(levels):
         size = 1 << (j0 + level)
         beta[level] = max(least, _quantile(coefficients[size : 2 * size], kappa, quantile_type))
@@ -50,9 +51,14 @@ def supports(coefficients: Floats, j0: int, levels: int, sigma: float, kappa: fl
 
 @kernel
 def _quantile(values: Floats, probability: float, quantile_type: int) -> float:
-    """Of the magnitudes: Hyndman and Fan's type 7 or 8. A heap keeps the few that are needed, the least on top."""
+    """A quantile of the magnitudes, of Hyndman and Fan's type 7 or 8.
+
+    A heap keeps the few largest magnitudes that are needed, with the least of them on top.
+    """
     last = values.size - 1
-    position = last * probability if quantile_type == 7 else (values.size + 1 / 3) * probability - 2 / 3
+    type_7_position = last * probability
+    type_8_position = (values.size + 1 / 3) * probability - 2 / 3
+    position = type_7_position if quantile_type == 7 else type_8_position
     position = min(max(position, 0.0), last)
     below = int(position)
     heap = np.zeros(values.size - below)
@@ -70,9 +76,11 @@ def _quantile(values: Floats, probability: float, quantile_type: int) -> float:
 def _replace_least(heap: Floats, value: float) -> None:
     at = 0
     while 2 * at + 1 < heap.size:
-        left, right = 2 * at + 1, min(2 * at + 2, heap.size - 1)
+        left = 2 * at + 1
+        right = min(2 * at + 2, heap.size - 1)
         child = right if heap[right] < heap[left] else left
         if value <= heap[child]:
             break
-        heap[at], at = heap[child], child
+        heap[at] = heap[child]
+        at = child
     heap[at] = value

@@ -1,4 +1,4 @@
-"""Slab moments by a Gauss–Legendre rule: an array of shape (2, q) that holds nodes and weights on [0, 1].
+"""The slabs' moments by a Gauss–Legendre rule, which is an array of shape (2, q): nodes and weights on [0, 1].
 
 The loops run over the nodes outside and the coefficients inside, where they vectorise without reordering a sum.
 """
@@ -32,7 +32,8 @@ def _relative(log_value: float, top: float) -> float:
 @kernel
 def wendland_gaussian_fixed(z: Floats, b: float, rule: Floats, log_mass: Floats, mean: Floats) -> None:
     """The paper's rule for the Wendland slab under the Gaussian likelihood: q nodes on [−b, b]."""
-    top, mass, first = np.full(z.size, -np.inf), np.zeros(z.size), np.zeros(z.size)
+    top = np.full(z.size, -np.inf)  # the largest log likelihood at any node; the sums are taken relative to it
+    mass, first = np.zeros(z.size), np.zeros(z.size)
     for i in range(rule.shape[1]):
         theta = b * (2 * rule[0, i] - 1)
         for k in range(z.size):
@@ -73,25 +74,30 @@ def semicircle_on_arc(
     With an infinite reach this is the paper's rule.
     """
     cos_c, sin_c, excess = np.empty(z.size), np.empty(z.size), np.empty(z.size)
-    sweeps = np.empty((2, z.size))
+    sweeps = np.empty((2, z.size))  # the signed angle from c to the end of each side
     for k in range(z.size):
         gap = max(b - z[k], 0.0)
-        excess[k], cos_c[k], sin_c[k] = max(z[k] - b, 0.0), 1 - gap / b, math.sqrt(gap * (2 * b - gap)) / b
+        excess[k] = max(z[k] - b, 0.0)
+        cos_c[k] = 1 - gap / b
+        sin_c[k] = math.sqrt(gap * (2 * b - gap)) / b
         start = _angle(b, gap)
         sweeps[0, k] = (_angle(b, gap - reach) if gap > reach else 0.0) - start
         sweeps[1, k] = (_angle(b, gap + reach) if gap + reach < 2 * b else math.pi) - start
 
     # The largest likelihood is at the first node of one of the sides; the sums are taken relative to it.
-    top, mass, first = np.full(z.size, -np.inf), np.zeros(z.size), np.zeros(z.size)
+    top = np.full(z.size, -np.inf)
+    mass, first = np.zeros(z.size), np.zeros(z.size)
     for side in range(2):
-        sweep, node = sweeps[side], rule[0, 0]
+        sweep = sweeps[side]
+        node = rule[0, 0]
         for k in range(z.size):
             inward, _ = _along_arc(b, cos_c[k], sin_c[k], sweep[k] * node)
             top[k] = max(top[k], log_likelihood(excess[k], inward, laplace) if sweep[k] != 0 else -np.inf)
     for side in range(2):
         sweep = sweeps[side]
         for i in range(rule.shape[1]):
-            node, weight = rule[0, i], rule[1, i] * 2 / math.pi
+            node = rule[0, i]
+            weight = rule[1, i] * 2 / math.pi
             for k in range(z.size):
                 inward, sine = _along_arc(b, cos_c[k], sin_c[k], sweep[k] * node)
                 likelihood = _relative(log_likelihood(excess[k], inward, laplace), top[k])

@@ -1,7 +1,9 @@
-"""Empirical Bayes for the Wendland weights ω_j = logistic(η₀ + η₁·t_j), with t_j from 0 to 1 over the levels.
+"""The empirical Bayes fit of the Wendland weights ω_j = logistic(η₀ + η₁·t_j), with t_j from 0 to 1 over the levels.
 
-A projected Newton search from η = (0, 0) in [−12, 12]². It is compiled because one step of SciPy's optimisers takes
-longer than this whole search.
+η maximises the log marginal likelihood, by a projected Newton search from (0, 0) in [−12, 12]². The search is compiled
+because one step of SciPy's optimisers takes longer than all of it.
+
+(g0, g1) is the gradient in η, and (h00, h01, h11) the negated Hessian.
 """
 
 import math
@@ -17,7 +19,7 @@ BOUND = 12.0
 _TOLERANCE = 1e-9  # of the log marginal
 _LONGEST_STEP = 2.0  # a leap could land on the plateau where ω is 0 and the gradient vanishes
 _MOST_STEPS = 200
-_MOST_FACTORS = 1024  # so many between √½ and √2 cannot overflow
+_MOST_FACTORS = 1024  # a product of so many numbers between √½ and √2 cannot overflow
 
 
 @kernel
@@ -25,14 +27,19 @@ def level_objective(table: Floats, size: int, omega: float) -> tuple[float, floa
     """Σ ln(marginal) over the level of this size, with its first and second derivative in ω."""
     value = slope = curvature = 0.0
     for start in range(size, 2 * size, _MOST_FACTORS):
-        parts = _stretch_objective(table, start, min(size, _MOST_FACTORS), omega)
-        value, slope, curvature = value + parts[0], slope + parts[1], curvature + parts[2]
+        parts = _block_objective(table, start, min(size, _MOST_FACTORS), omega)
+        value += parts[0]
+        slope += parts[1]
+        curvature += parts[2]
     return value, slope, curvature
 
 
 @reduction
-def _stretch_objective(table: Floats, start: int, count: int, omega: float) -> tuple[float, float, float]:
-    product, powers, slope, curvature = 1.0, 0, 0.0, 0.0
+def _block_objective(table: Floats, start: int, count: int, omega: float) -> tuple[float, float, float]:
+    """`level_objective` for `count` columns. The marginals are multiplied, so that one logarithm serves them all."""
+    product = 1.0  # of the marginals' mantissas
+    powers = 0  # the sum of their powers of two
+    slope = curvature = 0.0
     for k in range(count):
         at = np.uint64(start + k)
         w, s = table[WENDLAND, at], table[SEMICIRCLE, at]
@@ -48,6 +55,7 @@ def _stretch_objective(table: Floats, start: int, count: int, omega: float) -> t
 
 @inline
 def _position(level: int, levels: int) -> float:
+    """t_j, for a level that is counted from j0."""
     return level / max(levels - 1, 1)
 
 
@@ -58,16 +66,21 @@ def omega_at(eta0: float, eta1: float, level: int, levels: int) -> float:
 
 @kernel
 def _objective(table: Floats, j0: int, levels: int, eta0: float, eta1: float) -> tuple[float, ...]:
-    """The value, its gradient (g0, g1) and the negated Hessian (h00, h01, h11)."""
+    """The log marginal, then g0, g1, h00, h01 and h11."""
     value = g0 = g1 = h00 = h01 = h11 = 0.0
     for level in range(levels):
-        t, omega = _position(level, levels), omega_at(eta0, eta1, level, levels)
+        t = _position(level, levels)
+        omega = omega_at(eta0, eta1, level, levels)
         part, slope, curvature = level_objective(table, 1 << (j0 + level), omega)
-        rate = omega * (1 - omega)
+        rate = omega * (1 - omega)  # dω/dη₀
         first = slope * rate
         second = -curvature * rate**2 - first * (1 - 2 * omega)
-        value, g0, g1 = value + part, g0 + first, g1 + first * t
-        h00, h01, h11 = h00 + second, h01 + second * t, h11 + second * t * t
+        value += part
+        g0 += first
+        g1 += first * t
+        h00 += second
+        h01 += second * t
+        h11 += second * t * t
     return value, g0, g1, h00, h01, h11
 
 
@@ -84,7 +97,7 @@ def _newton_step(g0: float, g1: float, h00: float, h01: float, h11: float) -> tu
 
 
 @inline
-def _pressed(eta: float, direction: float) -> bool:
+def _pushes_on_bound(eta: float, direction: float) -> bool:
     return abs(eta) == BOUND and eta * direction > 0
 
 
@@ -100,14 +113,16 @@ def fit_eta(table: Floats, j0: int, levels: int, trend: bool) -> tuple[float, fl
     here = _objective(table, j0, levels, eta0, eta1)
     for _ in range(_MOST_STEPS):
         value, g0, g1, h00, h01, h11 = here
-        held0, held1 = _pressed(eta0, g0), _pressed(eta1, g1) or not trend
+        # A coordinate is held on its bound if the gradient, or else the step, points outward. The other moves alone.
+        held0 = _pushes_on_bound(eta0, g0)
+        held1 = _pushes_on_bound(eta1, g1) or not trend
         step0, step1 = _newton_step(g0, g1, h00, h01, h11)
         if not (held0 or held1):
-            held0, held1 = _pressed(eta0, step0), _pressed(eta1, step1)
+            held0, held1 = _pushes_on_bound(eta0, step0), _pushes_on_bound(eta1, step1)
         if held0 or held1:
             step0 = 0.0 if held0 else _newton_step(g0, 0.0, h00, 0.0, 0.0)[0]
             step1 = 0.0 if held1 else _newton_step(g1, 0.0, h11, 0.0, 0.0)[0]
-        while True:
+        while True:  # halve the step until it gains
             if g0 * step0 + g1 * step1 < _TOLERANCE:
                 return eta0, eta1, True
             trial0, trial1 = _clip(eta0 + step0), _clip(eta1 + step1)
