@@ -1,6 +1,7 @@
 """The random noises, bursts and beats on which TI-EB's constants for other noise than white were fitted.
 
-None of them is reported on. Each generator yields the truth, the noise and the options to fit with.
+None of them is reported on. The functions down to `humps` each draw a spectrum at FREQUENCIES. The last four each draw
+a whole case: the truth, the noise, and the options to fit with.
 """
 
 import numpy as np
@@ -47,14 +48,16 @@ def humps(rng):
 
 
 def stationary(rng, spectrum, n):
+    """n samples of normal noise with this spectrum and variance 1."""
     return np.fft.irfft(np.fft.rfft(rng.normal(size=PERIOD)) * np.sqrt(spectrum / spectrum.mean()))[:n]
 
 
 def slow(rng, cycles, n):
+    """n samples of a smooth random curve, with up to about so many cycles in PERIOD samples."""
     return stationary(rng, 1 / (1 + (FREQUENCIES * PERIOD / cycles) ** 4), n)
 
 
-def restless(rng, n):
+def nonstationary(rng, n):
     """Two coloured sources whose levels wander, and in a third of the cases a hum that does so too."""
     noise = np.zeros(n)
     for _ in range(2):
@@ -69,25 +72,33 @@ def restless(rng, n):
 
 def tremor(rng, x):
     """Three overlapping bursts of filtered noise, each later and lower than the last."""
-    total, onset, corner = np.zeros(x.size), rng.uniform(0.02, 0.4), log_uniform(rng, 0.01, 0.12)
+    total = np.zeros(x.size)
+    onset = rng.uniform(0.02, 0.4)
+    corner = log_uniform(rng, 0.01, 0.12)
     for size in (0.4, 1, 0.3):
-        age, ratio = np.maximum(x - onset, 0) / log_uniform(rng, 0.005, 0.15), FREQUENCIES / corner
+        age = np.maximum(x - onset, 0) / log_uniform(rng, 0.005, 0.15)
+        ratio = FREQUENCIES / corner
         envelope = age * np.exp(1 - age) + rng.uniform(0, 0.3) * np.tanh(age) * np.exp(-age / 12)
         response = ratio ** rng.uniform(1, 2) / (1 + ratio**2) * np.exp(-ratio / log_uniform(rng, 1, 5))
         total += size * envelope * stationary(rng, response**2, x.size)
-        onset, corner = onset + rng.uniform(0.01, 0.1), corner * rng.uniform(0.3, 0.9)
+        onset = onset + rng.uniform(0.01, 0.1)
+        corner = corner * rng.uniform(0.3, 0.9)
     return total
 
 
 def beats(rng, x):
     """A pulse of a few waves that comes round unevenly, never quite the same, on a wandering base."""
-    period, jitter, change = log_uniform(rng, 100, 600), log_uniform(rng, 0.01, 0.15), log_uniform(rng, 0.03, 0.3)
+    period = log_uniform(rng, 100, 600)
+    jitter = log_uniform(rng, 0.01, 0.15)
+    change = log_uniform(rng, 0.03, 0.3)
     waves = [
         (0, log_uniform(rng, 0.006, 0.03), 1),
         (rng.uniform(-0.3, 0.3), log_uniform(rng, 0.006, 0.03), rng.normal()),
     ]
     waves += [(rng.uniform(-0.3, 0.3), log_uniform(rng, 0.01, 0.1), rng.normal(0, 0.3)) for _ in range(rng.integers(4))]
-    time, total, beat = np.arange(x.size) / period, np.zeros(x.size), -rng.uniform()
+    time = np.arange(x.size) / period
+    total = np.zeros(x.size)
+    beat = -rng.uniform()
     while beat < time[-1] + 1:
         for place, width, height in waves:
             centre = beat + place * (1 + 0.1 * change * rng.normal())
@@ -109,11 +120,12 @@ def _plain_colour(rng, n):
 def with_sample(rng):
     if rng.uniform() < 0.25:
         n = rng.choice([1024, 2048])
-        truth, noise = _truth(rng, n), _plain_colour(rng, 2 * n)
+        truth = _truth(rng, n)
+        noise = _plain_colour(rng, 2 * n)
     else:
         n = 4096
         truth = _truth(rng, n, (tremor, tremor, beats, None)[rng.integers(4)])
-        noise = restless(rng, n + rng.choice([2048, 8192]))
+        noise = nonstationary(rng, n + rng.choice([2048, 8192]))
         noise = (noise - noise[-n:].mean()) / noise[-n:].std()
     return truth, noise[-n:], {"noise_sample": noise[:-n]}
 

@@ -1,4 +1,7 @@
-"""The random signals on which the constants of TI-EB were fitted. None of them is reported on."""
+"""The random signals on which the constants of TI-EB were fitted. None of them is reported on.
+
+Each function in FAMILIES draws one signal of its kind at the points x, from 0 to 1.
+"""
 
 import numpy as np
 
@@ -37,7 +40,8 @@ def kinks(rng, x):
 
 def peaks(rng, x):
     shapes = (lambda u: np.exp(-(u**2)), lambda u: 1 / (1 + u**2), lambda u: np.exp(-np.abs(u)))
-    shape, width = shapes[rng.integers(3)], log_uniform(rng, 0.001, 0.02)
+    shape = shapes[rng.integers(3)]
+    width = log_uniform(rng, 0.001, 0.02)
     places = rng.uniform(size=rng.integers(3, 18))
     return sum(rng.uniform(0.3, 1) * shape((x - place) / (width * log_uniform(rng, 0.5, 2))) for place in places)
 
@@ -69,10 +73,12 @@ FAMILIES = (steps, smooth, smooth_with_jumps, pieces, kinks, peaks, sweep, burst
 
 
 def cases(count, seed):
-    """The family's name, the SNR, the truth and the observation; the noise has σ = 1."""
+    """For each of `count` cases: the family's name, the SNR, the truth and the observation. The noise has σ = 1."""
     rng = np.random.default_rng(seed)
     for index in range(count):
-        family, n, snr = FAMILIES[index % len(FAMILIES)], rng.choice([512, 1024, 2048]), log_uniform(rng, 0.12, 7)
+        family = FAMILIES[index % len(FAMILIES)]
+        n = rng.choice([512, 1024, 2048])
+        snr = log_uniform(rng, 0.12, 7)
         truth = family(rng, grid(n))
         if rng.uniform() < 0.4:  # like a transient or a whole cycle, it ends where it began
             truth = truth - (truth[-1] - truth[0]) * grid(n) ** 8

@@ -9,13 +9,14 @@ import numpy as np
 
 import hpcws
 
-COLOURED = ("AR", "fgn", "low-passed")
+COLOURED = ("AR", "fgn", "low-passed")  # how the names of the job's coloured noises begin
 
 
 def main(folder):
     fits = hpcws.load(folder)
     mse = fits.pivot_table("mse", ["noise", "signal", "snr"], "method", sort=False)
-    logs = np.log(mse.drop(columns="Noisy").div(mse["Noisy"], axis=0)).groupby("noise", sort=False).mean()
+    ratios = mse.drop(columns="Noisy").div(mse["Noisy"], axis=0)
+    logs = np.log(ratios).groupby("noise", sort=False).mean()
     logs.loc["all coloured"] = logs[[noise.startswith(COLOURED) for noise in logs.index]].mean()
     print("MSE over that of no denoising, geometric means over cells", np.exp(logs).round(4).to_string(), sep="\n")
     banded = fits.dropna(subset="coverage").assign(warned=lambda rows: rows["status"] != "ok")

@@ -19,7 +19,8 @@ import hpcws
 from hpcws.signals.donoho_johnstone import TEST_SIGNALS
 
 FROM_R = ("BabyECG", "ipd", "sunspot.month", "treering", "co2", "EuStockMarkets[,1]")
-LONGEST = 4096
+LONGEST = 4096  # samples taken from a series
+MISS_COST = 2 / 0.05  # in the interval score of a 95 % band
 
 
 def geometric_mean(ratios):
@@ -27,13 +28,14 @@ def geometric_mean(ratios):
 
 
 def scores(truth, noises, sigma, **options):
+    """TI-EB's accuracy, warnings and band, over the fits of the truth plus each row of `noises`."""
     fits = [hpcws.denoise(truth + noise, "TI-EB", **options) for noise in noises]
     misses = np.array([np.maximum(fit.lower - truth, 0) + np.maximum(truth - fit.upper, 0) for fit in fits])
     return {
         "mse_ratio": np.mean([(fit.estimate - truth) ** 2 for fit in fits]) / np.mean(noises**2),
         "warned": np.mean([bool(fit.warnings) for fit in fits]),
         "coverage": np.mean(misses == 0),
-        "score": (np.mean([fit.upper - fit.lower for fit in fits]) + 40 * misses.mean()) / sigma,
+        "score": (np.mean([fit.upper - fit.lower for fit in fits]) + MISS_COST * misses.mean()) / sigma,
     }
 
 
@@ -66,6 +68,7 @@ def real_noise():
 
 
 def real_series():
+    """The name and samples of each real signal: R's, PyWavelets', and the accelerograms round their peaks."""
     for name in FROM_R:
         script = f"suppressMessages(library(wavethresh)); data(BabyECG, ipd); cat({name})"
         printed = subprocess.run(["Rscript", "-e", script], capture_output=True, text=True, check=True, timeout=120)
@@ -80,7 +83,8 @@ def real_series():
 
 def real_signals():
     """In white noise, with four replicates a cell."""
-    rng, rows = np.random.default_rng(2026), []
+    rng = np.random.default_rng(2026)
+    rows = []
     for name, truth in real_series():
         for snr in (1, 3, 7):
             noises = rng.normal(0, truth.std() / snr, (4, truth.size))
@@ -92,7 +96,8 @@ def real_signals():
 
 def warnings():
     """The share of fits with a warning about the record, on the four test signals in white noise at SNR 0.2 to 7."""
-    rng, rows = np.random.default_rng(2026), []
+    rng = np.random.default_rng(2026)
+    rows = []
     for n in (64, 128, 256, 300, 400, 512, 1024, 2048, 8192):
         for name in TEST_SIGNALS:
             truth = hpcws.signal(name, n)

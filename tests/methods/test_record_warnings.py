@@ -1,4 +1,4 @@
-"""No method fails in silence on an ordinary record, and none cries wolf."""
+"""No method fails in silence on an ordinary record, and none warns without cause."""
 
 import numpy as np
 import pytest
@@ -85,7 +85,7 @@ def test_a_rough_signal_is_warned_of_and_not_clipped():
     assert not hpcws.denoise(truth + NOISE, "TI-EB", sigma=0.5).warnings
 
 
-def test_a_record_without_noise_comes_back_with_a_word():
+def test_a_record_without_noise_comes_back_with_a_warning():
     fit = hpcws.denoise(hpcws.signal("Blocks", N), "TI-EB")
     assert "No noise was found" in fit.warnings[0]
 
@@ -110,7 +110,7 @@ def test_the_test_signals_in_white_noise_draw_no_warning(n):
         (NOISE * np.linspace(1, 3, N), "does not look steady"),
     ],
 )
-def test_coloured_and_varying_noise_are_told(noise, words):
+def test_coloured_and_varying_noise_are_warned_of(noise, words):
     (warning,) = hpcws.denoise(WAVE + noise, "TI-EB").warnings
     assert words in warning
 

@@ -1,3 +1,5 @@
+"""TI-EB's frames and gains, and its accuracy in white noise."""
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -5,7 +7,7 @@ from hypothesis import strategies as st
 
 import hpcws
 from hpcws.methods.tieb.constants import Constants
-from hpcws.methods.tieb.fourier import Whole, Windowed
+from hpcws.methods.tieb.fourier import WholeFourier, WindowedFourier
 from hpcws.methods.tieb.gains import posterior_gains
 from hpcws.methods.tieb.undecimated import Undecimated
 from hpcws.signals.donoho_johnstone import TEST_SIGNALS, grid
@@ -14,7 +16,7 @@ from hpcws.signals.recorded import ecg
 
 def frames(n):
     wavelets = [Undecimated(name, n, mirrored) for name in ("haar", "coif1", "sym8") for mirrored in (True, False)]
-    return [*wavelets, Windowed(32, n), Whole(n, True), Whole(n, False)]
+    return [*wavelets, WindowedFourier(32, n), WholeFourier(n, True), WholeFourier(n, False)]
 
 
 @given(n=st.integers(32, 300), seed=st.integers(0, 99))
@@ -35,7 +37,7 @@ def test_white_noise_has_unit_energy_in_each_frame():
         assert frame.energies(frame.decompose(y))[slice(*frame.octaves[0])].mean() == pytest.approx(1, abs=0.05)
 
 
-def test_the_ladder_finds_the_bayes_rule_of_a_known_prior():
+def test_the_fitted_mixture_finds_the_bayes_rule_of_a_known_prior():
     rng, n, variance = np.random.default_rng(1), 200_000, 14.0
     d = rng.normal(size=n) + (rng.random(n) < 0.2) * rng.normal(0, variance**0.5, n)
     slab = 0.2 * np.exp(-(d**2) / (2 + 2 * variance)) / np.sqrt(1 + variance)

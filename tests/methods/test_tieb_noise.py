@@ -11,7 +11,7 @@ from scipy.signal import firwin, lfilter
 import hpcws
 from hpcws.methods.tieb import estimator
 from hpcws.methods.tieb.constants import Constants
-from hpcws.methods.tieb.fourier import Whole, Windowed
+from hpcws.methods.tieb.fourier import WholeFourier, WindowedFourier
 from hpcws.methods.tieb.model import cosines, frequencies, from_cosines
 from hpcws.methods.tieb.options import TiEbOptions
 from hpcws.methods.tieb.spectra import sample_spectrum
@@ -42,15 +42,17 @@ def test_the_cosine_transform_is_scipys(n):
     np.testing.assert_allclose(from_cosines(cosines(x)), x, atol=1e-12)
 
 
-@pytest.mark.parametrize("frame", [Undecimated("haar", 512, True), Undecimated("sym8", 512, True), Windowed(32, 512)])
-def test_each_band_of_a_frame_has_the_variance_that_the_spectrum_foretells(frame):
+@pytest.mark.parametrize(
+    "frame", [Undecimated("haar", 512, True), Undecimated("sym8", 512, True), WindowedFourier(32, 512)]
+)
+def test_each_band_of_a_frame_has_the_variance_that_the_spectrum_predicts(frame):
     rng = np.random.default_rng(0)
     seen = np.mean([frame.energies(frame.decompose(autoregressive(rng, 0.8, 512))) for _ in range(200)], axis=(0, 2))
     np.testing.assert_allclose(frame.band_variances(autoregressive_spectrum(0.8, 512))[:6], seen[:6], rtol=0.1)
 
 
 def test_the_periodic_fourier_frame_allows_for_leakage():
-    rng, frame = np.random.default_rng(0), Whole(64, mirrored=False)
+    rng, frame = np.random.default_rng(0), WholeFourier(64, mirrored=False)
     seen = np.mean([frame.energies(frame.decompose(autoregressive(rng, 0.95, 64))) for _ in range(1500)], axis=(0, 2))
     np.testing.assert_allclose(frame.band_variances(autoregressive_spectrum(0.95, 64)), seen, rtol=0.15)
 
@@ -82,8 +84,8 @@ def test_a_sample_of_white_noise_costs_little_and_keeps_the_heavy_tail_step():
     rng = np.random.default_rng(3)
     for draw in (rng.normal, lambda size: rng.standard_t(3, size)):
         noises = draw(size=(6, 2, N))
-        told = sum(left(BLOCKS, noise, noise_sample=sample) for noise, sample in noises)
-        assert told < 1.2 * sum(left(BLOCKS, noise) for noise, _ in noises)
+        with_sample = sum(left(BLOCKS, noise, noise_sample=sample) for noise, sample in noises)
+        assert with_sample < 1.2 * sum(left(BLOCKS, noise) for noise, _ in noises)
 
 
 def test_beats_are_pooled():
@@ -93,7 +95,7 @@ def test_beats_are_pooled():
     truth = np.sum(8 * np.exp(-((ages / 4) ** 2)) + 1.5 * np.exp(-(((ages - 70) / 20) ** 2)), axis=1)
     sample, noise = autoregressive(rng, 0.95), autoregressive(rng, 0.95)
     noise -= noise.mean()
-    unpooled = estimator.fit(truth + noise, TiEbOptions(noise_sample=sample), Constants(repeat_novelty=1e-9)).estimate
+    unpooled = estimator.fit(truth + noise, TiEbOptions(noise_sample=sample), Constants(repeat_mismatch=1e-9)).estimate
     assert left(truth, noise, noise_sample=sample) < 0.6 * np.mean((unpooled - truth) ** 2) / noise.var()
 
 

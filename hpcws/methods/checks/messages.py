@@ -18,27 +18,28 @@ CLUSTERED = (
 )
 
 
-def not_white(found: NoiseSurvey) -> str | None:
-    colour = f"{math.sqrt(found.colour):.2g} times as loud in one band as in another"
-    variation = f"{math.sqrt(found.variation):.2g} times as loud at one time as at another"
-    if found.is_coloured:
+def not_white(noise_survey: NoiseSurvey) -> str | None:
+    """The warning for noise that is coloured, varying or both; None if it is neither."""
+    colour = f"{math.sqrt(noise_survey.colour):.2g} times as loud in one band as in another"
+    variation = f"{math.sqrt(noise_survey.variation):.2g} times as loud at one time as at another"
+    if noise_survey.is_coloured:
+        seen = f"{colour}, and {variation}" if noise_survey.is_varying else colour
         return (
-            f"The noise does not look white: the record's floor is {colour}"
-            f"{', and ' + variation if found.is_varying else ''}. Either the noise is coloured, and much of it is "
-            "left, or the signal is rough, and some of it may be lost. Give TI-EB a noise sample or "
+            f"The noise does not look white: the record's floor is {seen}. Either the noise is coloured, and much of "
+            "it is left, or the signal is rough, and some of it may be lost. Give TI-EB a noise sample or "
             'noise = "coloured"; for a rough signal give sigma.'
         )
-    if found.is_varying:
+    if noise_survey.is_varying:
         return (
             f"The noise does not look steady: the record's floor is {variation}. "
-            f'Give TI-EB noise = "varying", or "poisson" for counts; if it is the signal that is rough, give sigma.'
+            'Give TI-EB noise = "varying", or "poisson" for counts; if it is the signal that is rough, give sigma.'
         )
     return None
 
 
-def also_varying(found: NoiseSurvey) -> str:
+def also_varying(variation: float) -> str:
     return (
-        f"The noise does not look steady: the record's floor is {math.sqrt(found.variation):.2g} times as loud at one "
+        f"The noise does not look steady: the record's floor is {math.sqrt(variation):.2g} times as loud at one "
         'time as at another, which noise = "coloured" does not allow for. Give a noise sample with noise = "varying".'
     )
 
@@ -87,7 +88,7 @@ def quiet_sample(ratio: float) -> str:
     )
 
 
-def idle(share: float) -> str:
+def straight_stretches(share: float) -> str:
     return (
         f"{share:.0%} of the record is constant or straight, as where it is padded, gap-filled or clipped, so σ comes "
         "out too low and noise is left in. Use TI-EB, cut those stretches out, or give sigma."

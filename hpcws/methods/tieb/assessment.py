@@ -1,4 +1,4 @@
-"""Finding the noise that the options ask for, and what the user should know of it."""
+"""The assessment of a record's noise: the model that the options ask for, and the warnings about it."""
 
 import math
 from dataclasses import replace
@@ -9,7 +9,7 @@ import numpy as np
 from hpcws.core.arrays import Floats
 from hpcws.core.errors import InputError
 from hpcws.methods.checks import messages
-from hpcws.methods.checks.stretches import SHORTEST, Stretches, stretches_of
+from hpcws.methods.checks.stretches import SHORTEST_STRETCH, Stretches, stretches_of
 from hpcws.methods.checks.whiteness import NoiseSurvey, survey
 from hpcws.methods.tieb.constants import Constants
 from hpcws.methods.tieb.envelopes import varying_envelope
@@ -18,125 +18,172 @@ from hpcws.methods.tieb.options import SHORTEST_SAMPLE, TiEbOptions
 from hpcws.methods.tieb.passes import cautious_estimate
 from hpcws.methods.tieb.scale import quietest_scale, white_scale
 from hpcws.methods.tieb.spectra import blind_spectrum, sample_spectrum
-from hpcws.methods.tieb.tails import conviction, unevenness
+from hpcws.methods.tieb.tails import heavy_tail_weight, unevenness
 from hpcws.wavelets.scale import scale_floor
 
-_AMPLE_SAMPLE = 256
+_AMPLE_SAMPLE = 256  # values; a noise sample with fewer draws a warning
 _FILTER_ERROR = 100  # times the floor on σ: the wavelets' taps are exact to about 12 digits
-_MILD_COLOUR = 0.85
+_MILD_COLOUR = 0.85  # the NoiseModel.colour below which outliers may be clipped
 _MISMATCH = 9.0  # the ratio of variances beyond which a sample cannot be of the record's noise
+_CONSISTENT_FLOOR = 0.7  # of a known σ²: a floor above it does not contradict that σ
+_SHOULDER = 0.8  # of a stop band's cutoff: the frequency whose noise level is held across the stop band
+
+
+class Residuals(NamedTuple):
+    """The whitened residuals round a cautious estimate, in which outliers are sought, in units of `scale`."""
+
+    values: Floats
+    scale: float
 
 
 class Assessment(NamedTuple):
-    """outliers: where they are to be clipped, the whitened residuals round a cautious estimate, and their scale."""
+    """What is known of a record's noise before it is shrunk.
+
+    Attributes:
+        noise: The model of the noise.
+        stretches: The samples that show the noise, and those that hold none.
+        residuals: The residuals to test for heavy tails, or None if nothing may be clipped.
+        warnings: What the user should know.
+    """
 
     noise: NoiseModel
     stretches: Stretches
-    outliers: tuple[Floats, float] | None
+    residuals: Residuals | None
     warnings: list[str]
 
 
-def assess(y: Floats, options: TiEbOptions, c: Constants) -> Assessment:
-    """For counts, the noise is that of `varying`: their own law needs an estimate of the signal."""
+def assess(y: Floats, options: TiEbOptions, constants: Constants) -> Assessment:
+    """Counts are assessed as varying noise, since their own model needs an estimate of the signal."""
     stretches = Stretches() if options.noise == "poisson" else stretches_of(y)
     y = y - y.mean()
-    if stretches.of(y).size < min(y.size, 2 * SHORTEST):
+    if stretches.of(y).size < min(y.size, 2 * SHORTEST_STRETCH):  # too little would be left to measure the noise on
         stretches = Stretches(quantum=stretches.quantum)
-    found = survey(stretches.of(y))
-    sigma = white_scale(stretches.of(y), found)
+    noise_survey = survey(stretches.of(y))
+    sigma = white_scale(stretches.of(y), noise_survey)
     is_coarse = stretches.is_coarse(sigma)
+
     if options.noise != "white" or options.sample is not None:
-        return _shaped(y, Stretches(), None, options, c) if is_coarse else _shaped(y, stretches, found, options, c)
+        if is_coarse:
+            return _assess_shaped(y, Stretches(), None, options, constants)
+        return _assess_shaped(y, stretches, noise_survey, options, constants)
     if is_coarse:
-        return Assessment(
-            NoiseModel(options.sigma or max(sigma, stretches.quantum / math.sqrt(12))), Stretches(), None, []
-        )
+        rounding_sd = stretches.quantum / math.sqrt(12)
+        return Assessment(NoiseModel(options.sigma or max(sigma, rounding_sd)), Stretches(), None, [])
+    least_sigma = scale_floor(y)
     if options.sigma:
-        return Assessment(
-            NoiseModel(max(options.sigma, scale_floor(y))), stretches, None, _white_warnings(found, options.sigma)
-        )
-    if sigma <= _FILTER_ERROR * scale_floor(y):
-        return Assessment(
-            NoiseModel(max(sigma, scale_floor(y))), stretches, None, [messages.NO_NOISE] if np.ptp(y) else []
-        )
-    return _white(y, stretches, found, sigma, c)
+        warnings = _white_warnings(noise_survey, options.sigma)
+        return Assessment(NoiseModel(max(options.sigma, least_sigma)), stretches, None, warnings)
+    if sigma <= _FILTER_ERROR * least_sigma:
+        warnings = [messages.NO_NOISE] if np.ptp(y) else []
+        return Assessment(NoiseModel(max(sigma, least_sigma)), stretches, None, warnings)
+    return _assess_white(y, stretches, noise_survey, sigma, constants)
 
 
-def _white(y: Floats, stretches: Stretches, found: NoiseSurvey | None, sigma: float, c: Constants) -> Assessment:
-    """Where the floor is uneven in a way that may be the signal's doing, as little is taken for noise as can be."""
-    warnings, residuals = _white_warnings(found, None), _residuals(y, NoiseModel(sigma), sigma, c)
+def _assess_white(
+    y: Floats, stretches: Stretches, noise_survey: NoiseSurvey | None, sigma: float, constants: Constants
+) -> Assessment:
+    """White noise of unknown σ. Where an uneven floor may be the signal's doing, σ comes from its quietest part."""
+    warnings = _white_warnings(noise_survey, None)
+    residuals = _residuals(y, NoiseModel(sigma), sigma, constants)
     is_clustered, is_bursty = unevenness(stretches.of(residuals))
-    is_coloured = found is not None and found.is_coloured
-    if is_clustered and not (found and (is_coloured or found.is_varying)):
+    is_coloured = noise_survey is not None and noise_survey.is_coloured
+    is_varying = noise_survey is not None and noise_survey.is_varying
+    has_stop_band = noise_survey is not None and noise_survey.cutoff is not None
+
+    if is_clustered and not (is_coloured or is_varying):
         warnings.append(messages.CLUSTERED)
-    if found and is_coloured and found.is_varying:
-        sigma = min(sigma, math.sqrt(found.lowest_block))
-    if is_bursty and not (found and found.cutoff):
+    if noise_survey and is_coloured and is_varying:
+        sigma = min(sigma, math.sqrt(noise_survey.lowest_block))
+    if is_bursty and not has_stop_band:
         sigma = min(sigma, quietest_scale(stretches.of(y)))
-    outliers = None if is_coloured or is_bursty else (residuals, sigma)
-    return Assessment(NoiseModel(max(sigma, scale_floor(y))), stretches, outliers, warnings)
+    to_clip = None if is_coloured or is_bursty else Residuals(residuals, sigma)
+    return Assessment(NoiseModel(max(sigma, scale_floor(y))), stretches, to_clip, warnings)
 
 
-def _residuals(y: Floats, noise: NoiseModel, scale: float, c: Constants) -> Floats:
-    return noise.whitened(y / scale - cautious_estimate(y / scale, noise, c))
+def _residuals(y: Floats, noise: NoiseModel, scale: float, constants: Constants) -> Floats:
+    return noise.whitened(y / scale - cautious_estimate(y / scale, noise, constants))
 
 
 def robust_scale(y: Floats, noise: NoiseModel, stretches: Stretches) -> float:
-    """That of the body of the noise, once it is whitened."""
-    live = stretches.of(noise.whitened(y))
-    return max(white_scale(live, survey(live)), scale_floor(y))
+    """The scale of the whitened noise, as its body shows it and not its outliers."""
+    whitened = stretches.of(noise.whitened(y))
+    return max(white_scale(whitened, survey(whitened)), scale_floor(y))
 
 
-def _white_warnings(found: NoiseSurvey | None, known_sigma: float | None) -> list[str]:
-    # A signal only raises floors, so with a known σ they speak against the noise only where one lies below it.
-    if found is None or (known_sigma and not found.cutoff and found.lowest_block > 0.7 * known_sigma**2):
+def _white_warnings(noise_survey: NoiseSurvey | None, known_sigma: float | None) -> list[str]:
+    if noise_survey is None:
         return []
-    if (warning := messages.not_white(found)) is not None:
+    # A signal only raises floors, so with a known σ they speak against the noise only where one lies below it.
+    if known_sigma and not noise_survey.cutoff and noise_survey.lowest_block > _CONSISTENT_FLOOR * known_sigma**2:
+        return []
+    warning = messages.not_white(noise_survey)
+    if warning is not None:
         return [warning]
-    return [messages.stop_band_heeded(found.cutoff)] if found.cutoff else []
+    return [messages.stop_band_heeded(noise_survey.cutoff)] if noise_survey.cutoff else []
 
 
-def _shaped(
-    y: Floats, stretches: Stretches, found: NoiseSurvey | None, options: TiEbOptions, c: Constants
+def _assess_shaped(
+    y: Floats, stretches: Stretches, noise_survey: NoiseSurvey | None, options: TiEbOptions, constants: Constants
 ) -> Assessment:
-    live, may_clip = stretches.of(y), options.noise != "poisson" and options.sigma is None
-    spectrum, envelope, warnings = None, None, []
-    if (sample := options.sample) is not None:
-        sample = _usable(sample)
-        spectrum = sample_spectrum(sample, y.size, c)
+    """Noise that has a spectrum, an envelope or both."""
+    may_clip = options.noise != "poisson" and options.sigma is None
+    spectrum = envelope = None
+    warnings = []
+    if options.sample is not None:
+        sample = _usable_part(options.sample)
+        spectrum = sample_spectrum(sample, y.size, constants)
         noise = NoiseModel.shaped(spectrum, None)
-        warnings += _sample_warnings(sample, live, noise)
-        may_clip = may_clip and conviction(_innovations(sample - sample.mean(), noise)) > 0
+        warnings += _sample_warnings(sample, stretches.of(y), noise)
+        may_clip = may_clip and heavy_tail_weight(_innovations(sample - sample.mean(), noise)) > 0
     elif options.noise == "coloured":
-        spectrum = resampled(blind_spectrum(live, c), y.size + 1)
-        if found and found.cutoff:
-            # Coefficients that straddle a cliff hold more noise than the floors beyond it foretell, so hold the level.
-            shoulder = int(0.8 * found.cutoff * y.size)
-            spectrum[shoulder:] = np.maximum(spectrum[shoulder:], spectrum[shoulder])
-        if found and found.is_varying:
-            warnings.append(messages.also_varying(found))
-    elif found and (found.is_coloured or found.cutoff):
+        spectrum = _record_spectrum(y, stretches, noise_survey, constants)
+        if noise_survey and noise_survey.is_varying:
+            warnings.append(messages.also_varying(noise_survey.variation))
+    elif noise_survey and (noise_survey.is_coloured or noise_survey.cutoff):
         warnings.append(messages.also_coloured(options.noise))
 
     if options.noise in ("varying", "poisson"):
-        whitened = NoiseModel.shaped(spectrum, None).whitened(y)
-        envelope = varying_envelope(stretches.of(whitened), c)
-        if stretches.live is not None:
-            envelope = np.interp(np.arange(y.size), np.flatnonzero(stretches.live), envelope)
-        spectrum = None if spectrum is None else spectrum / spectrum.mean()
+        envelope = _record_envelope(y, stretches, spectrum, constants)
+        if spectrum is not None:
+            spectrum = spectrum / spectrum.mean()  # the envelope now holds the level
     noise = NoiseModel.shaped(spectrum, envelope)
     if may_clip and spectrum is not None:
-        # Clipping spreads what the whitening got wrong over the loud frequencies, so the colour must be mild and right.
-        left = survey(stretches.of(noise.whitened(y)))
-        may_clip = noise.colour < _MILD_COLOUR and not (left and (left.is_coloured or left.is_varying))
+        may_clip = _is_safe_to_clip(y, stretches, noise)
     noise = replace(noise, sigma=max(options.sigma or noise.sigma, scale_floor(y)))
     if not may_clip:
         return Assessment(noise, stretches, None, warnings)
     scale = robust_scale(y, noise, stretches)
-    return Assessment(noise, stretches, (_residuals(y, noise, scale, c), scale), warnings)
+    return Assessment(noise, stretches, Residuals(_residuals(y, noise, scale, constants), scale), warnings)
 
 
-def _usable(sample: Floats) -> Floats:
+def _record_spectrum(y: Floats, stretches: Stretches, noise_survey: NoiseSurvey | None, constants: Constants) -> Floats:
+    """The noise's spectrum, as the record itself shows it."""
+    spectrum = resampled(blind_spectrum(stretches.of(y), constants), y.size + 1)
+    if noise_survey and noise_survey.cutoff:
+        # Coefficients that straddle the cutoff hold more noise than the floors beyond it predict, so hold the level.
+        shoulder = int(_SHOULDER * noise_survey.cutoff * y.size)
+        spectrum[shoulder:] = np.maximum(spectrum[shoulder:], spectrum[shoulder])
+    return spectrum
+
+
+def _record_envelope(y: Floats, stretches: Stretches, spectrum: Floats | None, constants: Constants) -> Floats:
+    """The envelope of the whitened record's noise, interpolated across the stretches that hold none."""
+    whitened = NoiseModel.shaped(spectrum, None).whitened(y)
+    envelope = varying_envelope(stretches.of(whitened), constants)
+    if stretches.noisy is None:
+        return envelope
+    return np.interp(np.arange(y.size), np.flatnonzero(stretches.noisy), envelope)
+
+
+def _is_safe_to_clip(y: Floats, stretches: Stretches, noise: NoiseModel) -> bool:
+    """Clipping spreads what the whitening got wrong over the loud frequencies, so the colour must be mild and right."""
+    whitened_survey = survey(stretches.of(noise.whitened(y)))
+    if whitened_survey and (whitened_survey.is_coloured or whitened_survey.is_varying):
+        return False
+    return noise.colour < _MILD_COLOUR
+
+
+def _usable_part(sample: Floats) -> Floats:
     """The sample less its padding and gaps."""
     if sample.size < SHORTEST_SAMPLE:
         raise InputError(
@@ -144,15 +191,16 @@ def _usable(sample: Floats) -> Floats:
             f"Give at least {SHORTEST_SAMPLE}, and better a thousand or more."
         )
     stretches = stretches_of(sample)
-    live = sample if stretches.quantum else stretches.of(sample)
-    if live.size < SHORTEST_SAMPLE or live.min() == live.max():
+    usable = sample if stretches.quantum else stretches.of(sample)
+    if usable.size < SHORTEST_SAMPLE or usable.min() == usable.max():
         raise InputError(
             "the noise sample is constant or a straight line, so it holds no noise. Choose another stretch."
         )
-    return live
+    return usable
 
 
 def _innovations(x: Floats, noise: NoiseModel) -> Floats:
+    """x, of any length, whitened by the noise's spectrum and in units of its σ."""
     assert noise.spectrum is not None
     return NoiseModel(1.0, resampled(noise.spectrum, x.size + 1)).whitened(x) / noise.sigma
 
@@ -161,14 +209,15 @@ def _sample_warnings(sample: Floats, record: Floats, noise: NoiseModel) -> list[
     if sample.size < min(_AMPLE_SAMPLE, record.size):
         return [messages.short_sample(sample.size)]
     # Whitened by the sample's spectrum, both should have floors near 1.
-    own, seen = survey(_innovations(sample - sample.mean(), noise)), survey(_innovations(record, noise))
-    if own and own.variation > _MISMATCH**2:
-        return [messages.uneven_sample(own.variation)]
+    sample_survey = survey(_innovations(sample - sample.mean(), noise))
+    record_survey = survey(_innovations(record, noise))
+    if sample_survey and sample_survey.variation > _MISMATCH**2:
+        return [messages.uneven_sample(sample_survey.variation)]
     louder = sample.var() / max(record.var(), 1e-300)
-    if seen and own:
-        louder = max(louder, np.median(own.levels) / np.median(seen.levels))
+    if record_survey and sample_survey:
+        louder = max(louder, np.median(sample_survey.levels) / np.median(record_survey.levels))
     if louder > _MISMATCH:
         return [messages.loud_sample(louder)]
-    if seen and seen.lowest_band > _MISMATCH:
-        return [messages.quiet_sample(seen.lowest_band)]
+    if record_survey and record_survey.lowest_band > _MISMATCH:
+        return [messages.quiet_sample(record_survey.lowest_band)]
     return []

@@ -16,7 +16,18 @@ from hpcws.methods.tieb.frames import Octaves, octaves_of
 from hpcws.methods.tieb.model import NoiseModel, cosines, from_cosines
 
 
-class Rule(NamedTuple):
+class BlendRule(NamedTuple):
+    """The constants of one pass's blend.
+
+    Attributes:
+        residual: The weight of the squared residual in a cost at a sample.
+        overall: How much a candidate's cost over the whole record counts in its weights.
+        local: How much its cost round a sample counts in its weight there.
+        octave: How much its cost in an octave counts in its weight there.
+        octave_residual: The weight of the squared residual in a cost in an octave.
+        reach: The samples over which a local cost is summed if every coefficient is kept. With fewer kept it grows.
+    """
+
     residual: float
     overall: float
     local: float
@@ -26,50 +37,68 @@ class Rule(NamedTuple):
 
 
 class Candidates(NamedTuple):
-    """A row for each frame.
+    """The frames' estimates, which are to be blended. Each array has a row for each frame.
 
-    residuals: its estimate less the data.
-    by_sample, by_octave: its mean gain round each sample and in each octave.
-    passed: the share of the noise's variance that it lets through at each sample; `by_sample` for a flat spectrum.
+    Attributes:
+        residuals: Its estimate less the data.
+        gain_by_sample: Its mean gain round each sample.
+        gain_by_octave: Its mean gain in each octave.
+        noise_passed: The share of the noise's variance that it lets through at each sample. For a flat spectrum this
+            is `gain_by_sample`.
     """
 
     residuals: Floats
-    by_sample: Floats
-    by_octave: Floats
-    passed: Floats
+    gain_by_sample: Floats
+    gain_by_octave: Floats
+    noise_passed: Floats
 
 
 class Blend(NamedTuple):
-    """passed: as the candidates'. spread: their variance about the estimate, under the weights of each sample."""
+    """A weighted mean of the candidates. Each array has a value for each sample.
+
+    Attributes:
+        estimate: The estimate of the signal.
+        noise_passed: The share of the noise's variance that it lets through.
+        spread: The candidates' variance about the estimate, under the weights at that sample.
+    """
 
     estimate: Floats
-    passed: Floats
+    noise_passed: Floats
     spread: Floats
 
-    def toward(self, estimate: Floats, passed: Floats, share: float, caution: float) -> "Blend":
-        """Moved by that share toward another estimate, or by less if that lets more noise through."""
-        weight = share * (1 - 1 / (1 + (self.passed.mean() / (caution * passed.mean() + 1e-30)) ** 4))
-        moved = weight * (estimate - self.estimate)
-        return Blend(self.estimate + moved, self.passed + weight * (passed - self.passed), self.spread)
+    def toward(self, estimate: Floats, noise_passed: Floats, share: float, caution: float) -> "Blend":
+        """This blend, moved by `share` toward another estimate, or by less if that lets more noise through.
+
+        The share is halved where this blend lets through `caution` times as much noise as the other estimate.
+        """
+        noise_ratio = self.noise_passed.mean() / (caution * noise_passed.mean() + 1e-30)
+        weight = share * (1 - 1 / (1 + noise_ratio**4))
+        return Blend(
+            self.estimate + weight * (estimate - self.estimate),
+            self.noise_passed + weight * (noise_passed - self.noise_passed),
+            self.spread,
+        )
 
 
-def blend(y: Floats, candidates: Candidates, rule: Rule, noise: NoiseModel) -> Blend:
-    residuals, by_sample, by_octave, passed = candidates
+def blend(z: Floats, candidates: Candidates, rule: BlendRule, noise: NoiseModel) -> Blend:
+    residuals, gain_by_sample, gain_by_octave, noise_passed = candidates
     white = noise.whitened(residuals)
-    costs = by_sample + rule.residual * white**2
+    costs = gain_by_sample + rule.residual * white**2
     # Costs differ by chance the more, the more coefficients are kept: hence the roots of these counts.
-    kept = by_sample.sum(axis=0) / len(by_sample)
+    kept = gain_by_sample.sum(axis=0) / len(gain_by_sample)
     count = kept.sum() + 1
     overall = costs.sum(axis=1) * (rule.overall / count**0.25)
-    reach = rule.reach * (y.size / count) ** 0.6
+    reach = rule.reach * (z.size / count) ** 0.6
     local = _local_sums(costs, reach)
     local *= rule.local / np.sqrt(np.sqrt(_local_sums(kept[None], reach) + 1))
     weights = _weights(local, overall)
 
     spectra = cosines(residuals)
     white_spectra = spectra if white is residuals else cosines(white)
-    correction = (_weighted(weights, residuals) + _by_octave(spectra, white_spectra, by_octave, overall, rule)) / 2
-    return Blend(y + correction, _weighted(weights, passed), _weighted(weights, (residuals - correction) ** 2))
+    by_octave = _blend_by_octave(spectra, white_spectra, gain_by_octave, overall, rule)
+    correction = (_weighted(weights, residuals) + by_octave) / 2
+    spread = _weighted(weights, (residuals - correction) ** 2)
+    return Blend(z + correction, _weighted(weights, noise_passed), spread)
 
 
 def _weighted(weights: Floats, values: Floats) -> Floats:
@@ -77,7 +106,10 @@ def _weighted(weights: Floats, values: Floats) -> Floats:
 
 
 def _weights(costs: Floats, overall: Floats) -> Floats:
-    """In place of the costs, to which each row's overall cost is added. Each column adds up to 1."""
+    """Turn the costs, in place, into weights in proportion to e^−(cost + that row's overall cost).
+
+    Each column adds up to 1.
+    """
     _exponential_weights(costs, overall, np.full(costs.shape[1], np.inf), np.zeros(costs.shape[1]))
     return costs
 
@@ -100,11 +132,14 @@ def _exponential_weights(costs: Floats, overall: Floats, least: Floats, total: F
             cost[i] /= total[i]
 
 
-def _by_octave(spectra: Floats, white: Floats, gains: Floats, overall: Floats, rule: Rule) -> Floats:
+def _blend_by_octave(spectra: Floats, white: Floats, gains: Floats, overall: Floats, rule: BlendRule) -> Floats:
+    """The candidates' residuals, blended with weights for each octave. `spectra` and `white` are cosine transforms."""
     starts, shares, sizes = _octave_places(spectra.shape[1])
-    kept, energies = gains * sizes, np.zeros(gains.shape)
+    kept = gains * sizes
+    energies = np.zeros(gains.shape)
     _add_octave_energies(white, starts, shares, energies)
-    costs = (kept + rule.octave_residual * energies) * (rule.octave / (kept.sum(axis=0) / len(kept) + 1) ** 0.25)
+    count = kept.sum(axis=0) / len(kept) + 1
+    costs = (kept + rule.octave_residual * energies) * (rule.octave / count**0.25)
     mixed = np.zeros(shares.size)
     _mix_spectra(spectra, _weights(costs, overall), starts, shares, mixed)
     return from_cosines(mixed)
@@ -112,15 +147,16 @@ def _by_octave(spectra: Floats, white: Floats, gains: Floats, overall: Floats, r
 
 @lru_cache(maxsize=4)
 def _octave_places(n: int) -> tuple[Octaves, Floats, Floats]:
-    """A frequency belongs to the two octaves between whose centres it lies, so the weights change without a step.
+    """How n frequencies are divided among the octaves: `starts`, `shares`, and the number of them in each octave.
 
+    A frequency belongs to the two octaves between whose centres it lies, so that the weights change without a step.
     Those from starts[j + 1] up to starts[j] belong to octave j + 1 by their shares, and for the rest to octave j.
-    The last item is the number of frequencies in each octave.
     """
     octaves = octaves_of(n)
     places = np.clip(-np.log2(np.maximum(np.arange(n), 0.5) / n) - 0.5, 0, octaves - 1)
     starts = np.array([np.count_nonzero(places >= octave) for octave in range(octaves + 1)])
-    shares, sizes = places % 1, np.zeros((1, octaves))
+    shares = places % 1
+    sizes = np.zeros((1, octaves))
     _add_octave_energies(np.ones((1, n)), starts, shares, sizes)
     return starts, shares, sizes
 
@@ -130,9 +166,12 @@ def _mix_spectra(spectra: Floats, weights: Floats, starts: Octaves, shares: Floa
     rows, octaves = weights.shape
     for row in range(rows):
         for octave in range(octaves):
-            first, own = starts[octave + 1], weights[row, octave]
+            first = starts[octave + 1]
+            own = weights[row, octave]
             change = weights[row, min(octave + 1, octaves - 1)] - own
-            values, share, out = spectra[row, first:], shares[first:], mixed[first : starts[octave]]
+            values = spectra[row, first:]
+            share = shares[first:]
+            out = mixed[first : starts[octave]]
             for i in range(out.size):
                 out[i] += (own + share[i] * change) * values[i]
 
@@ -142,13 +181,14 @@ def _add_octave_energies(spectra: Floats, starts: Octaves, shares: Floats, sums:
     rows, octaves = sums.shape
     for row in range(rows):
         for octave in range(octaves):
-            values, share = spectra[row, starts[octave + 1] :], shares[starts[octave + 1] : starts[octave]]
-            total = passed_on = 0.0
+            values = spectra[row, starts[octave + 1] :]
+            share = shares[starts[octave + 1] : starts[octave]]
+            total = in_next_octave = 0.0
             for i in range(share.size):
                 total += values[i] * values[i]
-                passed_on += share[i] * values[i] * values[i]
-            sums[row, octave] += total - passed_on
-            sums[row, min(octave + 1, octaves - 1)] += passed_on
+                in_next_octave += share[i] * values[i] * values[i]
+            sums[row, octave] += total - in_next_octave
+            sums[row, min(octave + 1, octaves - 1)] += in_next_octave
 
 
 def _local_sums(values: Floats, reach: float) -> Floats:
@@ -160,20 +200,27 @@ def _local_sums(values: Floats, reach: float) -> Floats:
 
 @kernel
 def _run_both_ways(values: Floats, reach: float, sums: Floats) -> None:
-    """Two rows advance together, so that a step does not wait for the one before it."""
+    """Smooth each row exponentially, forward and then backward.
+
+    Two rows, x and y, advance together with the sums a and b, so that a step does not wait for the one before it.
+    """
     rows, n = values.shape
-    memory, lead = reach / (1 + reach), min(n, reach + 1)
+    memory = reach / (1 + reach)
+    lead = min(n, reach + 1)
     for row in range(0, rows, 2):
-        x, y, x_sums, y_sums = values[row], values[min(row + 1, rows - 1)], sums[row], sums[min(row + 1, rows - 1)]
+        partner = min(row + 1, rows - 1)
+        x, y = values[row], values[partner]
+        x_sums, y_sums = sums[row], sums[partner]
         a = b = 0.0
-        for i in range(min(n, int(lead) + 1)):
+        for i in range(min(n, int(lead) + 1)):  # the sums start from the mean of the first `lead` values
             weight = min(lead - i, 1.0) / lead
             a, b = a + weight * x[i], b + weight * y[i]
         a, b = a / (1 - memory), b / (1 - memory)  # the sums run unscaled, at one multiply-add a step
         for i in range(n):
             a, b = memory * a + x[i], memory * b + y[i]
             x_sums[i], y_sums[i] = a, b
-        a, b, scale = a / (1 - memory), b / (1 - memory), reach * (1 - memory) ** 2
+        a, b = a / (1 - memory), b / (1 - memory)
+        scale = reach * (1 - memory) ** 2
         for back in range(n):
             at = np.uint64(n - 1 - back)
             a, b = memory * a + x_sums[at], memory * b + y_sums[at]

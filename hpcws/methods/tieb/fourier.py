@@ -8,15 +8,18 @@ from hpcws.core.arrays import Floats
 from hpcws.core.jit import kernel
 from hpcws.methods.tieb.frames import Coefficients, Frame
 
-_OVERLAP = 4
+_OVERLAP = 4  # windows over each sample
 _ROUNDING = 1e-14  # of the largest variance: a transform of the autocovariance resolves no less
 
 
 class _Fourier(Frame):
+    """A frame of complex coefficients, whose bands are evenly spaced frequencies."""
+
     def __init__(self, kind: str, n: int, mirrored: bool, bands: int) -> None:
         super().__init__(kind, n, mirrored)
         stops = bands >> np.arange(bands.bit_length())
-        self.octaves, self.shares = np.column_stack((stops // 2, stops)), np.full(bands, 1 / bands)
+        self.octaves = np.column_stack((stops // 2, stops))
+        self.shares = np.full(bands, 1 / bands)
 
     def energies(self, coefficients: Coefficients) -> Floats:
         energies = np.empty(coefficients.shape[::-1])
@@ -53,18 +56,25 @@ def _leaked(spectrum: Floats, window: Floats) -> Floats:
     return np.maximum(variances, _ROUNDING * variances.max())
 
 
-class Windowed(_Fourier):
-    """The short-time Fourier transform with a Hann window, whose squares add to a constant at this overlap."""
+class WindowedFourier(_Fourier):
+    """The short-time Fourier transform with a Hann window, whose squares add to a constant at this overlap.
+
+    Attributes:
+        window: The window, scaled so that its squares add up to 1.
+        starts: Where each window starts in the padded signal.
+    """
 
     def __init__(self, width: int, n: int) -> None:
         super().__init__("window", n, True, width // 2 + 1)
-        self._width, self._hop = width, width // _OVERLAP
-        self._lead = width - self._hop
+        self._width = width
+        self._hop = width // _OVERLAP
+        self._lead = width - self._hop  # the padding before the first sample
         self._times = (n + self._lead - 1) // self._hop + 1
         self.window = np.sin(np.pi * (np.arange(width) + 0.5) / width) ** 2 / math.sqrt(3 * width / 8)
-        self.starts = self._hop * np.arange(self._times)  # of the stretches, in the padded signal
+        self.starts = self._hop * np.arange(self._times)
 
     def padded(self, y: Floats) -> Floats:
+        """y, continued by its mirror image at both ends."""
         return np.concatenate((y[self._lead - 1 :: -1], y, y[: -self._width : -1]))
 
     def decompose(self, y: Floats) -> Coefficients:
@@ -110,18 +120,18 @@ def _overlap_add(pieces: Floats, window: Floats, hop: int, total: Floats) -> Non
 
 @kernel
 def _interpolate(known: Floats, first: float, hop: int, values: Floats) -> None:
-    """Linearly, from values known at first, first + hop, …, which reach beyond both ends."""
+    """Fill in `values` linearly from those known at first, first + hop, …, which reach beyond both ends."""
     for i in range(values.size):
         place = (i - first) * (1 / hop)
         below = np.uint64(place)
         values[i] = known[below] + (place - below) * (known[below + np.uint64(1)] - known[below])
 
 
-class Whole(_Fourier):
+class WholeFourier(_Fourier):
     """The Fourier transform of the whole signal; mirrored, it is the cosine transform."""
 
     def __init__(self, n: int, mirrored: bool) -> None:
-        self._length = n * (1 + mirrored)
+        self._length = 2 * n if mirrored else n
         super().__init__("whole", n, mirrored, self._length // 2 + 1)
 
     def decompose(self, y: Floats) -> Coefficients:

@@ -1,7 +1,6 @@
-"""What the redundant transforms in which a signal is shrunk have in common.
+"""The interface of a frame, a redundant transform in which a signal is shrunk.
 
-Energies, the squared magnitudes of coefficients, have shape (bands, times), and so have gains. White noise of
-variance 1 has mean energy 1 in each frame.
+Energies and gains have shape (bands, times). White noise of variance 1 has mean energy 1 in each frame.
 """
 
 from abc import ABC, abstractmethod
@@ -13,25 +12,32 @@ from numpy.typing import NDArray
 from hpcws.core.arrays import Floats
 
 Coefficients = NDArray[Any]
-Octaves = NDArray[np.int64]
+Octaves = NDArray[np.int64]  # the indices at which octaves begin or end
 
 
 def octaves_of(n: int) -> int:
+    """The number of octaves in a signal of n samples."""
     return (n - 1).bit_length()
 
 
 class Frame(ABC):
-    """A signal is continued by its mirror image, or else periodically.
+    """A redundant transform for signals of one length.
 
-    octaves: for each octave, its first band and the one after its last.
-    shares: each band's part of the spectrum.
+    Attributes:
+        kind: "haar", "wavelet", "window" or "whole", which selects its constants.
+        n: The length of the signals.
+        mirrored: Whether a signal is continued by its mirror image; if not, it is continued periodically.
+        octaves: For each octave, its first band and the one after its last.
+        shares: Each band's share of the spectrum.
     """
 
     octaves: Octaves
     shares: Floats
 
     def __init__(self, kind: str, n: int, mirrored: bool) -> None:
-        self.kind, self.n, self.mirrored = kind, n, mirrored
+        self.kind = kind
+        self.n = n
+        self.mirrored = mirrored
 
     @abstractmethod
     def decompose(self, y: Floats) -> Coefficients: ...
@@ -45,7 +51,7 @@ class Frame(ABC):
 
     @abstractmethod
     def by_sample(self, by_time: Floats) -> Floats:
-        """A quantity that is known at the frame's times, at the n samples."""
+        """A quantity that is known at the frame's times, carried over to the n samples."""
 
     @abstractmethod
     def band_variances(self, spectrum: Floats) -> Floats:

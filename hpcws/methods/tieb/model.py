@@ -1,4 +1,4 @@
-"""What TI-EB believes of the noise."""
+"""TI-EB's model of the noise, and the cosine transform by which it filters a record."""
 
 import math
 from dataclasses import dataclass, replace
@@ -11,10 +11,12 @@ from hpcws.core.arrays import Floats
 
 @dataclass(frozen=True, eq=False)
 class NoiseModel:
-    """Noise of standard deviation `sigma`. Both shapes have mean 1, and None means flat.
+    """The level of a noise, and its shapes over frequency and over time. Both shapes have mean 1; None means flat.
 
-    spectrum: the power at the n + 1 frequencies from 0 to half the sampling rate.
-    envelope: the variance at each of the n samples.
+    Attributes:
+        sigma: The standard deviation.
+        spectrum: The power at the n + 1 frequencies from 0 to half the sampling rate.
+        envelope: The variance at each of the n samples.
     """
 
     sigma: float
@@ -23,15 +25,15 @@ class NoiseModel:
 
     @classmethod
     def shaped(cls, spectrum: Floats | None, envelope: Floats | None) -> "NoiseModel":
-        """From shapes in any units, the product of whose means is the variance."""
-        variance = math.prod(float(shape.mean()) for shape in (spectrum, envelope) if shape is not None)
-        return cls(
-            math.sqrt(variance), *(None if each is None else each / each.mean() for each in (spectrum, envelope))
-        )
-
-    @property
-    def is_white(self) -> bool:
-        return self.spectrum is None and self.envelope is None
+        """The model with these shapes, which may be in any units: the product of their means is the variance."""
+        variance = 1.0
+        if spectrum is not None:
+            variance *= float(spectrum.mean())
+            spectrum = spectrum / spectrum.mean()
+        if envelope is not None:
+            variance *= float(envelope.mean())
+            envelope = envelope / envelope.mean()
+        return cls(math.sqrt(variance), spectrum, envelope)
 
     @property
     def colour(self) -> float:
@@ -39,7 +41,7 @@ class NoiseModel:
         return 0.0 if self.spectrum is None else 1 - math.exp(np.log(self.spectrum).mean())
 
     def with_floor(self, floor: float) -> "NoiseModel":
-        """Whitening by this leaves the frequencies faint at which the noise is far below `floor`."""
+        """The model with a floor under its spectrum, so that whitening does not amplify frequencies far below it."""
         return self if self.spectrum is None else replace(self, spectrum=(self.spectrum + floor) / (1 + floor))
 
     def whitened(self, x: Floats) -> Floats:
@@ -56,7 +58,7 @@ class NoiseModel:
 
 
 def frequencies(n: int) -> Floats:
-    """Those of a spectrum, in cycles a sample."""
+    """The n + 1 frequencies of a spectrum, in cycles a sample."""
     return np.arange(n + 1) / (2 * n)
 
 
@@ -70,30 +72,34 @@ def resampled(spectrum: Floats, size: int) -> Floats:
 def cosines(x: Floats) -> Floats:
     """The cosine transform of each row: its spectrum when it is continued by its mirror image, which makes no jump.
 
-    It holds the first n of `frequencies(n)`, with mean energy 1 for unit white noise. Makhoul (1980) gives the way.
+    It holds the first n of `frequencies(n)`, with mean energy 1 for unit white noise.
+    The algorithm is Makhoul's (1980).
     """
     n = x.shape[-1]
-    turned = np.fft.rfft(np.concatenate((x[..., ::2], x[..., n - 1 - n % 2 :: -2]), axis=-1))
-    turned *= _turns(n)
-    return np.concatenate((turned.real, -turned.imag[..., (n - 1) // 2 : 0 : -1]), axis=-1)
+    shuffled = np.concatenate((x[..., ::2], x[..., n - 1 - n % 2 :: -2]), axis=-1)  # even samples, then odd reversed
+    fourier = np.fft.rfft(shuffled)
+    fourier *= _twiddle_factors(n)
+    return np.concatenate((fourier.real, -fourier.imag[..., (n - 1) // 2 : 0 : -1]), axis=-1)
 
 
 def from_cosines(coefficients: Floats) -> Floats:
+    """The inverse of `cosines`."""
     n = coefficients.shape[-1]
-    turned = coefficients[..., : n // 2 + 1].astype(complex)
-    turned.imag[..., 1:] = -coefficients[..., : (n - 1) // 2 : -1]
-    shuffled, x = np.fft.irfft(turned / _turns(n), n), np.empty(coefficients.shape)
+    fourier = coefficients[..., : n // 2 + 1].astype(complex)
+    fourier.imag[..., 1:] = -coefficients[..., : (n - 1) // 2 : -1]
+    shuffled = np.fft.irfft(fourier / _twiddle_factors(n), n)
+    x = np.empty(coefficients.shape)
     x[..., ::2], x[..., 1::2] = shuffled[..., : (n + 1) // 2], shuffled[..., : (n - 1) // 2 : -1]
     return x
 
 
 @lru_cache(maxsize=8)
-def _turns(n: int) -> np.ndarray:
+def _twiddle_factors(n: int) -> np.ndarray:
     return np.exp(-0.5j * np.pi * np.arange(n // 2 + 1) / n) * math.sqrt(2 / n)
 
 
 def filtered(x: Floats, response: Floats) -> Floats:
-    """response: the gain at each of `frequencies(n)`."""
+    """Each row of x, filtered with a response that is given at each of `frequencies(n)`."""
     return from_cosines(cosines(x) * response[:-1])
 
 

@@ -1,4 +1,4 @@
-"""The options of TI-EB."""
+"""The options by which a user tells TI-EB about the noise."""
 
 from dataclasses import replace
 from typing import TYPE_CHECKING, Literal, Self
@@ -7,7 +7,7 @@ from hpcws.core.arrays import Floats
 from hpcws.core.parts import option
 from hpcws.methods.options import SigmaOptions
 
-SHORTEST_SAMPLE = 32
+SHORTEST_SAMPLE = 32  # the fewest values that show a spectrum
 
 if TYPE_CHECKING:
     NoiseSample = Floats | bool  # as the method sees it
@@ -16,7 +16,7 @@ else:
 
 
 class TiEbOptions(SigmaOptions):
-    """A campaign, or hpcws.denoise, puts the sample itself in place of `noise_sample = True`."""
+    """The options of TI-EB. A campaign, or hpcws.denoise, puts the sample itself in place of `noise_sample = True`."""
 
     noise: Literal["white", "coloured", "colored", "varying", "poisson"] = option(
         "white", 'the kind of noise: "white", "coloured", "varying" or "poisson"'

@@ -6,18 +6,19 @@ from functools import lru_cache
 import numpy as np
 
 from hpcws.core.arrays import Floats
-from hpcws.methods.tieb.blend import Blend, Candidates, Rule, blend
+from hpcws.methods.tieb.blend import Blend, BlendRule, Candidates, blend
 from hpcws.methods.tieb.constants import Constants
-from hpcws.methods.tieb.fourier import Whole, Windowed
+from hpcws.methods.tieb.fourier import WholeFourier, WindowedFourier
 from hpcws.methods.tieb.frames import Coefficients, Frame, octaves_of
 from hpcws.methods.tieb.gains import mean_gains, pilot_gains, posterior_gains, with_neighbours
 from hpcws.methods.tieb.model import NoiseModel
 from hpcws.methods.tieb.undecimated import Undecimated
 
+# Each wavelet, and whether it mirrors the signal. `cautious_estimate` uses the first.
 _WAVELETS = (("coif1", True), ("haar", True), ("sym8", True), ("haar", False), ("sym8", False))
-_WINDOWS = (32, 128, 512)
+_WINDOW_WIDTHS = (32, 128, 512)
 _CAUTION = 1.4  # times σ, for the estimate round which outliers are clipped
-_LONGEST_KEPT = 2**16  # the coefficients of a longer signal are made again for each pass, to save memory
+_LONGEST_STORED = 2**16  # the coefficients of a longer signal are made again for each pass, to save memory
 
 
 @lru_cache(maxsize=4)
@@ -25,22 +26,25 @@ def frames_for(n: int) -> list[Frame]:
     # Once it has freed a large block, glibc keeps freed memory, and a fit does not pay for fresh pages.
     np.empty(2**21)
     wavelets = [Undecimated(wavelet, n, mirrored) for wavelet, mirrored in _WAVELETS]
-    return [*wavelets, *(Windowed(width, n) for width in _WINDOWS if width <= n), Whole(n, True), Whole(n, False)]
+    windowed = [WindowedFourier(width, n) for width in _WINDOW_WIDTHS if width <= n]
+    return [*wavelets, *windowed, WholeFourier(n, mirrored=True), WholeFourier(n, mirrored=False)]
 
 
-class _View:
-    """The data and the noise, as one frame sees them."""
+class _FramedData:
+    """The data's coefficients in one frame, with the noise's variance in each band of that frame."""
 
     def __init__(self, frame: Frame, z: Floats, noise: NoiseModel) -> None:
-        self.frame, self._z, self._noise = frame, z, noise
-        self._kept = frame.decompose(z) if z.size <= _LONGEST_KEPT else None
+        self.frame = frame
+        self._z = z
+        self._noise = noise
+        self._stored = frame.decompose(z) if z.size <= _LONGEST_STORED else None
         self.band_variances = None if noise.spectrum is None else frame.band_variances(noise.spectrum)
 
     def coefficients(self) -> Coefficients:
-        return self.frame.decompose(self._z) if self._kept is None else self._kept
+        return self.frame.decompose(self._z) if self._stored is None else self._stored
 
     def energies(self, coefficients: Coefficients) -> Floats:
-        """In units of the noise's."""
+        """The energies of these coefficients, in units of the noise's."""
         energies = self.frame.energies(coefficients)
         if self.band_variances is not None:
             energies /= self.band_variances[:, None]
@@ -49,53 +53,68 @@ class _View:
         return energies
 
 
-def cautious_estimate(z: Floats, noise: NoiseModel, c: Constants) -> Floats:
-    """From one frame, and as if the noise were louder than it is."""
-    view = _View(frames_for(z.size)[0], z / _CAUTION, noise)
-    coefficients = view.coefficients()
-    return _CAUTION * view.frame.shrink(z / _CAUTION, coefficients, _first_gains(view, coefficients, c))
+def cautious_estimate(z: Floats, noise: NoiseModel, constants: Constants) -> Floats:
+    """A quick estimate from one frame, made as if the noise were louder than it is, so that it follows no outlier."""
+    data = _FramedData(frames_for(z.size)[0], z / _CAUTION, noise)
+    coefficients = data.coefficients()
+    return _CAUTION * data.frame.shrink(z / _CAUTION, coefficients, _first_gains(data, coefficients, constants))
 
 
-def both_passes(z: Floats, noise: NoiseModel, c: Constants) -> tuple[Blend, Blend]:
-    views = [_View(frame, z, noise) for frame in frames_for(z.size)]
-    counted = noise.with_floor(c.colour_floor)  # a frequency with hardly any noise hardly counts in a blend
-    first = _candidates(z, views, lambda view, data: _first_gains(view, data, c), c)
-    pilot = blend(z, first, _rule(c, "first"), counted)
-    del first
-    second = _candidates(z, views, lambda view, _: _second_gains(view, pilot.estimate, c), c)
-    return pilot, blend(z, second, _rule(c, "second"), counted)
+def both_passes(z: Floats, noise: NoiseModel, constants: Constants) -> tuple[Blend, Blend]:
+    """The pilot, and the estimate of the second pass."""
+    framed = [_FramedData(frame, z, noise) for frame in frames_for(z.size)]
+    floored = noise.with_floor(constants.colour_floor)  # a frequency with hardly any noise hardly counts in a blend
+    first = _candidates(z, framed, lambda data, coefficients: _first_gains(data, coefficients, constants), constants)
+    pilot = blend(z, first, _blend_rule(constants, "first"), floored)
+    del first  # frees its arrays before the second pass makes as many
+    second = _candidates(z, framed, lambda data, _: _second_gains(data, pilot.estimate, constants), constants)
+    return pilot, blend(z, second, _blend_rule(constants, "second"), floored)
 
 
-def _first_gains(view: _View, coefficients: Coefficients, c: Constants) -> Floats:
-    frame, energies, freedom = view.frame, view.energies(coefficients), c.wavelet_freedom
+def _first_gains(data: _FramedData, coefficients: Coefficients, constants: Constants) -> Floats:
+    frame = data.frame
+    energies = data.energies(coefficients)
     if frame.kind == "window":
-        energies, freedom = with_neighbours(energies, c.window_context), c.window_freedom
+        energies = with_neighbours(energies, constants.window_neighbours)
+        freedom = constants.window_freedom
     elif frame.kind == "whole":
-        energies, freedom = with_neighbours(energies, c.whole_context), c.whole_freedom
-    return posterior_gains(energies, frame.octaves, frame.n, freedom, c)
+        energies = with_neighbours(energies, constants.whole_neighbours)
+        freedom = constants.whole_freedom
+    else:
+        freedom = constants.wavelet_freedom
+    return posterior_gains(energies, frame.octaves, frame.n, freedom, constants)
 
 
-def _second_gains(view: _View, pilot: Floats, c: Constants) -> Floats:
-    return pilot_gains(view.energies(view.frame.decompose(pilot)), getattr(c, f"{view.frame.kind}_threshold"))
+def _second_gains(data: _FramedData, pilot: Floats, constants: Constants) -> Floats:
+    threshold = getattr(constants, f"{data.frame.kind}_threshold")
+    return pilot_gains(data.energies(data.frame.decompose(pilot)), threshold)
 
 
 def _candidates(
-    z: Floats, views: Sequence[_View], gains_of: Callable[[_View, Coefficients], Floats], c: Constants
+    z: Floats,
+    framed: Sequence[_FramedData],
+    gains_of: Callable[[_FramedData, Coefficients], Floats],
+    constants: Constants,
 ) -> Candidates:
-    residuals, by_sample = np.empty((2, len(views), z.size))
-    by_octave = np.empty((len(views), octaves_of(z.size)))
-    passed = by_sample if views[0].band_variances is None else np.empty(by_sample.shape)
-    for row, view in enumerate(views):
-        frame, coefficients = view.frame, view.coefficients()
-        gains = gains_of(view, coefficients)
+    """Shrink z in each frame by the gains that `gains_of` gives for its coefficients there."""
+    residuals, by_sample = np.empty((2, len(framed), z.size))
+    by_octave = np.empty((len(framed), octaves_of(z.size)))
+    noise_passed = by_sample if framed[0].band_variances is None else np.empty(by_sample.shape)
+    for row, data in enumerate(framed):
+        frame = data.frame
+        coefficients = data.coefficients()
+        gains = gains_of(data, coefficients)
         np.subtract(frame.shrink(z, coefficients, gains), z, out=residuals[row])
         shares = frame.shares
-        if (variances := view.band_variances) is not None:
-            passed[row] = frame.by_sample(mean_gains(gains, shares * variances, frame.octaves, by_octave[row]))
-            shares = shares * variances * (1 + c.colour_floor) / (variances + c.colour_floor)
+        variances = data.band_variances
+        if variances is not None:
+            noise_passed[row] = frame.by_sample(mean_gains(gains, shares * variances, frame.octaves, by_octave[row]))
+            # A blend's costs count each band by what is left of its noise after whitening with a floor.
+            shares = shares * variances * (1 + constants.colour_floor) / (variances + constants.colour_floor)
         by_sample[row] = frame.by_sample(mean_gains(gains, shares, frame.octaves, by_octave[row]))
-    return Candidates(residuals, by_sample, by_octave, passed)
+    return Candidates(residuals, by_sample, by_octave, noise_passed)
 
 
-def _rule(constants: Constants, which: str) -> Rule:
-    return Rule(*(getattr(constants, f"{which}_{name}") for name in Rule._fields))
+def _blend_rule(constants: Constants, which_pass: str) -> BlendRule:
+    """The rule from the constants whose names begin with "first" or with "second"."""
+    return BlendRule(*(getattr(constants, f"{which_pass}_{name}") for name in BlendRule._fields))

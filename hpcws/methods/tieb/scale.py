@@ -8,37 +8,46 @@ import numpy as np
 from hpcws.core.arrays import Floats
 from hpcws.methods.checks.whiteness import NoiseSurvey
 from hpcws.methods.tieb.undecimated import Undecimated
+from hpcws.wavelets.scale import NORMAL_MAD
 
-_STRETCH, _QUIET_ENERGY = 64, 0.72  # a tenth of such stretches of unit white noise have less mean energy
+_STRETCH = 64  # samples
+_QUIET_ENERGY = 0.72  # a tenth of such stretches of unit white noise have less mean energy
 _UPPER_HALF = 6  # the first of a survey's bins in the upper half of the spectrum
 
 
-def white_scale(y: Floats, found: NoiseSurvey | None) -> float:
-    """From the finest coefficients, unless some band is quieter than chance allows: they then hold signal.
+def white_scale(y: Floats, noise_survey: NoiseSurvey | None) -> float:
+    """σ from the finest coefficients, unless some band is quieter than chance allows: they then hold signal.
 
-    `found` is the survey of y. Below a stop band, the whole pass band stands for the finest coefficients.
+    `noise_survey` is that of y. Below a stop band, the whole pass band stands for the finest coefficients.
     """
-    if found is None:
+    if noise_survey is None:
         return math.sqrt(_finest_variance(y))
-    levels = found.levels[: found.passed - 1]
-    bands = [(float(np.min(levels[1:] + levels[:-1])) / 2, 9)]
-    if found.cutoff:
+    levels = noise_survey.levels[: noise_survey.pass_bins - 1]
+    # Other estimates of the variance, each with the k for which chance may leave its root short by k/√n.
+    quietest_pair = float(np.min(levels[1:] + levels[:-1])) / 2
+    others = [(quietest_pair, 9)]
+    if noise_survey.cutoff:
         finest = _median(levels)
     else:
-        finest, spectrum = _finest_variance(y), np.fft.rfft(y, norm="ortho")[1:]
-        bands += [(_median(levels[_UPPER_HALF:]), 3), (_median(np.abs(spectrum)) ** 2 / math.log(2), 4)]
+        finest = _finest_variance(y)
+        upper_half = _median(levels[_UPPER_HALF:])
+        whole_spectrum = _median(np.abs(np.fft.rfft(y, norm="ortho")[1:])) ** 2 / math.log(2)
+        others += [(upper_half, 3), (whole_spectrum, 4)]
+    if not finest:
+        return 0.0
     variance = finest
-    for band, chance in bands if finest else ():
-        # The further a band lies below even with its allowance for chance, the less of that allowance it keeps.
-        allowed = band * (1 + chance / math.sqrt(y.size)) ** 2
-        variance = min(variance, max(band, allowed * min(allowed / finest, 1) ** 2))
+    for other, chance in others:
+        # The further an estimate lies below even with its allowance for chance, the less of that allowance it keeps.
+        allowed = other * (1 + chance / math.sqrt(y.size)) ** 2
+        variance = min(variance, max(other, allowed * min(allowed / finest, 1) ** 2))
     return math.sqrt(variance)
 
 
 def quietest_scale(y: Floats) -> float:
     """The scale in the quietest tenth of the record, for white noise is nowhere louder than there."""
     count = y.size // _STRETCH
-    energies = np.sort(np.square(fine_details(y, 1)[0, : count * _STRETCH]).reshape(count, _STRETCH).mean(axis=1))
+    by_stretch = np.square(fine_details(y, 1)[0, : count * _STRETCH]).reshape(count, _STRETCH)
+    energies = np.sort(by_stretch.mean(axis=1))
     return math.sqrt(energies[count // 10] / _QUIET_ENERGY)
 
 
@@ -53,7 +62,7 @@ def _smooth_frame(n: int) -> Undecimated:
 
 
 def _finest_variance(y: Floats) -> float:
-    return (_median(np.abs(fine_details(y, 1))) / 0.6745) ** 2
+    return (_median(np.abs(fine_details(y, 1))) / NORMAL_MAD) ** 2
 
 
 def _median(values: Floats) -> float:

@@ -1,4 +1,4 @@
-"""The wavelet transform at every shift, for any length."""
+"""The undecimated wavelet transform, which has a coefficient at every shift and takes any length."""
 
 import numpy as np
 import pywt
@@ -8,23 +8,25 @@ from hpcws.core.jit import inline, kernel
 from hpcws.methods.tieb.frames import Frame, octaves_of
 from hpcws.methods.tieb.model import smoothed
 
-# Each filter with the tap at its centre, so that a coefficient lies where the samples that it sees do.
-Filters = tuple[Floats, int, Floats, int]
-
 
 class Undecimated(Frame):
-    """Each band is an octave."""
+    """The undecimated wavelet transform as a frame. Each band is an octave."""
 
     def __init__(self, wavelet: str, n: int, mirrored: bool) -> None:
         super().__init__("haar" if wavelet == "haar" else "wavelet", n, mirrored)
         bank = pywt.Wavelet(wavelet)
         low, high = np.array(bank.rec_lo), np.array(bank.rec_hi)
-        taps, bands = np.arange(low.size), np.arange(octaves_of(n))
-        self._filters = low, int(taps @ low / low.sum() + 0.499), high, int(taps @ high**2 + 0.499)
-        self.octaves, self.shares = np.column_stack((bands, bands + 1)), np.exp2(-1.0 - bands)
+        taps = np.arange(low.size)
+        # Each filter goes with the tap at its centre, so that a coefficient lies where the samples that it sees do.
+        low_centre = int(taps @ low / low.sum() + 0.499)
+        high_centre = int(taps @ high**2 + 0.499)
+        self._filters = low, low_centre, high, high_centre
+        bands = np.arange(octaves_of(n))
+        self.octaves = np.column_stack((bands, bands + 1))
+        self.shares = np.exp2(-1.0 - bands)
 
     def decompose(self, y: Floats, octaves: int | None = None) -> Floats:
-        """`octaves` asks for only so many of the finest."""
+        """The details of all octaves, or of only so many of the finest."""
         return self._details(self._extended(y), octaves or self.shares.size)
 
     def _details(self, extended: Floats, octaves: int) -> Floats:
@@ -42,7 +44,9 @@ class Undecimated(Frame):
         return y - self.by_sample(removed)
 
     def by_sample(self, by_time: Floats) -> Floats:
-        return (by_time[: self.n] + by_time[: self.n - 1 : -1]) * 0.5 if self.mirrored else by_time
+        if not self.mirrored:
+            return by_time
+        return (by_time[: self.n] + by_time[: self.n - 1 : -1]) * 0.5
 
     def band_variances(self, spectrum: Floats) -> Floats:
         impulse_response = np.fft.irfft(np.sqrt(spectrum))
@@ -84,7 +88,9 @@ def _synthesise_removed(
         if octave + 1 < details.shape[0]:
             _repeat(total, twice)
             _filter(twice, low, low_centre, -(1 << octave), 0.0, total)
-        detail, gain, share = details[octave], gains[octave], 1 / (2 << octave)
+        detail = details[octave]
+        gain = gains[octave]
+        share = 1 / (2 << octave)
         for i in range(total.size):
             twice[i] = again[i] = detail[i] * share * (1 - gain[i])
         _filter(twice, high, high_centre, -(1 << octave), 1.0, total)
@@ -92,6 +98,7 @@ def _synthesise_removed(
 
 @inline
 def _repeat(x: Floats, twice: Floats) -> None:
+    """Fill `twice` with x and x again, so that every circular shift of x is a slice of it."""
     again = twice[x.size :]
     for i in range(x.size):
         twice[i] = again[i] = x[i]
@@ -103,7 +110,8 @@ def _filter(twice: Floats, taps: Floats, centre: int, stride: int, add: float, o
 
     Stores set the pace, so a pass takes several taps: two in the first, and four or two in each after it.
     """
-    n, m = out.size, 0
+    n = out.size
+    m = 0
     while m < taps.size:
         x0, x1 = twice[(m - centre) * stride % n :], twice[(m + 1 - centre) * stride % n :]
         a, b = taps[m], taps[m + 1]
