@@ -13,7 +13,7 @@ from hpcws.store.measures import stored_measures
 from hpcws.store.reader import Store
 from hpcws.study.status import STATUS_NAMES
 
-_ROWS = 100_000
+_ROWS_AT_ONCE = 100_000
 
 
 def load(campaign: str | os.PathLike[str]) -> pd.DataFrame:
@@ -45,6 +45,7 @@ def load(campaign: str | os.PathLike[str]) -> pd.DataFrame:
 
 
 def columns(store: Store) -> list[str]:
+    """The names of the frames' columns, in order."""
     return [
         *CELL_COLUMNS,
         "replicate",
@@ -58,27 +59,38 @@ def columns(store: Store) -> list[str]:
 
 
 def frames(store: Store, cells: Iterable[int] | None = None) -> Iterator[pd.DataFrame]:
-    """The fits by cell, replicate and method, in pieces of bounded size."""
-    plan, names = store.plan, columns(store)
-    step, methods = _ROWS // len(plan.methods), np.array([spec.name for spec in plan.methods])
-    for cell in range(len(plan.cells)) if cells is None else cells:
+    """The fits in the order of cell, replicate and method, in data frames of bounded size."""
+    plan = store.plan
+    names = columns(store)
+    methods = np.array([spec.name for spec in plan.methods])
+    step = _ROWS_AT_ONCE // len(methods)
+    if cells is None:
+        cells = range(len(plan.cells))
+    for cell in cells:
         for start in range(0, plan.capacity, step):
-            span = range(start, min(start + step, plan.capacity))
-            found = [store.finished(method, cell, names, span) for method in range(len(plan.methods))]
-            if any(records.size for records in found):
-                data = {name: _joined(found, name) for name in names[len(CELL_COLUMNS) :] if name != "method"}
-                data |= {name: data[name].astype(int) for name in ("replicate", "tries")}
-                data["method"] = np.repeat(methods, [records.size for records in found])
-                data["status"] = np.array(STATUS_NAMES)[data["status"]]
-                data["message"] = np.array([text.decode(errors="ignore") for text in data["message"].tolist()], object)
-                order = np.argsort(data["replicate"], kind="stable")
-                ordered = {name: data[name][order] for name in names[len(CELL_COLUMNS) :]}
-                yield pd.DataFrame(plan.cells[cell].columns | ordered)
+            replicates = range(start, min(start + step, plan.capacity))
+            by_method = [store.finished(method, cell, names, replicates) for method in range(len(methods))]
+            if any(records.size for records in by_method):
+                fit_columns = _fit_columns(by_method, methods, names[len(CELL_COLUMNS) :])
+                yield pd.DataFrame(plan.cells[cell].columns | fit_columns)
 
 
-def _joined(found: list[FitRows], name: str) -> np.ndarray:
-    """NaN for a method without such a number. A user's diagnostic may be named as another method's array is."""
-    present = [name in (records.dtype.names or ()) and records[name].ndim == 1 for records in found]
-    return np.concatenate(
-        [rows[name] if has else np.full(rows.size, np.nan) for rows, has in zip(found, present, strict=True)]
-    )
+def _fit_columns(by_method: list[FitRows], methods: np.ndarray, names: list[str]) -> dict[str, np.ndarray]:
+    """The named columns of each method's records in one cell, sorted by replicate."""
+    data = {name: _joined(by_method, name) for name in names if name != "method"}
+    data |= {name: data[name].astype(int) for name in ("replicate", "tries")}
+    data["method"] = np.repeat(methods, [records.size for records in by_method])
+    data["status"] = np.array(STATUS_NAMES)[data["status"]]
+    data["message"] = np.array([text.decode(errors="ignore") for text in data["message"].tolist()], object)
+    order = np.argsort(data["replicate"], kind="stable")
+    return {name: data[name][order] for name in names}
+
+
+def _joined(by_method: list[FitRows], name: str) -> np.ndarray:
+    """One field of all methods' records, with NaN for a method that has no such number."""
+    pieces = []
+    for records in by_method:
+        # A user's diagnostic may have the name of another method's array.
+        has_number = name in (records.dtype.names or ()) and records[name].ndim == 1
+        pieces.append(records[name] if has_number else np.full(records.size, np.nan))
+    return np.concatenate(pieces)

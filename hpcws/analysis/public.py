@@ -100,20 +100,24 @@ def estimates(
     """
     factors = {"signal": signal, "n": n, "snr": snr, "noise": noise, "snr_db": snr_db, "sigma": sigma}
     with Store(Path(folder)) as store:
-        plan, names = store.plan, [spec.name for spec in store.plan.methods]
+        plan = store.plan
+        names = [spec.name for spec in plan.methods]
         if not plan.kept:
             raise InputError(f"{folder} keeps no estimates. Add keep_estimates = 50 to its job, and run that again.")
         if method is None and len(names) > 1:
             raise InputError(f"the campaign has several methods. Choose one with method=, from: {', '.join(names)}.")
         chosen = names.index(match_name(names[0] if method is None else str(method), names, "method"))
         selection = select(plan, [f"{key}={value}" for key, value in factors.items() if value is not None])
-        return store.kept(chosen, _only_cell(plan, selection))[1].copy()
+        _, kept_estimates, _ = store.kept(chosen, _only_cell(plan, selection))
+        return kept_estimates.copy()
 
 
 def _only_cell(plan: Plan, selection: Selection) -> int:
+    """The one cell that is selected. If there are several, the error names a factor that tells them apart."""
     cells = [plan.cells[cell] for cell in selection.cells]
     scales = {cell.scale for cell in cells}
-    scale = scales.pop() if len(scales) == 1 else "snr"  # levels on different scales may be equal, and cells differ
+    # Different cells may have the same level on different scales, and then only the SNR tells them apart.
+    scale = scales.pop() if len(scales) == 1 else "snr"
     for key in cells[0].columns:
         name = scale if key == "snr" else key
         values = dict.fromkeys(str(cell.level if name == cell.scale else cell.columns[key]) for cell in cells)

@@ -10,12 +10,14 @@ from hpcws.core.arrays import Floats
 from hpcws.data.record import Record
 from hpcws.methods.fit import Fit
 
-_POINTS = 240  # of a spectrum, at most
+_MOST_BINS = 240  # of a spectrum
+_LEAST_WINDOW = 64  # samples
 
 
 def diagnose(record: Record, fit: Fit) -> dict[str, Any]:
-    """These tell how much a method changed, not how well."""
-    residual, energy = record.values - fit.estimate, float(record.values @ record.values)
+    """The paper's diagnostics of a fit. They tell how much the method changed the record, not how well it did."""
+    residual = record.values - fit.estimate
+    energy = float(record.values @ record.values)
     peak = int(np.abs(fit.estimate).argmax())
     return {
         "sigma": fit.sigma,
@@ -32,8 +34,8 @@ def _sd(values: Floats) -> float:
 
 
 def power_spectrum(values: Floats) -> tuple[Floats, Floats]:
-    """Frequencies in cycles a sample, and Welch's estimate there, at which white noise has its variance."""
-    width = max(values.size // 4, min(values.size, 64))
+    """Frequencies in cycles per sample, and Welch's estimate of the power there. White noise's is its variance."""
+    width = max(values.size // 4, min(values.size, _LEAST_WINDOW))
     window = np.sin(np.pi * (np.arange(width) + 0.5) / width) ** 2
     pieces = sliding_window_view(values, width)[:: width // 2]
     periodograms = np.abs(np.fft.rfft((pieces - pieces.mean(axis=1, keepdims=True)) * window)) ** 2
@@ -42,7 +44,7 @@ def power_spectrum(values: Floats) -> tuple[Floats, Floats]:
 
 def on_log_scale(frequencies: np.ndarray, power: Floats) -> tuple[Floats, Floats]:
     """The means of both over bins that are evenly wide on a logarithmic axis, without frequency 0."""
-    edges = np.unique(np.geomspace(1, power.size, _POINTS).round().astype(int))
-    return np.add.reduceat(frequencies, edges[:-1]) / np.diff(edges), np.add.reduceat(power, edges[:-1]) / np.diff(
-        edges
-    )
+    edges = np.unique(np.geomspace(1, power.size, _MOST_BINS).round().astype(int))
+    starts = edges[:-1]
+    sizes = np.diff(edges)
+    return np.add.reduceat(frequencies, starts) / sizes, np.add.reduceat(power, starts) / sizes

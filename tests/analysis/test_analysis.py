@@ -12,7 +12,7 @@ from scipy import stats
 
 import hpcws
 from hpcws.analysis.reading.selection import Selection, select
-from hpcws.analysis.statistics.comparing import compare, gaps_to_best, leaders, log_ratios
+from hpcws.analysis.statistics.comparing import best_methods, compare, gaps_to_best, log_ratios
 from hpcws.analysis.statistics.means import Means, means_of, pooled, shares_of
 from hpcws.analysis.summaries import results
 from hpcws.store.reader import Store
@@ -64,21 +64,21 @@ def test_wilsons_interval_is_scipys_and_covers_a_rate_near_one():
 def test_a_method_that_gives_up_on_hard_replicates_is_not_the_best():
     values = np.array([[[1, 2, 9, 9], [1.1, 2.1, NAN, NAN], [NAN] * 4]])
     found = compare(values, 0, ["lower"])[0]
-    assert found.own.mean[:2].tolist() == [5.25, 1.6]
-    assert leaders(found.ranked, "lower").tolist() == [True, False, False]
-    assert not leaders(found.ranked, None).any()
+    assert found.means.mean[:2].tolist() == [5.25, 1.6]
+    assert best_methods(found.ranked, "lower").tolist() == [True, False, False]
+    assert not best_methods(found.ranked, None).any()
 
 
 @pytest.mark.parametrize("rows", [[[1], [2]], [[1, 1, NAN], [NAN, 2, 2]], [[1, NAN], [NAN, 2]]])
 def test_there_is_no_winner_unless_a_method_has_nearly_all_of_two_or_more_replicates(rows):
-    assert not leaders(compare(np.array([rows], float), 0, ["lower"]).ranked, "lower").any()
+    assert not best_methods(compare(np.array([rows], float), 0, ["lower"]).ranked, "lower").any()
 
 
 @pytest.mark.parametrize("survivors", [0, 1, 2, 20, 35])
 def test_a_rival_that_fails_often_changes_nothing_for_the_others_and_cannot_win(survivors):
     sound = np.random.default_rng(0).gamma(4, size=(3, 40)) * [[1], [1.05], [3]]
     values = np.vstack([sound, np.where(np.arange(40) < survivors, 0, NAN)])
-    assert leaders(compare(values[None], 0, ["lower"])[0].ranked, "lower").tolist() == [
+    assert best_methods(compare(values[None], 0, ["lower"])[0].ranked, "lower").tolist() == [
         *(sound.mean(axis=1) == sound.mean(axis=1).min()),
         False,
     ]
@@ -92,7 +92,7 @@ def test_a_rival_that_fails_often_changes_nothing_for_the_others_and_cannot_win(
 def test_a_few_failures_on_hard_replicates_neither_pay_nor_bar_a_better_method(better, factor, winners):
     sound = np.array([1.0] * 37 + [5, 6, 7])
     values = np.array([sound, np.where(sound > 1, NAN, factor * sound)]) * (1 if better == "lower" else -1)
-    assert leaders(compare(values[None], 0, [better])[0].ranked, better).tolist() == winners
+    assert best_methods(compare(values[None], 0, [better])[0].ranked, better).tolist() == winners
 
 
 def test_the_interval_of_a_ratio_covers_it_and_uses_the_pairing():
@@ -108,7 +108,7 @@ def test_the_interval_of_a_ratio_covers_it_and_uses_the_pairing():
 def test_perfect_estimates_tie_at_an_infinite_output_snr():
     found = compare(np.array([[[np.inf] * 2, [np.inf] * 2, [1, 2]]]), 0, ["higher"])[0]
     assert (found.ties.tolist(), found.wins.tolist(), found.difference.mean[1]) == ([2, 2, 0], [0, 0, 2], 0)
-    assert leaders(found.ranked, "higher").tolist() == [True, True, False]
+    assert best_methods(found.ranked, "higher").tolist() == [True, True, False]
 
 
 def test_a_target_ranks_by_the_distance_of_the_mean_from_it():

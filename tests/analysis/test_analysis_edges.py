@@ -136,7 +136,7 @@ def test_flags_are_averaged_only_for_a_users_own_code():
     assert list(measured.analysed().measures) == [*BASIC, "area"]
     assert list(measured.analysed(metric="converged").measures) == [*BASIC, "area", "converged"]
     both = Written({"a": flagged, "b": flagged}, specs=specs, fields=fields).analysed()
-    assert both["converged"].own.mean == close([[NAN, 0.5]])
+    assert both["converged"].means.mean == close([[NAN, 0.5]])
 
 
 def test_a_measure_that_no_fit_has_keeps_its_columns():
@@ -145,11 +145,11 @@ def test_a_measure_that_no_fit_has_keeps_its_columns():
 
 def test_a_method_that_this_release_lacks_is_read():
     store = Written({"a": [1, 2]}, specs=[MethodSpec(name="a", base="withdrawn")])
-    assert store.analysed()["mse"].own.mean == close([[1.5]])
+    assert store.analysed()["mse"].means.mean == close([[1.5]])
 
 
 def test_every_tally(monkeypatch):
-    monkeypatch.setattr(cell_fits, "_SLICE", 3)
+    monkeypatch.setattr(cell_fits, "_RECORDS_AT_ONCE", 3)
     records = fits(
         [1, 1, 1, NAN, 1, 1, 1],
         status=[OK, WARNING, WARNING, FAILED, WARNING, WARNING, OK],
@@ -173,7 +173,7 @@ def test_messages_that_are_known_go_on_being_counted_when_there_is_no_room(monke
 
 
 def test_means_by_level_are_of_the_fits_that_succeeded(monkeypatch):
-    monkeypatch.setattr(cell_fits, "_SLICE", 2)
+    monkeypatch.setattr(cell_fits, "_RECORDS_AT_ONCE", 2)
     some, none = fits([1, NAN, 1], omega=[[1.0, 2], [9, 9], [3, 8]]), fits([NAN], omega=[[9.0, 9]])
     store = Written({"a": none}, {"a": some}, specs=[MethodSpec(name="a", extras={"omega": "levels"})])
     assert {key: means.tolist() for key, means in store.analysed().levels.items()} == {(1, 0, "omega"): [2, 5]}
@@ -182,12 +182,12 @@ def test_means_by_level_are_of_the_fits_that_succeeded(monkeypatch):
 def test_a_number_that_is_named_as_another_methods_array():
     cell = {"a": fits([1, 2], omega=[[1.0, 2], [3, 4]]), "b": fits([1, 2], omega=[5.0, 7])}
     store = Written(cell, fields=[Field("omega")])
-    assert store.analysed()["omega"].own.mean == close([[NAN, 6]])
+    assert store.analysed()["omega"].means.mean == close([[NAN, 6]])
     assert next(frame.frames(store))["omega"].to_numpy() == close([NAN, 5, NAN, 7])
 
 
 def test_the_frames_of_an_unfinished_campaign_come_in_order_and_in_pieces(monkeypatch):
-    monkeypatch.setattr(frame, "_ROWS", 4)
+    monkeypatch.setattr(frame, "_ROWS_AT_ONCE", 4)
     second = fits([None, NAN, None, None, 5], message=[b"", b"cut \xcf", b"", b"", b""], tries=[1, 2, 1, 1, 1])
     store = Written({"a": [], "b": []}, {"a": [1, 2], "b": second}, {"a": [7], "b": []})
     shown = ["snr", "replicate", "method", "status", "message", "tries"]
@@ -429,7 +429,7 @@ def test_a_built_in_method_averages_a_metric_that_is_named_as_anothers_flag():
         fields=[Field("threshold"), Field("log_marginal")],
         metrics=[Metric(name="threshold", function=FUNCTION)],
     )
-    assert [store.analysed()[name].own.mean.item() for name in ("threshold", "log_marginal")] == [1.5, 3.5]
+    assert [store.analysed()[name].means.mean.item() for name in ("threshold", "log_marginal")] == [1.5, 3.5]
 
 
 def test_a_large_cell_is_read_in_groups_of_bounded_size(monkeypatch):

@@ -1,1 +1,5 @@
-"""From a store to arrays: which cells and methods are wanted, which numbers a fit has, and one cell's fits."""
+"""The way from a store to arrays.
+
+`selection.py` says which cells and methods are wanted, `measures.py` says which numbers their fits have, and
+`cell_fits.py` reads those numbers for one cell.
+"""

@@ -1,4 +1,4 @@
-"""The numbers that each fit has, and which way each is better."""
+"""The measures, which are the single numbers that fits have, and the direction in which each is better."""
 
 from dataclasses import replace
 
@@ -10,6 +10,7 @@ from hpcws.core.parts import Better, Field
 from hpcws.store.measures import stored_measures
 from hpcws.store.reader import Store
 
+# The measures of every campaign. All are fields of the records but sigma_ratio, which `CellFits` computes.
 BASIC = {
     "mse": Field("MSE", better="lower"),
     "nmse": Field("NMSE", better="lower"),
@@ -19,12 +20,12 @@ BASIC = {
     "seconds": Field("Time (s)", better="lower"),
     "sigma_ratio": Field("Estimated σ / true σ", better=1.0),
 }
-# A built-in method's flags are counted instead, and FDR's threshold may be infinite.
+# Fields of built-in methods that have no mean: the flags are counted instead, and FDR's threshold may be infinite.
 NOT_AVERAGED = ("bound_hit", "converged", "fallbacks", "threshold")
 
 
 def measures_of(store: Store) -> dict[str, Field]:
-    """The basic ones, and then the metrics and diagnostics by name."""
+    """A campaign's measures: the basic ones, and then its metrics and diagnostics in the order of their names."""
     has_functions = any(part.function for part in (*store.plan.methods, *store.plan.metrics))
     further = {
         name: field for name, field in stored_measures(store).items() if has_functions or name not in NOT_AVERAGED
@@ -33,13 +34,15 @@ def measures_of(store: Store) -> dict[str, Field]:
 
 
 def ranked_by(measures: dict[str, Field], word: str, better: Better) -> tuple[str, dict[str, Field]]:
-    """The measure that a user means, and the measures with `better` as its direction, if that is given."""
+    """The name of the measure that a user's word means, and the measures with `better`, if given, as its direction."""
     name = word if word in measures else match_name(word, measures, "metric")
-    return name, measures if better is None else measures | {name: replace(measures[name], better=better)}
+    if better is None:
+        return name, measures
+    return name, measures | {name: replace(measures[name], better=better)}
 
 
-def badness(values: Floats, better: Better) -> Floats:
-    """What is the lower for the better value. A measure without a direction stays as it is."""
+def loss(values: Floats, better: Better) -> Floats:
+    """The values, transformed so that lower is better. Those of a measure without a direction stay as they are."""
     if better is None or better == "lower":
         return values
     return -values if better == "higher" else np.abs(values - float(better))

@@ -1,1 +1,4 @@
-"""Statistics on arrays: means with their standard errors, and methods against each other."""
+"""Statistics on arrays.
+
+`means.py` has means with their standard errors, and `comparing.py` sets the methods of a cell against each other.
+"""

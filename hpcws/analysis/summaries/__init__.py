@@ -1,1 +1,5 @@
-"""A whole campaign's results: cell by cell, pooled over cells, and as the columns of its CSV files."""
+"""The results of a whole campaign.
+
+`results.py` gathers them cell by cell, `pooling.py` averages them over cells, and `columns.py` arranges both as the
+columns of CSV files.
+"""

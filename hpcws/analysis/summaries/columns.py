@@ -1,4 +1,4 @@
-"""The columns of summary.csv and paired.csv, and of the pooled tables' files; docs/results.md describes them."""
+"""The columns of summary.csv and paired.csv, which docs/results.md describes, and of the pooled tables' CSV files."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -11,19 +11,24 @@ from hpcws.analysis.statistics.means import Flags, Means
 from hpcws.analysis.summaries.pooling import pool, pool_pairs
 from hpcws.analysis.summaries.results import Results
 
-Columns = dict[str, Any]
+Columns = dict[str, Any]  # arrays by name, in the order in which a file has them
 CELL_COLUMNS = ["signal", "n", "snr", "noise"]
+# The measures of the main table of averages, tables/pooled.
 POOLED = ("mse", "nmse", "mae", "max_error", "output_snr", "seconds")
 
 
 def summary_columns(results: Results) -> Columns:
-    """A row for each cell and method."""
-    tallies, further = results.tallies, [name for name in results.measures if name not in BASIC]
+    """The columns of summary.csv, which has a row for each cell and method.
+
+    A further column is one more entry of `columns`: any array that broadcasts to the shape (cells, methods).
+    """
+    tallies = results.tallies
+    further = [name for name in results.measures if name not in BASIC]  # the metrics and diagnostics
     columns: Columns = {name: tallies[name] for name in ("replicates", "failed", "warnings")}
     for name in BASIC:
-        columns |= results[name].own.columns(name)
+        columns |= results[name].means.columns(name)
     for name in further:
-        columns |= {_mean_column(name): results[name].own.mean, f"{name}_mcse": results[name].own.mcse}
+        columns |= {_mean_column(name): results[name].means.mean, f"{name}_mcse": results[name].means.mcse}
     columns |= {f"mse_{name}": results.quantiles["mse"][..., index] for index, name in enumerate(QUANTILES)}
     columns |= {name: tallies[name] for name in ("bound_hits", "not_converged", "fallbacks", "retried")}
     columns |= {
@@ -39,26 +44,33 @@ def summary_columns(results: Results) -> Columns:
         bias2, variance, kept = np.moveaxis(results.kept, -1, 0)
         columns |= {"bias2": bias2, "variance": variance, "kept": kept.astype(int)}
     for name in further:
-        lo, hi = results[name].own.interval()
-        columns |= {f"{name}_lo": lo, f"{name}_hi": hi, f"{name}_replicates": results[name].own.count}
+        lo, hi = results[name].means.interval()
+        columns |= {f"{name}_lo": lo, f"{name}_hi": hi, f"{name}_replicates": results[name].means.count}
     return by_cell(results, {"method": np.array(results.methods, object), **columns})
 
 
 def _mean_column(name: str) -> str:
-    """A user's diagnostic may be named as a count of the summary is."""
+    """The column of a measure's mean. A user's diagnostic may be called `fallbacks`, as one of the counts is."""
     return f"{name}_mean" if name == "fallbacks" else name
 
 
 def paired_columns(results: Results) -> Columns:
-    """A row for each cell and each method but the reference. Times are left out, as they differ from run to run."""
-    mse, names = results["mse"], np.array(results.methods, object)
+    """The columns of paired.csv, which has a row for each cell and each method but the reference."""
+    mse = results["mse"]
+    names = np.array(results.methods, object)
     columns = {"reference": names[results.reference], "method": names, "replicates": mse.difference.count}
-    columns |= mse.difference.columns("mse_diff") | results["nmse"].difference.columns("nmse_diff")
-    wins = mse.wins.columns("win_rate")
-    columns |= {"win_rate": wins["win_rate"], "win_rate_mcse": wins["win_rate_mcse"], "ties": mse.ties} | wins
+    columns |= mse.difference.columns("mse_diff")
+    columns |= results["nmse"].difference.columns("nmse_diff")
+    lo, hi = mse.wins.interval()
+    columns |= {"win_rate": mse.wins.mean, "win_rate_mcse": mse.wins.mcse, "ties": mse.ties}
+    columns |= {"win_rate_lo": lo, "win_rate_hi": hi}
+    left_out = {"mse", "nmse"}
+    if results.metric != "seconds":
+        left_out.add("seconds")  # times differ from run to run
     for name, measure in results.measures.items():
-        if name not in ("mse", "nmse", "seconds") or name == results.metric == "seconds":
-            columns |= _pair_columns(name, measure.difference, measure.wins) | {f"{name}_ties": measure.ties}
+        if name not in left_out:
+            columns |= _pair_columns(name, measure.difference, measure.wins)
+            columns[f"{name}_ties"] = measure.ties
     return by_cell(results, columns, results.others)
 
 
@@ -67,7 +79,7 @@ def _pair_columns(name: str, difference: Means, wins: Means) -> Columns:
 
 
 def by_cell(results: Results, columns: Columns, methods: Sequence[int] | slice = slice(None)) -> Columns:
-    """Arrays that broadcast to (cells, methods) as flat columns, after those that name the cell."""
+    """Flattens arrays that broadcast to (cells, methods), and puts the columns that name the cell before them."""
     labels: Columns = {
         key: np.array([getattr(cell, key) for cell in results.cells], kind)[:, None]
         for key, kind in zip(CELL_COLUMNS, (object, int, float, object), strict=True)
@@ -77,38 +89,48 @@ def by_cell(results: Results, columns: Columns, methods: Sequence[int] | slice =
 
 
 def _flat(values: np.ndarray) -> np.ndarray:
+    """The values as one column, with flags as 0 and 1, and texts as Python's strings."""
     return values.astype({"b": int, "U": object}.get(values.dtype.kind, values.dtype)).ravel()
 
 
 def pooled_columns(results: Results, names: Sequence[str] = POOLED, among: Flags | bool = True) -> Columns:
-    """A row for each method that has any of these measures. The counts are those of the first."""
+    """The named measures averaged over cells, with a row for each method that has any of them.
+
+    The counts of cells and replicates are those of the first measure. `among` flags the cells that may be used.
+    """
     pools = {name: pool(results[name], among) for name in names}
     first = pools[names[0]]
     columns = {"method": np.array(results.methods, object), "cells": first.cells.sum(), "replicates": first.means.count}
-    for name, found in pools.items():
-        columns |= found.means.columns(name)
-    ranked = pool(results[results.metric], among).cells
-    columns["best"] = results[results.metric].best[ranked].sum(axis=0)
-    columns["near_best"] = results.near_best[ranked].sum(axis=0)
-    columns["lacks_replicates"] = np.any([found.lacking for found in pools.values()], axis=0)
-    return _rows_where(np.any([found.means.count for found in pools.values()], axis=0), columns)
+    for name, pooled in pools.items():
+        columns |= pooled.means.columns(name)
+    ranked_cells = pool(results[results.metric], among).cells
+    columns["best"] = results[results.metric].best[ranked_cells].sum(axis=0)
+    columns["near_best"] = results.near_best[ranked_cells].sum(axis=0)
+    columns["lacks_replicates"] = np.any([pooled.lacking for pooled in pools.values()], axis=0)
+    has_values = np.any([pooled.means.count for pooled in pools.values()], axis=0)
+    return _rows_where(has_values, columns)
 
 
 def pooled_pair_columns(results: Results, among: Flags | bool = True, measure: str | None = None) -> Columns:
-    """A row for each method that has been paired with the reference. measure: one to add; by default, the metric."""
-    mse, names = pool_pairs(results["mse"], among), np.array(results.methods, object)
+    """Paired comparisons averaged over cells, with a row for each method that has been paired with the reference.
+
+    They are of the MSE, the NMSE and one further `measure`, which by default is the one that ranks.
+    """
+    mse = pool_pairs(results["mse"], among)
+    names = np.array(results.methods, object)
     columns = {"reference": names[results.reference], "method": names}
-    columns |= {
-        "cells": mse.cells.sum(axis=0),
-        "replicates": mse.difference.count,
-        **mse.difference.columns("mse_diff"),
-    }
-    columns |= pool_pairs(results["nmse"], among).difference.columns("nmse_diff") | mse.wins.columns("win_rate")
+    columns |= {"cells": mse.cells.sum(axis=0), "replicates": mse.difference.count}
+    columns |= mse.difference.columns("mse_diff")
+    columns |= pool_pairs(results["nmse"], among).difference.columns("nmse_diff")
+    columns |= mse.wins.columns("win_rate")
     columns |= {"lacks_replicates": mse.lacking, "tie_rate": mse.ties}
-    if (measure := measure or results.metric) not in ("mse", "nmse"):
-        chosen = pool_pairs(results[measure], among)
-        columns |= _pair_columns(measure, chosen.difference, chosen.wins) | {f"{measure}_tie_rate": chosen.ties}
-    return _rows_where((mse.difference.count > 0) & (np.arange(names.size) != results.reference), columns)
+    measure = measure or results.metric
+    if measure not in ("mse", "nmse"):
+        further = pool_pairs(results[measure], among)
+        columns |= _pair_columns(measure, further.difference, further.wins)
+        columns[f"{measure}_tie_rate"] = further.ties
+    is_other = np.arange(names.size) != results.reference
+    return _rows_where((mse.difference.count > 0) & is_other, columns)
 
 
 def _rows_where(chosen: Flags, columns: Columns) -> Columns:
@@ -116,6 +138,6 @@ def _rows_where(chosen: Flags, columns: Columns) -> Columns:
 
 
 def joined(key: str, parts: Iterable[tuple[Any, Columns]]) -> Columns:
-    """The rows of each part, with its value in a first column."""
+    """The rows of several parts, one below the other. Each part comes with its value for a first column, `key`."""
     tables = [{key: np.full(len(columns["method"]), value, object), **columns} for value, columns in parts]
     return {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}

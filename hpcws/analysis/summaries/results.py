@@ -1,4 +1,7 @@
-"""One pass over a campaign, a cell at a time, that gathers all that tables and figures need. It needs NumPy alone."""
+"""The results of a campaign, gathered in one pass over its cells. They are all that tables and figures need.
+
+The end of every run uses this module, so it imports neither pandas nor SciPy.
+"""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -12,9 +15,9 @@ from hpcws.analysis.reading.measures import NOT_AVERAGED, measures_of
 from hpcws.analysis.reading.selection import Selection
 from hpcws.analysis.statistics.comparing import (
     Compared,
+    best_methods,
     compare,
     gaps_to_best,
-    leaders,
     log_ratios,
     quantiles,
     win_and_tie_rates,
@@ -27,23 +30,23 @@ from hpcws.store.survey import Piece, Survey
 from hpcws.study.parts import MethodSpec
 from hpcws.study.plan import Cell, Plan
 
-_MOST_MESSAGES = 200
+_MOST_MESSAGES = 200  # different ones; the rest are counted together
 _MOST_VALUES = 2**24  # of a cell, held at once; a larger one is read again for each further group of measures
 
 
 @dataclass(frozen=True)
 class Measure:
-    """What is known of one measure, in arrays of shape (cells, methods). lacking: means short of some replicates."""
+    """What is known of one measure, such as the MSE, in arrays of shape (cells, methods)."""
 
     name: str
-    field: Field
-    own: Means
-    ranked: Means
-    difference: Means
-    wins: Shares
+    field: Field  # its heading, and the direction in which it is better
+    means: Means  # over all of a method's values
+    ranked: Means  # over the values that it is ranked by; see `comparing.for_ranking`
+    difference: Means  # the reference minus the method
+    wins: Shares  # the share of replicates in which the reference is strictly better
     ties: Counts
-    lacking: Flags
-    lacking_pairs: Flags
+    lacking: Flags  # whether the mean lacks some of the cell's replicates, but not all
+    lacking_pairs: Flags  # the same for the difference
 
     @property
     def tie_shares(self) -> Shares:
@@ -51,35 +54,32 @@ class Measure:
 
     @cached_property
     def best(self) -> Flags:
-        return leaders(self.ranked, self.field.better)
+        return best_methods(self.ranked, self.field.better)
 
 
 @dataclass
 class Results:
-    """Arrays have the shape (cells, methods, …), in the selection's order. `metric` is the measure that ranks.
+    """All that is known of the selected cells and methods. `results["mse"]` gives one measure.
 
-    replicates: for each cell, those that any method has finished.
-    gaps, log_ratios, win_rates, tie_rates: of the metric; see the functions of `comparing`.
-    quantiles: of the MSE and the metric. kept: squared bias, variance and count of the kept estimates.
-    levels: means by level, for a cell, a method and a field. messages: counts by method and text.
-    surveys: what a Ledger needs to know of these fits.
+    Arrays have the shape (cells, methods, …). The *place* of a cell or a method is its position in them, which is that
+    in the selection. `gaps`, `log_ratios` and the rates are those of `metric`, and come from `comparing.py`.
     """
 
     plan: Plan
     selection: Selection
-    metric: str
+    metric: str  # the name of the measure that ranks the methods
     measures: dict[str, Measure]
-    replicates: Counts
-    tallies: dict[str, Counts]
-    gaps: Means
-    log_ratios: Means
-    win_rates: Floats
-    tie_rates: Floats
-    quantiles: dict[str, Floats]
-    kept: Floats
-    levels: dict[tuple[int, int, str], Floats]
-    messages: Counter[tuple[int, str]]
-    surveys: list[Survey]
+    replicates: Counts  # for each cell, those that any method has finished
+    tallies: dict[str, Counts]  # counts of fits, by the names in TALLIES
+    gaps: Means  # by how much a method is worse than the best
+    log_ratios: Means  # of a method's mean to the reference's
+    win_rates: Floats  # shape (cells, methods, methods)
+    tie_rates: Floats  # the same shape
+    quantiles: dict[str, Floats]  # of the MSE and of the metric
+    kept: Floats  # along the last axis: the squared bias, the variance and the count of the kept estimates
+    levels: dict[tuple[int, int, str], Floats]  # means by resolution level, for a cell, a method and a field
+    messages: Counter[tuple[int, str]]  # counts of fits, by method and text
+    surveys: list[Survey]  # what a Ledger needs to know of these fits
 
     def __getitem__(self, name: str) -> Measure:
         return self.measures[name]
@@ -98,11 +98,12 @@ class Results:
 
     @property
     def reference(self) -> int:
-        """Its place among the methods."""
+        """The reference's place among the methods."""
         return self.selection.methods.index(self.selection.reference)
 
     @property
     def others(self) -> list[int]:
+        """The places of all methods but the reference."""
         return [place for place in range(len(self.specs)) if place != self.reference]
 
     @cached_property
@@ -113,25 +114,29 @@ class Results:
 
     @property
     def lacks_estimates(self) -> Flags:
+        """Whether some of the estimates that should be kept are missing, but not all."""
         kept = self.kept[..., 2]
         return (kept > 0) & (kept < np.minimum(self.replicates, self.plan.kept)[:, None])
 
     @property
     def precise(self) -> Flags:
         """Whether the mean MSE meets the job's precision target."""
-        mse = self["mse"].own
+        mse = self["mse"].means
         return mse.mcse <= (self.plan.precision or 0) * mse.mean
 
     @property
     def capped(self) -> Flags:
         """For each cell, whether its replicates ran out before each method with a result met the precision target."""
-        missed = (~self.precise & (self["mse"].own.count > 0)).any(axis=1)
+        missed = (~self.precise & (self["mse"].means.count > 0)).any(axis=1)
         return missed & (self.replicates >= self.plan.replicates) & bool(self.plan.precision)
 
 
 @dataclass
 class _Gathered:
-    """Lists with an item for each cell. `compared` has such a list for each group of measures."""
+    """What `analyse` has found so far. Most lists have an item for each cell that has been read.
+
+    `compared` has such a list for each group of measures. The other fields become those of `Results`.
+    """
 
     compared: list[list[Compared]]
     replicates: list[int] = field(default_factory=list)
@@ -152,14 +157,18 @@ def analyse(
     metric: str = "mse",
     with_estimates: bool = True,
 ) -> Results:
-    """measures: those to summarise, which include the MSE and the metric; all by default."""
-    plan, methods = store.plan, selection.methods
+    """Reads the selected fits and summarises them.
+
+    measures: those to summarise, which must include the MSE and the metric; all by default.
+    with_estimates: whether to read the kept estimates, for their bias and variance.
+    """
+    plan = store.plan
+    methods = selection.methods
+    reference = methods.index(selection.reference)
     measures = measures or measures_of(store)
     leading = list(dict.fromkeys(["mse", metric]))
-    names = [*leading, *(name for name in measures if name not in leading)]
-    size = max(_MOST_VALUES // (len(methods) * plan.capacity), len(leading))
-    groups = [names[start : start + size] for start in range(0, len(names), size)]
-    gathered, reference = _Gathered([[] for _ in groups]), methods.index(selection.reference)
+    groups = _in_groups(measures, leading, len(methods) * plan.capacity)
+    gathered = _Gathered([[] for _ in groups])
     for cell in selection.cells:
         for group, compared in zip(groups, gathered.compared, strict=True):
             fits = CellFits(store, cell, methods, group)
@@ -167,39 +176,38 @@ def analyse(
             if group is groups[0]:
                 _gather_survey(gathered, fits, plan, cell, methods)
                 _gather(gathered, fits, fits.values[: len(leading)], measures[metric], reference)
-    replicates, found = np.array(gathered.replicates), dict[str, Measure]()
-    for group, compared in zip(groups, gathered.compared, strict=True):
-        whole = Compared.stacked(compared)
-        found |= {name: _measure(name, measures[name], whole[:, row], replicates) for row, name in enumerate(group)}
-    kept = np.full((len(selection.cells), len(methods), 3), [np.nan, np.nan, 0])
-    if with_estimates and plan.kept:
-        kept[:] = [[bias_and_variance(store, cell, method) for method in methods] for cell in selection.cells]
     win_rates, tie_rates = np.stack(gathered.rates, axis=1)
     return Results(
-        plan,
-        selection,
-        metric,
-        {
-            name: found[name]
-            for name in measures
-            if name not in NOT_AVERAGED or name == metric or found[name].own.count.any()
-        },
-        replicates,
-        dict(zip(TALLIES, np.stack(gathered.tallies, axis=1), strict=True)),
-        Means.stacked(gathered.gaps),
-        Means.stacked(gathered.log_ratios),
-        win_rates,
-        tie_rates,
-        dict(zip(leading, np.stack(gathered.quantiles, axis=1), strict=True)),
-        kept,
-        gathered.levels,
-        gathered.messages,
-        gathered.surveys,
+        plan=plan,
+        selection=selection,
+        metric=metric,
+        measures=_measures(gathered, groups, measures, metric),
+        replicates=np.array(gathered.replicates),
+        tallies=dict(zip(TALLIES, np.stack(gathered.tallies, axis=1), strict=True)),
+        gaps=Means.stacked(gathered.gaps),
+        log_ratios=Means.stacked(gathered.log_ratios),
+        win_rates=win_rates,
+        tie_rates=tie_rates,
+        quantiles=dict(zip(leading, np.stack(gathered.quantiles, axis=1), strict=True)),
+        kept=_kept(store, selection, with_estimates),
+        levels=gathered.levels,
+        messages=gathered.messages,
+        surveys=gathered.surveys,
     )
 
 
+def _in_groups(measures: Mapping[str, Field], leading: list[str], fits_per_cell: int) -> list[list[str]]:
+    """The measures' names in groups that are small enough to be read at once. The first starts with `leading`."""
+    names = [*leading, *(name for name in measures if name not in leading)]
+    size = max(_MOST_VALUES // fits_per_cell, len(leading))
+    return [names[start : start + size] for start in range(0, len(names), size)]
+
+
 def _gather(gathered: _Gathered, fits: CellFits, leading: Floats, metric: Field, reference: int) -> None:
-    """leading: the values of the MSE and then, if that is another measure, of the metric."""
+    """Adds what is needed only once for each cell.
+
+    leading: the values of the MSE and then, if that is another measure, of the metric.
+    """
     cell = len(gathered.replicates)
     gathered.replicates.append(fits.replicates)
     gathered.tallies.append(fits.tallies)
@@ -210,20 +218,58 @@ def _gather(gathered: _Gathered, fits: CellFits, leading: Floats, metric: Field,
     for (place, name), sums in fits.level_sums.items():
         if succeeded := fits.tallies[TALLIES.index("replicates"), place]:
             gathered.levels[cell, place, name] = sums / succeeded
-    for key, count in fits.messages.items():
-        has_room = key in gathered.messages or len(gathered.messages) < _MOST_MESSAGES
-        gathered.messages[key if has_room else (key[0], "(other messages)")] += count
+    for (place, text), count in fits.messages.items():
+        is_listed = (place, text) in gathered.messages or len(gathered.messages) < _MOST_MESSAGES
+        gathered.messages[place, text if is_listed else "(other messages)"] += count
 
 
 def _gather_survey(gathered: _Gathered, fits: CellFits, plan: Plan, cell: int, methods: list[int]) -> None:
-    start, length = cell * plan.capacity, fits.values.shape[-1]
+    """Notes which fits are done, so that a report need not read the store again to count them."""
+    start = cell * plan.capacity
+    length = fits.values.shape[-1]
     for method, status, mse in zip(methods, fits.status, fits.values[0], strict=True):
         piece = Piece(method, start, start + length)
         gathered.surveys.append(Survey(piece, status[:length], mse.copy() if plan.precision else None))
 
 
+def _measures(
+    gathered: _Gathered, groups: list[list[str]], fields: Mapping[str, Field], metric: str
+) -> dict[str, Measure]:
+    """The measures in the order of `fields`, without those that only built-in methods have and do not average."""
+    replicates = np.array(gathered.replicates)
+    measures = {}
+    for group, compared in zip(groups, gathered.compared, strict=True):
+        all_cells = Compared.stacked(compared)
+        for row, name in enumerate(group):
+            measures[name] = _measure(name, fields[name], all_cells[:, row], replicates)
+    return {
+        name: measures[name]
+        for name in fields
+        if name not in NOT_AVERAGED or name == metric or measures[name].means.count.any()
+    }
+
+
 def _measure(name: str, field: Field, compared: Compared, replicates: Counts) -> Measure:
-    own, difference = compared.own, compared.difference
-    lacking, lacking_pairs = ((means.count > 0) & (means.count < replicates[:, None]) for means in (own, difference))
-    wins = shares_of(compared.wins, difference.count)
-    return Measure(name, field, own, compared.ranked, difference, wins, compared.ties, lacking, lacking_pairs)
+    def lacks_some(means: Means) -> Flags:
+        return (means.count > 0) & (means.count < replicates[:, None])
+
+    return Measure(
+        name=name,
+        field=field,
+        means=compared.means,
+        ranked=compared.ranked,
+        difference=compared.difference,
+        wins=shares_of(compared.wins, compared.difference.count),
+        ties=compared.ties,
+        lacking=lacks_some(compared.means),
+        lacking_pairs=lacks_some(compared.difference),
+    )
+
+
+def _kept(store: Store, selection: Selection, with_estimates: bool) -> Floats:
+    """The array `Results.kept`."""
+    kept = np.full((len(selection.cells), len(selection.methods), 3), [np.nan, np.nan, 0])
+    if with_estimates and store.plan.kept:
+        for place, cell in enumerate(selection.cells):
+            kept[place] = [bias_and_variance(store, cell, method) for method in selection.methods]
+    return kept
