@@ -1,4 +1,4 @@
-"""The report of a campaign."""
+"""The report of a campaign: which tables and figures it has, in which sections, and what its page says first."""
 
 import math
 from collections.abc import Iterator
@@ -35,12 +35,12 @@ from hpcws.store.reader import Store
 class Choices:
     """The options of `hpcws report`, but for those that choose cells and methods, the width and the style."""
 
-    metric: str = "mse"
-    better: Better = None
-    digits: int | None = None
+    metric: str = "mse"  # the measure that ranks the methods
+    better: Better = None  # its direction, in place of its own
+    digits: int | None = None  # see NumberFormat
     transpose: bool = False
-    refit: bool = True
-    spread: str = "se"
+    refit: bool = True  # whether the job's code may run, to draw reconstructions
+    spread: str = "se"  # see NumberFormat
 
     def __post_init__(self) -> None:
         is_target = isinstance(self.better, int | float) and math.isfinite(self.better)
@@ -56,12 +56,14 @@ class Choices:
 
 @dataclass(frozen=True)
 class Report:
+    """A report's page, with the results behind it and the counts of the campaign's fits."""
+
     results: Results
     counts: Counts
     page: Page
 
     def picture(self, name: str) -> Picture | None:
-        return next((item for item in self.page.items if isinstance(item, Picture) and item.name == name), None)
+        return next((picture for picture in self.page.pictures if picture.name == name), None)
 
 
 def write_report(
@@ -73,16 +75,9 @@ def write_report(
 
 
 def build_report(store: Store, selection: Selection, choices: Choices) -> Report:
-    plan = store.plan
-    check_labels(plan.parts)
-    metric, measures = ranked_by(measures_of(store), choices.metric, choices.better)
-    # The analysis finds what is done, unless it passes over some fits, or a fit also needs its estimate to be done.
-    sees_all = (len(selection.cells), len(selection.methods)) == (len(plan.cells), len(plan.methods)) and not plan.kept
-    ledger = None if sees_all else Ledger(store)  # first: during a run, the analysis then sees no less than is counted
-    results = analyse(store, selection, measures, metric)
-    counts = (ledger or Ledger(store, results.surveys)).counts()
-    if results["mse"].own.count.any() and not results[metric].own.count.any():
-        raise InputError(f"none of the chosen fits has a value of {metric}. Choose another --metric, or other methods.")
+    """The report in memory. Nothing is drawn or written yet."""
+    check_labels(store.plan.parts)
+    results, counts = _analyse_and_count(store, selection, choices)
     design = Design(results, NumberFormat(choices.digits, choices.spread))
     shown = FigureSelection(design)
     data = {"summary.csv": summary_columns(results), "paired.csv": paired_columns(results)}
@@ -93,35 +88,61 @@ def build_report(store: Store, selection: Selection, choices: Choices) -> Report
         Section("Fitted quantities", _fitted(shown)),
     ]
     if choices.transpose:
-        sections = [replace(each, items=list(map(_transposed, each.items))) for each in sections]
+        sections = [section.with_items(_transposed) for section in sections]
     sections += [
         Section("Quality control", listings.quality_control(design)),
         Section("Provenance", listings.provenance(design, store.runs())),
     ]
     unfinished = list(_unfinished(results, counts))
-    sections = [replace(each, items=[_noted(item, unfinished) for item in each.items]) for each in sections]
-    return Report(results, counts, Page(plan.name, _lead(design), sections, list(_alerts(design, counts)), data))
+    sections = [section.with_items(lambda item: _with_notes(item, unfinished)) for section in sections]
+    page = Page(store.plan.name, _introduction(design), sections, list(_alerts(design, counts)), data)
+    return Report(results, counts, page)
 
 
-def _accuracy(selection: FigureSelection, typical: Item) -> list[Item]:
+def _analyse_and_count(store: Store, selection: Selection, choices: Choices) -> tuple[Results, Counts]:
+    """The results of the selected fits, and the counts of all fits in the campaign."""
+    plan = store.plan
+    metric, measures = ranked_by(measures_of(store), choices.metric, choices.better)
+    selects_all = len(selection.cells) == len(plan.cells) and len(selection.methods) == len(plan.methods)
+    # The analysis finds what is done, unless it passes over some fits, or a fit also needs its estimate to be done.
+    if selects_all and not plan.kept:
+        results = analyse(store, selection, measures, metric)
+        ledger = Ledger(store, results.surveys)
+    else:
+        ledger = Ledger(store)  # first: during a run, the analysis then sees no less than is counted
+        results = analyse(store, selection, measures, metric)
+    if results["mse"].means.count.any() and not results[metric].means.count.any():
+        raise InputError(f"none of the chosen fits has a value of {metric}. Choose another --metric, or other methods.")
+    return results, ledger.counts()
+
+
+def _accuracy(selection: FigureSelection, typical_reconstructions: Item) -> list[Item]:
     design = selection.design
-    profiles, metric = Profiles(selection, mean_of(design, design.lead), is_main=True), design.results.metric
-    subject = "Error" if design.lead == "nmse" else design.heading(design.lead)
-    against = [
-        profiles.against(key, f"error_by_{key}", subject) for key in ("snr", "n", "noise") if key in design.varied
-    ]
-    against += profiles.against_noise_options(subject) + against_method_options(selection, subject)
+    metric = design.results.metric
     return [
         means.pooled_averages(design),
-        *(against if any(against) else [profiles.by_method("error_by_method", subject)]),
+        *_error_profiles(selection),
         *(means.cellwise(design, name, folded=name != metric) for name in dict.fromkeys([metric, "mse", "nmse"])),
         *means.pooled_by_factor(design),
-        typical,
+        typical_reconstructions,
         comparisons.boxes(selection),
         comparisons.bias_against_variance(selection),
         means.bias_and_variance(design),
         comparisons.accuracy_by_time(selection),
     ]
+
+
+def _error_profiles(selection: FigureSelection) -> list[Picture | None]:
+    """The leading measure against each factor and option that varies, or by method if none does."""
+    design = selection.design
+    measure = design.leading_measure
+    profiles = Profiles(selection, mean_of(design, measure), is_main=True)
+    subject = "Error" if measure == "nmse" else design.heading(measure)
+    varied = [key for key in ("snr", "n", "noise") if key in design.varied]
+    pictures = [profiles.against(key, f"error_by_{key}", subject) for key in varied]
+    pictures += profiles.against_noise_options(subject)
+    pictures += against_method_options(selection, subject)
+    return pictures if any(pictures) else [profiles.by_method("error_by_method", subject)]
 
 
 def _comparisons(selection: FigureSelection, paired: Columns) -> list[Item]:
@@ -132,25 +153,28 @@ def _comparisons(selection: FigureSelection, paired: Columns) -> list[Item]:
         _ratios(selection),
         comparisons.paired_differences(selection),
         *pairs.pooled_pairs(design),
-        *pairs.pairs_by_cell(design, paired),
+        pairs.differences_by_cell(design, paired),
+        pairs.wins_by_cell(design),
         comparisons.win_matrix(selection),
         pairs.win_matrix(design),
     ]
 
 
 def _ratios(selection: FigureSelection) -> Picture | None:
-    """A ratio means something only for a positive measure that is better the lower or the higher it is."""
-    design, results = selection.design, selection.results
-    ratio, measure = ratio_to_reference(design), results[results.metric]
-    if not isinstance(measure.field.better, str) or np.any(measure.own.mean < 0):
+    """The figure of each method's mean over the reference's."""
+    results = selection.results
+    ratio = ratio_to_reference(selection.design)
+    measure = results[results.metric]
+    # A ratio means something only for a positive measure that is better the lower or the higher it is.
+    if not isinstance(measure.field.better, str) or np.any(measure.means.mean < 0):
         return None
     if not np.isfinite(ratio.value[:, results.others]).any():
         return None
     return Profiles(selection, ratio, is_main=True).overview("error_ratio", ratio.axis.label)
 
 
-def _measures(design: Design, group: str, in_full: list[str]) -> list[Item]:
-    """The group's pooled table, and the cells and the pairs of those that are wanted in full."""
+def _group_tables(design: Design, group: str, in_full: list[str]) -> list[Item]:
+    """The pooled table of a group of measures. Those in `in_full` also get a table by cell and one of pairs."""
     measures = means.further_measures(design)[group]
     items: list[Item] = [means.measure_table(design, group, measures)] if measures else []
     for name in in_full:
@@ -160,81 +184,98 @@ def _measures(design: Design, group: str, in_full: list[str]) -> list[Item]:
 
 
 def _metrics(selection: FigureSelection) -> list[Item]:
-    design, groups = selection.design, means.further_measures(selection.design)
-    coverage = []
-    if "coverage" in groups["metrics"] and design.lead != "coverage":
-        profiles, subject = Profiles(selection, mean_of(design, "coverage")), "Coverage of the 95 % bands"
-        numeric = [key for key in ("snr", "n") if key in design.varied]
-        coverage.append(profiles.overview("coverage", subject, numeric or ["noise"]))
-        if numeric and "noise" in design.varied:
-            coverage.append(profiles.against("noise", "coverage_by_noise", subject))
-    return [
-        *_measures(design, "metrics", groups["metrics"]),
-        *coverage,
-        *_measures(design, "support", []),
-        comparisons.support_by_level(selection),
-        *_measures(design, "distance", []),
-    ]
+    design = selection.design
+    metrics = means.further_measures(design)["metrics"]
+    items = _group_tables(design, "metrics", metrics)
+    if "coverage" in metrics and design.leading_measure != "coverage":
+        items += _coverage_profiles(selection)
+    items += _group_tables(design, "support", [])
+    items.append(comparisons.support_by_level(selection))
+    items += _group_tables(design, "distance", [])
+    return items
+
+
+def _coverage_profiles(selection: FigureSelection) -> list[Picture | None]:
+    design = selection.design
+    profiles = Profiles(selection, mean_of(design, "coverage"))
+    subject = "Coverage of the 95 % bands"
+    numeric = [key for key in ("snr", "n") if key in design.varied]
+    pictures = [profiles.overview("coverage", subject, numeric or ["noise"])]
+    if numeric and "noise" in design.varied:
+        pictures.append(profiles.against("noise", "coverage_by_noise", subject))
+    return pictures
 
 
 def _fitted(selection: FigureSelection) -> list[Item]:
-    design, results = selection.design, selection.results
-    users = [method for method, spec in enumerate(results.specs) if spec.function]
-    own = [name for name in means.further_measures(design)["diagnostics"] if results[name].own.count[:, users].any()]
+    design = selection.design
+    results = selection.results
+    users_methods = [method for method, spec in enumerate(results.specs) if spec.function]
+    diagnostics = means.further_measures(design)["diagnostics"]
+    users_diagnostics = [name for name in diagnostics if results[name].means.count[:, users_methods].any()]
     sigma = Profiles(selection, mean_of(design, "sigma_ratio")).overview("sigma", "Estimates of σ")
-    return [
-        comparisons.omega_by_level(selection),
-        sigma and replace(sigma, caption=f"{sigma.caption} Methods that estimate σ alike coincide."),
-        *_measures(design, "diagnostics", own),
-    ]
+    if sigma:
+        sigma = replace(sigma, caption=f"{sigma.caption} Methods that estimate σ alike coincide.")
+    return [comparisons.omega_by_level(selection), sigma, *_group_tables(design, "diagnostics", users_diagnostics)]
 
 
 def _transposed(item: Item) -> Item:
     return item.transposed() if isinstance(item, Table) else item
 
 
-def _noted(item: Item, notes: list[str]) -> Item:
-    """A table or figure says itself what its reader must know, as it may be printed far from the page."""
+def _with_notes(item: Item, notes: list[str]) -> Item:
+    """Puts the notes into a table or figure itself, as it may be printed far from the page."""
     if isinstance(item, Table):
         return replace(item, notes=[*item.notes, *notes])
-    return replace(item, chart=item.chart.with_notes(notes)) if isinstance(item, Picture) else item
+    if isinstance(item, Picture):
+        return replace(item, chart=item.chart.with_notes(notes))
+    return item
 
 
-def _lead(design: Design) -> str:
-    results, plan, selection = design.results, design.results.plan, design.results.selection
+def _introduction(design: Design) -> str:
+    results = design.results
+    plan = results.plan
+    selection = results.selection
     replicates = f"{plan.replicates:,}"
     if plan.precision:
         target = f"each mean MSE has a standard error within {100 * plan.precision:g} % of it"
         replicates = f"from {plan.min_replicates:,}, until {target} or the cap of {replicates} is reached"
     chosen = f" ({'; '.join(selection.conditions)})" if selection.conditions else ""
-    direction = design.direction(results.metric)
     sentences = [
         f"Cells: {len(selection.cells):,}{chosen}. Methods: {len(selection.methods)}. Replicates: {replicates}.",
         f"Seed: {plan.seed}. In each replicate every method saw the same noise.",
-        f"Methods are ranked by {design.heading(results.metric)}; {direction}." * bool(direction and results.others),
-        "NMSE is the MSE over the true signal's variance.",
-        "An oracle was told the truth or the true σ." * any(spec.oracle for spec in results.specs),
     ]
-    return " ".join(filter(None, sentences))
+    direction = design.direction(results.metric)
+    if direction and results.others:
+        sentences.append(f"Methods are ranked by {design.heading(results.metric)}; {direction}.")
+    sentences.append("NMSE is the MSE over the true signal's variance.")
+    if any(spec.oracle for spec in results.specs):
+        sentences.append("An oracle was told the truth or the true σ.")
+    return " ".join(sentences)
 
 
-def _unfinished(results: Results, counts: Counts) -> Iterator[str]:
+def _unfinished(results: Results, counts: Counts) -> dict[str, str]:
+    """A sentence for each way in which the campaign is unfinished, with its remedy."""
+    remedies = {}
     if counts.missing:
-        yield f"Unfinished: {counts.done:,} of {counts.total:,} fits are done."
+        note = f"Unfinished: {counts.done:,} of {counts.total:,} fits are done."
+        remedies[note] = "`hpcws resume` finishes the campaign."
     if results.plan.shard:
-        yield "Unfinished: this is shard {} of {} alone.".format(*results.plan.shard)
+        note = "Unfinished: this is shard {} of {} alone.".format(*results.plan.shard)
+        remedies[note] = "`hpcws merge` joins the shards."
+    return remedies
 
 
 def _alerts(design: Design, counts: Counts) -> Iterator[str]:
-    results, plan = design.results, design.results.plan
-    for sentence in _unfinished(results, counts):
-        remedy = "`hpcws merge` joins the shards." if "shard" in sentence else "`hpcws resume` finishes the campaign."
+    """What a reader must know before trusting the numbers."""
+    results = design.results
+    plan = results.plan
+    for sentence, remedy in _unfinished(results, counts).items():
         yield f"{sentence} {remedy}"
     if failed := results.tallies["failed"].sum():
         yield f"Failed: {counted(failed, 'fit')}, left out of the means, which may flatter their methods. See Messages."
-    if failed := results.tallies["metric_failures"].sum():
-        yield f"A metric failed on {counted(failed, 'fit')}, whose other values count. See Messages."
-    if warned := results.tallies["warnings"].sum() - failed:
+    if metric_failures := results.tallies["metric_failures"].sum():
+        yield f"A metric failed on {counted(metric_failures, 'fit')}, whose other values count. See Messages."
+    if warned := results.tallies["warnings"].sum() - metric_failures:  # a fit whose metric failed has a warning
         yield f"With warnings: {counted(warned, 'fit')}, included in the means. See Messages."
     yield from missed_precision(results)
     if results[results.metric].field.better is None:

@@ -10,9 +10,8 @@ from matplotlib.figure import Figure
 from hpcws.analysis.reading.selection import select
 from hpcws.core.errors import InputError
 from hpcws.report.campaign import Choices, build_report
-from hpcws.report.elements.chart import Picture
 from hpcws.report.elements.page_size import page_size
-from hpcws.report.page import part_name, with_file_names
+from hpcws.report.page import Page, part_name, with_file_names
 from hpcws.report.plotting.drawing import figure_of
 from hpcws.report.plotting.files import try_out
 from hpcws.report.plotting.layout import layouts_of
@@ -56,27 +55,35 @@ def figure(folder: str | os.PathLike[str], name: str, **choices: Any) -> Figure:
     given = {key: value for key, value in choices.items() if value is not None}
     style = load_style(page_size(given.get("width")), given.get("style"))
     try_out(style)
-    # Only that figure runs the job's code.
-    refit = str(name).startswith("reconstructions") and not given.get("no_refit")
-    wanted = Choices(**{key: given[key] for key in _REPORT_KEYS if key in given}, refit=refit)
-    conditions = [f"{key}={','.join(_words(given[key]))}" for key in _CELL_KEYS if key in given]
-    with Store(Path(folder)) as store:
-        selection = select(store.plan, conditions, _words(given.get("method", ())), given.get("reference"))
-        page = with_file_names(build_report(store, selection, wanted).page)
-    pictures = [item for item in page.items if isinstance(item, Picture)]
+    may_refit = not given.get("no_refit")
+    wants_reconstructions = str(name).startswith("reconstructions")  # no other figure runs the job's code
+    page = _page(Path(folder), given, refit=wants_reconstructions and may_refit)
     names = []
-    for picture in sorted(pictures, key=lambda picture: not str(name).startswith(picture.name)):
+    # Layouts take time, so the pictures that may match come first.
+    for picture in sorted(page.pictures, key=lambda picture: not str(name).startswith(picture.name)):
         for number, layout in enumerate(layouts_of(picture.chart, style), 1):
             names.append(part_name(picture.name, number))
             if names[-1] == name:
                 return figure_of(layout, style)
-    if not refit and pictures and "reconstructions" not in names and not given.get("no_refit"):
-        names.append("reconstructions")
-    reasons = [item for item in page.items if isinstance(item, str) and str(name).startswith("reconstructions")]
+    reasons = []
+    if wants_reconstructions:  # a paragraph in that figure's place says why it is missing
+        reasons = [item for item in page.items if isinstance(item, str)]
+    elif may_refit and page.pictures and "reconstructions" not in names:
+        names.append("reconstructions")  # it would have been drawn on request
     remedy = f"Choose from: {', '.join(sorted(names))}." if names else "It has no results to draw yet."
     raise InputError(" ".join([f"the campaign has no figure '{name}'.", *reasons, remedy]))
 
 
+def _page(folder: Path, given: dict[str, Any], refit: bool) -> Page:
+    """The report's page for the choices that were given."""
+    choices = Choices(**{key: given[key] for key in _REPORT_KEYS if key in given}, refit=refit)
+    conditions = [f"{key}={','.join(_words(given[key]))}" for key in _CELL_KEYS if key in given]
+    with Store(folder) as store:
+        selection = select(store.plan, conditions, _words(given.get("method", ())), given.get("reference"))
+        return with_file_names(build_report(store, selection, choices).page)
+
+
 def _words(value: Any) -> list[str]:
+    """A value, or each of a list of values, as text."""
     is_single = isinstance(value, str) or not isinstance(value, Iterable)
     return [str(value)] if is_single else list(map(str, value))

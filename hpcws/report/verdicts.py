@@ -1,4 +1,4 @@
-"""What a run says of its results when it ends. It needs neither pandas, SciPy nor Matplotlib."""
+"""The short tables and the warnings that a run prints when it ends. They need no pandas, SciPy or Matplotlib."""
 
 from collections.abc import Iterator
 
@@ -14,12 +14,13 @@ from hpcws.report.tables.means import brief_cellwise, pooled_averages
 from hpcws.store.measures import stored_measures
 from hpcws.store.reader import Store
 
+# A larger campaign gets only its table of averages.
 _MOST_CELLS = 60
 _MOST_METHODS = 9
 
 
 def brief_results(store: Store) -> Results:
-    """Of the main errors, the time and the job's metrics."""
+    """The results for the main errors, the time and the job's metrics alone."""
     measures = {name: BASIC[name] for name in ("mse", "nmse", "mae", "seconds")}
     if store.plan.metrics:
         measures |= {name: field for name, field in stored_measures(store).items() if field.better is not None}
@@ -30,17 +31,23 @@ def brief_tables(results: Results) -> Iterator[Table]:
     design = Design(results, with_labels=False)
     if 1 < len(results.cells) <= _MOST_CELLS and len(results.specs) <= _MOST_METHODS:
         yield brief_cellwise(design)
-    measures = [name for name, measure in results.measures.items() if name in BASIC or measure.own.count.any()]
+    measures = [name for name, measure in results.measures.items() if name in BASIC or measure.means.count.any()]
     yield pooled_averages(design, measures, brief=True)
 
 
 def missed_precision(results: Results) -> Iterator[str]:
-    plan, capped, mse = results.plan, results.capped, results["mse"].own
-    if plan.precision and capped.any():
-        with np.errstate(invalid="ignore"):
-            worst = np.fmax.reduce((mse.mcse / mse.mean)[capped], axis=None)
-        reached = f"; standard errors are up to {100 * worst:.3g} % of the mean MSE" * bool(worst > plan.precision)
-        yield (
-            f"{capped.sum():,} of {counted(capped.size, 'cell')} reached the cap of {plan.replicates:,} replicates and "
-            f"missed the precision target of {100 * plan.precision:g} %{reached}. Raise `replicates` to go on."
-        )
+    """A warning, if any cell ran out of replicates before it met the job's precision target."""
+    plan = results.plan
+    capped = results.capped
+    if not plan.precision or not capped.any():
+        return
+    mse = results["mse"].means
+    with np.errstate(invalid="ignore"):
+        worst = np.fmax.reduce((mse.mcse / mse.mean)[capped], axis=None)
+    reached = ""
+    if worst > plan.precision:
+        reached = f"; standard errors are up to {100 * worst:.3g} % of the mean MSE"
+    yield (
+        f"{capped.sum():,} of {counted(capped.size, 'cell')} reached the cap of {plan.replicates:,} replicates and "
+        f"missed the precision target of {100 * plan.precision:g} %{reached}. Raise `replicates` to go on."
+    )

@@ -14,7 +14,7 @@ from hpcws.methods.catalogue import METHODS
 from hpcws.methods.fit import Fit
 from hpcws.noises.catalogue import NOISES
 from hpcws.report.elements.chart import INK, Axis, Chart, Look, Panel, Series
-from hpcws.report.elements.looks import OWN, Looks
+from hpcws.report.elements.looks import USERS_COLOUR, Looks
 from hpcws.report.elements.page_size import PageSize
 from hpcws.report.figures.record import fits_figure
 from hpcws.report.figures.sweep_axes import METHOD_OPTIONS, noise_option_heading
@@ -102,10 +102,10 @@ def test_any_values_can_be_drawn(values, log):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("upright", [False, True])
-def test_categories_that_a_panel_cannot_hold_continue_in_another(upright):
+@pytest.mark.parametrize("vertical", [False, True])
+def test_categories_that_a_panel_cannot_hold_continue_in_another(vertical):
     names = [f"name {number}" for number in range(70)]
-    axes = (Axis(names=names), Axis("y")) if upright else (Axis("x"), Axis(names=names))
+    axes = (Axis(names=names), Axis("y")) if vertical else (Axis("x"), Axis(names=names))
     figures = figures_of(Chart([[Panel("", [Series("s", range(70), range(70), Look())], *axes)]]), 3.3)
     for figure in figures:
         assert_fit_to_print(figure, 3.3)
@@ -117,13 +117,13 @@ def test_methods_differ_without_colour_and_built_in_ones_keep_their_looks():
     many = list(map(Looks(specs, reference="").of, specs))
     assert len({(look.marker, look.dashes) for look in many}) == 26
     assert many[0] == Looks([MethodSpec(name="WS-G"), specs[0]], reference="").of(specs[0])
-    assert OWN not in {look.colour for look in many}
+    assert USERS_COLOUR not in {look.colour for look in many}
 
 
 def test_the_reference_and_the_users_method_stand_out():
     specs = [MethodSpec(name=name) for name in ("WS-G", "WS-L", "CV", "mine")]
     first, reference, third, own = map(Looks(specs, reference="WS-L", own="mine").of, specs)
-    assert (reference.colour, own.colour) == (INK, OWN)
+    assert (reference.colour, own.colour) == (INK, USERS_COLOUR)
     assert min(reference.width, own.width) > 1.5 * max(first.width, third.width)
 
 

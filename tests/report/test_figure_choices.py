@@ -261,7 +261,7 @@ def test_the_spread_is_the_sd_over_replicates(folder):
     tables = {item.name: item for item in built(folder, spread="sd", refit=False).page.items if isinstance(item, Table)}
     sds = hpcws.load(folder).query("method == 'CV'").groupby(["snr", "noise"])["nmse"].std().to_numpy()
     by_cell, pooled = tables["cellwise_nmse"], tables["pooled"]
-    entries = [*(row[by_cell.labels] for row in by_cell.rows), pooled.rows[0][1]]
+    entries = [*(row[by_cell.label_columns] for row in by_cell.rows), pooled.rows[0][1]]
     for entry, sd in zip(entries, [*sds, np.sqrt(np.mean(sds**2))], strict=True):
         digit = 10.0 ** -len(entry.value.partition(".")[2])
         assert int(entry.error.strip("()")) * digit == pytest.approx(sd, abs=digit / 2)

@@ -210,7 +210,7 @@ def test_the_main_figure_and_the_ratios_show_every_cell(built):
 
 def test_a_sweep_is_one_line_in_the_other_figures(built):
     report = built("sweep")
-    nmse = report.results["nmse"].own.mean.mean(axis=0)
+    nmse = report.results["nmse"].means.mean.mean(axis=0)
     assert read_back(report.picture("error_by_n")).legend == ["CV", report.results.methods[1 + nmse[1:].argmin()]]
 
 

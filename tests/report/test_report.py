@@ -127,7 +127,7 @@ def test_a_reconstruction_that_cannot_be_had_is_left_out_with_the_reason(cli, ow
     assert Path("out/report/figures/reconstructions.pdf").exists()
     monkeypatch.setenv("CALLS", str(Path("calls").absolute()))
     assert "--no-refit was given" in page_text(cli, "--no-refit")
-    monkeypatch.setattr(typical, "_BUDGET", 0)
+    monkeypatch.setattr(typical, "_REFIT_SECONDS", 0)
     assert "Left out: CV, mine, as fitting it again would take too long" in page_text(cli)
     assert not Path("calls").exists()
 

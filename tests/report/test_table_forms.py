@@ -70,8 +70,8 @@ TABLE = Table(
         ["Blocks", "64", Entry("3"), Entry("1.25", "(1)")],
     ],
     None,
-    labels=2,
-    blocks=1,
+    label_columns=2,
+    block_columns=1,
 )
 
 

@@ -169,7 +169,7 @@ def test_the_public_frames_are_the_two_files(folder, report):
 
 
 def test_reading_in_slices_and_groups_changes_nothing(folder, report, monkeypatch):
-    monkeypatch.setattr(cell_fits, "_SLICE", 5)
+    monkeypatch.setattr(cell_fits, "_RECORDS_AT_ONCE", 5)
     monkeypatch.setattr(results, "_MOST_VALUES", 7 * len(METHODS) * REPLICATES)
     with Store(folder) as store:
         pieces, whole = results.analyse(store, select(store.plan), metric="hits"), report("hits").results
@@ -218,13 +218,13 @@ def test_the_tables_by_cell(export, report, metric):
         table, measure = tables[name], name.removeprefix("cellwise_")
         assert [cell_of(row) for row in table.rows] == order
         for row in table.rows:
-            cell, unit = cell_of(row), unit_of(row[table.labels - 1])
+            cell, unit = cell_of(row), unit_of(row[table.label_columns - 1])
             is_ranked = (
                 measure in measures - set(DIAGNOSTICS)
                 and sum(len(export.own(cell, m, measure)) > 0 for m in METHODS) > 1
             )
             best = export.best([cell], measure) if is_ranked else []
-            for heading, entry in zip(table.header[table.labels :], row[table.labels :], strict=True):
+            for heading, entry in zip(table.header[table.label_columns :], row[table.label_columns :], strict=True):
                 method = method_of(heading.removesuffix(", ties"))
                 if measure in measures:
                     found, lacks = described(export.own(cell, method, measure)), export.lacks(cell, method, measure)
@@ -280,9 +280,11 @@ def test_the_tables_pooled_by_a_factor(export, report, metric, key):
     for row in table.rows:
         cells = slices[row[0]]
         assert row[1] == str(len(cells))
-        for method, entry in zip(map(method_of, table.header[table.labels :]), row[table.labels :], strict=True):
+        for method, entry in zip(
+            map(method_of, table.header[table.label_columns :]), row[table.label_columns :], strict=True
+        ):
             found, lacks = export.pooled(cells, method, lead), export.lacks_any(cells, method, lead)
-            assert_shows(entry, found, unit_of(row[table.labels - 1]), lacks, method in export.best(cells, lead))
+            assert_shows(entry, found, unit_of(row[table.label_columns - 1]), lacks, method in export.best(cells, lead))
             if any(len(export.own(cell, method, lead)) for cell in cells):
                 stored = next(data)
                 assert (str(stored[key]).removesuffix(".0"), stored["method"]) == (row[0], method)
@@ -314,8 +316,8 @@ def test_the_pooled_pairs(export, report, metric):
         slices = slices_of(table, export) if "_by_" in name else None
         for row in table.rows:
             cells = slices[row[0]] if slices else export.cells
-            label, difference, interval, rate, rate_interval, *ties, pairs = row[table.labels - 1 :]
-            method, unit = method_of(label), unit_of(table.header[table.labels])
+            label, difference, interval, rate, rate_interval, *ties, pairs = row[table.label_columns - 1 :]
+            method, unit = method_of(label), unit_of(table.header[table.label_columns])
             counts, most = [len(export.wins(cell, method, shown)) for cell in cells], REPLICATES * len(cells)
             found, lacks = export.pooled_difference(cells, method, shown), 0 < sum(counts) < most
             assert_shows(difference, found, unit, lacks)
@@ -425,7 +427,7 @@ def assert_profile(export, chart, measure):
     assert_marked(chart)
     assert sorted(cell for panel in chart.panels for cell in cells_in(panel.title, export)) == sorted(export.cells)
     for panel in chart.panels:
-        cells, upright = cells_in(panel.title, export), not panel.y.names
+        cells, vertical = cells_in(panel.title, export), not panel.y.names
         assert len(cells) == 2
         assert {method_of(each.name) for each in panel.series} == {
             method for method in METHODS if any(len(export.own(cell, method, measure)) for cell in export.cells)
@@ -433,13 +435,13 @@ def assert_profile(export, chart, measure):
         for series in panel.series:
             method, places = (
                 method_of(series.name),
-                series.x if upright else [panel.y.names[round(y)] for y in series.y],
+                series.x if vertical else [panel.y.names[round(y)] for y in series.y],
             )
             at = [
                 next(cell for cell in cells if place in cell[1:] or f"slow phi={place}" == cell[3]) for place in places
             ]
             assert sorted(at) == sorted(cells)
-            values, bars = (series.y, series.y_bars) if upright else (series.x, series.x_bars)
+            values, bars = (series.y, series.y_bars) if vertical else (series.x, series.x_bars)
             expected = [described(export.own(cell, method, measure)) for cell in at]
             assert_points(values, bars, series.hollow, expected, [export.lacks(cell, method, measure) for cell in at])
 

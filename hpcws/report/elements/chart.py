@@ -5,31 +5,27 @@ from dataclasses import dataclass, field, replace
 
 from numpy.typing import ArrayLike
 
-INK = "ink"
+INK = "ink"  # stands for the colour of the style's text
 
 
 @dataclass(frozen=True)
 class Look:
-    """How a series is drawn.
+    """How a series is drawn."""
 
-    colour: a place in the style's cycle of colours, INK for that of its text, or a colour as Matplotlib names it.
-    marker: one of Matplotlib's, or "" for none. dashes: the lengths of dashes and gaps, in line widths.
-    width, size: of lines and markers, as multiples of the style's. A width of 0 leaves the points unjoined.
-    """
-
-    colour: int | str = INK
-    marker: str = ""
-    dashes: tuple[float, ...] = ()
-    width: float = 1.0
-    size: float = 1.0
-    hollow: bool = False
+    colour: int | str = INK  # a place in the style's cycle of colours, INK, or a colour as Matplotlib names it
+    marker: str = ""  # one of Matplotlib's, or "" for none
+    dashes: tuple[float, ...] = ()  # the lengths of dashes and gaps, in line widths
+    width: float = 1.0  # of the line, as a multiple of the style's; 0 leaves the points unjoined
+    size: float = 1.0  # of the markers, as a multiple of the style's
+    hollow: bool = False  # leaves all markers unfilled
 
 
 @dataclass(frozen=True)
 class Series:
-    """Points, drawn over those of earlier series. Those that are not finite are left out.
+    """A set of points, which is drawn over the earlier series of its panel. Points that are not finite are left out.
 
-    x_bars, y_bars, band: the lower and the upper end at each point. boxes: the same along x, drawn as a box.
+    x_bars, y_bars, band: the lower and the upper end at each point.
+    boxes: the same along x, drawn as a box.
     hollow: which of the markers to leave unfilled.
     """
 
@@ -46,23 +42,19 @@ class Series:
 
 @dataclass(frozen=True, eq=False)
 class Axis:
-    """Panels that are given the same Axis object share its range, and neighbours among them its numbers.
+    """The x or y axis of one or more panels.
 
-    log: logarithmic, if the values allow it and span enough; all axes with one label are decided together.
-    ticks: where to put them, if there is room. guides: values to mark with a line.
-    names: of categories, which lie at 0, 1, …, from the left or from the top.
-    lanes: shade every other category of a vertical axis, where each holds several marks.
-    grid: False gives an x axis no grid lines, and ticks only where it shows their numbers.
+    Panels that are given the same Axis object share its range, and neighbours among them show its numbers once.
     """
 
     label: str = ""
-    log: bool = False
-    ticks: Sequence[float] = ()
-    names: Sequence[str] = ()
-    guides: Sequence[float] = ()
-    limits: tuple[float, float] | None = None
-    lanes: bool = False
-    grid: bool = True
+    log: bool = False  # logarithmic, if the values allow it and span enough; axes with one label are decided together
+    ticks: Sequence[float] = ()  # where to put ticks, if their numbers fit
+    names: Sequence[str] = ()  # of categories, which lie at 0, 1, …, from the left or from the top
+    guides: Sequence[float] = ()  # values to mark with a line
+    limits: tuple[float, float] | None = None  # by default, they follow the values
+    striped: bool = False  # shades every other category of a y axis, for when each holds several marks
+    grid: bool = True  # False gives an x axis no grid lines, and ticks only where it shows their numbers
 
 
 @dataclass(frozen=True)
@@ -77,6 +69,8 @@ class Tile:
 
 @dataclass(frozen=True)
 class Panel:
+    """One plot of a chart, with its two axes. It becomes an `Axes` of Matplotlib."""
+
     title: str
     series: Sequence[Series]
     x: Axis = field(default_factory=Axis)
@@ -89,10 +83,11 @@ Grid = Sequence[Sequence[Panel | None]]
 
 @dataclass(frozen=True, eq=False)
 class Chart:
-    """Panels in rows and columns, with None for a gap. Columns that a width has no room for continue below.
+    """Panels in rows and columns, with None for a gap. Columns that do not fit the page's width continue below.
 
     height: of a panel, in lines of text; or of each category, if its y axis has names. 0 leaves it to the layout.
-    notes: printed under the panels. has_head: the first row names the columns, so each file must start with it.
+    notes: printed under the panels.
+    has_head: whether the first row names the columns, so that each file must start with it.
     """
 
     rows: Grid
@@ -114,7 +109,7 @@ class Chart:
 
 @dataclass(frozen=True)
 class Picture:
-    """A figure of a page. `name` is that of its first file."""
+    """A chart as an item of a page, with its title and caption. `name` is that of its first file."""
 
     name: str
     title: str

@@ -14,112 +14,140 @@ from hpcws.report.elements.labels import label_of, labels_of
 from hpcws.report.elements.numbers import level
 from hpcws.study.parts import Part
 
+# The heading and the phrase for each of the keys by which a job can set the noise level.
 _SCALES = {"snr": ("SNR", "SNR {}"), "snr_db": ("SNR (dB)", "SNR {} dB"), "sigma": ("σ", "σ = {}")}
 
 
 @dataclass(frozen=True)
 class Factor:
-    """Something that cells may differ in.
+    """Something that cells may differ in, such as the signal or n."""
 
-    values: one for each cell. column: its name in CSV files. phrase: how to say that it has a value.
-    labels: what values are called, if not by themselves.
-    """
-
-    column: str
+    column: str  # its name in CSV files
     heading: str
-    phrase: str
-    values: list[Any]
-    labels: Mapping[str, str] = field(default_factory=dict)
+    phrase: str  # how to say that it has a value, such as "n = {}"
+    values: list[Any]  # one for each cell
+    labels: Mapping[str, str] = field(default_factory=dict)  # what values are called, if not by themselves
 
     @cached_property
     def levels(self) -> list[Any]:
-        """Numbers from the least, and names in the job's order."""
+        """The distinct values: numbers from the least, and names in the job's order."""
         distinct = list(dict.fromkeys(self.values))
         return distinct if isinstance(distinct[0], str) else sorted(distinct)
 
     @cached_property
     def ranks(self) -> list[int]:
+        """For each cell, the position of its value among the levels."""
         rank = {value: index for index, value in enumerate(self.levels)}
         return [rank[value] for value in self.values]
 
     def where(self, value: Any) -> Flags:
+        """Which cells have this value."""
         return np.array(self.ranks) == self.levels.index(value)
 
     def text(self, value: Any) -> str:
         return f"{value:.6g}" if isinstance(value, float) else self.labels.get(value, level(value))
 
-    def said(self, cell: int) -> str:
+    def describe(self, cell: int) -> str:
+        """The cell's value in a phrase, such as "n = 512"."""
         return self.phrase.format(self.text(self.values[cell]))
 
 
 class Design:
     """The factors of a campaign, and the words and the format of numbers that its tables and figures share.
 
-    with_labels: call parts by their labels. A terminal gets their names, which are what commands take.
+    Parts are called by their labels, unless `with_labels` is False. That is for a terminal, as commands take names.
+
+    factors: by their keys, "signal", "n", "snr" and "noise".
+    varied: the keys of the factors that have several levels.
+    order: the places of the cells, in the order in which tables list them.
+    names: what each method is called. `reference` is one of them.
+    leading_measure: the measure that figures and pooled tables show first.
     """
 
-    def __init__(self, results: Results, numbers: NumberFormat | None = None, with_labels: bool = True) -> None:
-        self.results, self.numbers, self._with_labels = results, numbers or NumberFormat(), with_labels
-        plan, cells = results.plan, results.cells
-        scales = {cell.scale for cell in cells}
-        scale = scales.pop() if len(scales) == 1 else "snr"
-        self.factors = {
-            "signal": Factor("signal", "Signal", "{}", [cell.signal for cell in cells], self._called(plan.signals)),
-            "n": Factor("n", "n", "n = {}", [cell.n for cell in cells]),
-            "snr": Factor(scale, *_SCALES[scale], [cell.snr if scale == "snr" else cell.level for cell in cells]),
-            "noise": Factor("noise", "Noise", "{}", [cell.noise for cell in cells], self._called(plan.noises)),
-        }
+    def __init__(self, results: Results, number_format: NumberFormat | None = None, with_labels: bool = True) -> None:
+        self.results = results
+        self.number_format = number_format or NumberFormat()
+        self._with_labels = with_labels
+        self.factors = self._factors()
         self.varied = [key for key, factor in self.factors.items() if len(factor.levels) > 1]
-        self.order = sorted(range(len(cells)), key=lambda cell: [each.ranks[cell] for each in self.factors.values()])
-        called = self._called(plan.methods)
-        self.names = [f"{called[spec.name]} (oracle)" if spec.oracle else called[spec.name] for spec in results.specs]
+        self.order = sorted(range(len(results.cells)), key=lambda cell: self._ranks(cell, self.factors))
+        shown = self._shown_names(results.plan.methods)
+        self.names = [f"{shown[spec.name]} (oracle)" if spec.oracle else shown[spec.name] for spec in results.specs]
         self.reference = self.names[results.reference]
         # A mean of raw MSEs is ruled by the signal with the largest units.
-        self.lead = "nmse" if results.metric == "mse" else results.metric
+        self.leading_measure = "nmse" if results.metric == "mse" else results.metric
 
-    def _called(self, parts: Sequence[Part]) -> dict[str, str]:
+    def _factors(self) -> dict[str, Factor]:
+        plan = self.results.plan
+        cells = self.results.cells
+        scales = {cell.scale for cell in cells}
+        scale = scales.pop() if len(scales) == 1 else "snr"  # every cell has an SNR, whatever set its noise level
+        return {
+            "signal": Factor(
+                "signal", "Signal", "{}", [cell.signal for cell in cells], self._shown_names(plan.signals)
+            ),
+            "n": Factor("n", "n", "n = {}", [cell.n for cell in cells]),
+            "snr": Factor(scale, *_SCALES[scale], [cell.snr if scale == "snr" else cell.level for cell in cells]),
+            "noise": Factor("noise", "Noise", "{}", [cell.noise for cell in cells], self._shown_names(plan.noises)),
+        }
+
+    def _shown_names(self, parts: Sequence[Part]) -> dict[str, str]:
         names = [part.name for part in parts]
         return dict(zip(names, labels_of(parts) if self._with_labels else names, strict=True))
 
+    def _ranks(self, cell: int, keys: Iterable[str]) -> tuple[int, ...]:
+        return tuple(self.factors[key].ranks[cell] for key in keys)
+
     @property
-    def labels(self) -> list[str]:
-        """The factors that name a cell; the noise law only where it varies."""
+    def cell_keys(self) -> list[str]:
+        """The keys of the factors that name a cell. The noise law is among them only where it varies."""
         return [key for key in self.factors if key != "noise" or key in self.varied]
 
     def heading(self, measure: str) -> str:
+        """What a measure is called in tables and on axes."""
         heading = "Time (ms)" if measure == "seconds" else self.results[measure].field.heading
-        for metric in self.results.plan.metrics if self._with_labels else ():
+        if not self._with_labels:
+            return heading
+        for metric in self.results.plan.metrics:
             if metric.label and measure in (metric.name, *metric.columns):
                 return label_of(metric) if len(metric.columns) <= 1 else f"{label_of(metric)}: {heading}"
         return heading
 
-    def factor(self, measure: str) -> float:
-        """By which the measure is multiplied to be shown."""
+    def multiplier(self, measure: str) -> float:
+        """What a measure is multiplied by to be shown, as times are in milliseconds."""
         return 1000 if measure == "seconds" else 1
 
     def direction(self, measure: str) -> str:
+        """A phrase such as "lower is better", or "" for a measure without a direction."""
         better = self.results[measure].field.better
-        return "" if better is None else f"{better} is better" if isinstance(better, str) else f"{better:g} is ideal"
+        if better is None:
+            return ""
+        return f"{better} is better" if isinstance(better, str) else f"{better:g} is ideal"
 
-    def winning(self, measure: str) -> str:
-        """What counts as a win."""
-        better, heading = self.results[measure].field.better, self.heading(measure)
+    def describe_win(self, measure: str) -> str:
+        """What counts as a win, such as "a strictly smaller MSE"."""
+        better = self.results[measure].field.better
+        heading = self.heading(measure)
         if isinstance(better, str | None):
             return f"a strictly {'larger' if better == 'higher' else 'smaller'} {heading}"
         return f"a {heading} strictly nearer to {better:g}"
 
-    def said(self, cell: int, keys: Iterable[str]) -> str:
-        return ", ".join(self.factors[key].said(cell) for key in self.labels if key in keys)
+    def describe(self, cell: int) -> str:
+        """A cell in words, such as "Bumps, n = 512, SNR 3"."""
+        return ", ".join(self.factors[key].describe(cell) for key in self.cell_keys)
 
-    def groups(self, cells: Iterable[int], keys: Sequence[str]) -> list[list[int]]:
-        """The cells that agree in these factors, in the order of the tables."""
-        chosen, found = set(cells), dict[tuple[int, ...], list[int]]()
-        for cell in filter(chosen.__contains__, self.order):
-            found.setdefault(tuple(self.factors[key].ranks[cell] for key in keys), []).append(cell)
-        return [found[key] for key in sorted(found)]
-
-    def extent(self, cells: Flags) -> str:
+    def describe_cells(self, cells: Flags) -> str:
+        """How many cells an average is over, such as "36 cells"."""
         count = np.count_nonzero(cells)
         if count == cells.size:
             return "the one cell" if count == 1 else f"{count:,} cells"
         return f"the {count:,} of {cells.size:,} cells that have results to compare"
+
+    def groups(self, cells: Iterable[int], keys: Sequence[str]) -> list[list[int]]:
+        """The cells in groups that agree in these factors, in the order of the tables."""
+        chosen = set(cells)
+        groups: dict[tuple[int, ...], list[int]] = {}
+        for cell in self.order:
+            if cell in chosen:
+                groups.setdefault(self._ranks(cell, keys), []).append(cell)
+        return [groups[ranks] for ranks in sorted(groups)]

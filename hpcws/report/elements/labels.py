@@ -23,9 +23,11 @@ _DOLLAR = re.compile(r"(?<!\\)\$")
 def labels_of(parts: Sequence[Part]) -> list[str]:
     """What each part is called. Those that would be called alike also show their names."""
     labels = [label_of(part) for part in parts]
-    users = Counter(label for label, _ in {(label, part.name) for label, part in zip(labels, parts, strict=True)})
+    # A signal is a part of its own at each length, but counts once.
+    distinct = {(label, part.name) for label, part in zip(labels, parts, strict=True)}
+    uses = Counter(label for label, _ in distinct)
     return [
-        f"{label} ({part.name})" if part.label and users[label] > 1 else label
+        f"{label} ({part.name})" if part.label and uses[label] > 1 else label
         for label, part in zip(labels, parts, strict=True)
     ]
 
@@ -42,7 +44,7 @@ def family_label(part: Part) -> str:
     """What the part's table in the job is called, which for a sweep stands for all of its points."""
     if not part.label:
         return part.family or part.name
-    pieces = _DOLLAR.split(" ".join(part.label.split()))
+    pieces = _DOLLAR.split(" ".join(part.label.split()))  # plain text and formulas, in turn
     pieces[::2] = [text.replace(r"\$", "$") for text in pieces[::2]]
     pieces[1::2] = [_OPEN + formula.replace(" ", _SPACE) + _CLOSE for formula in pieces[1::2]]
     return "".join(pieces)
@@ -60,13 +62,14 @@ def check_labels(parts: Iterable[Part]) -> None:
 
 
 def _fault_of(part: Part) -> str:
+    """Why the part's label cannot be typeset, or "" if it can."""
     if not _DOLLAR.search(part.label):
         return ""
     if len(_DOLLAR.findall(part.label)) % 2:
         return "a $ opens a formula that none closes; for a dollar sign, write \\$"
     if not "".join(_DOLLAR.split(part.label)[1::2]).isprintable():
         return "a formula holds a control character, such as \\b or \\t gives between double quotes"
-    from matplotlib.mathtext import MathTextParser
+    from matplotlib.mathtext import MathTextParser  # slow to import, and most labels have no formula
 
     for formula in formulas_in(family_label(part)):
         if not formula.strip():

@@ -9,29 +9,32 @@ from hpcws.report.elements.chart import INK, Look
 from hpcws.study.parts import MethodSpec
 from hpcws.study.plan import Plan
 
-OWN = 0  # the first colour of a style's cycle is kept for the user's own method
+USERS_COLOUR = 0  # the first colour of a style's cycle is kept for the user's own method
 BLUE, ORANGE, GREEN = 1, 3, 5  # places in the cycle, named by the default style's colours
 GREY, DARK_GREY = "#b4b4b4", "#707070"
 DASHED, DOTTED = (4.4, 1.7), (1.1, 1.4)
 _DASHES = ((), DASHED, DOTTED, (5.5, 1.4, 1.1, 1.4))
 _MARKERS = "os^vDX<P>p*"
+# These methods have the same slot, and so the same look, in every campaign.
 _USUAL = ("WS-G", "WS-L", "Univ", "FDR", "CV", "SURE", "BAMS", "NLP", "Noisy", "TI-EB")
-_STRONG = 1.8
+_STRONG = 1.8  # the width of a line that stands out
 
 
 class Looks:
     """The looks of all methods of a campaign, which do not depend on what a report or a figure selects of them.
 
-    A colour belongs to a table of the job, so the points of a sweep share one and differ in marker and dashes.
-    The reference is black, and has a strong line, as has the user's own method.
+    Each method's table in the job, its *family*, has a numbered slot that decides its colour. So the points of a sweep
+    share a colour, and differ in marker and dashes. The reference is black and has a strong line. The family named by
+    `own`, the user's own method, has a strong line too.
     """
 
     def __init__(self, specs: Sequence[MethodSpec], reference: str, own: str = "") -> None:
         families = list(dict.fromkeys(map(_family, specs)))
         free = (slot for slot in itertools.count() if slot >= len(_USUAL) or _USUAL[slot] not in families)
         self._slots = {family: _USUAL.index(family) if family in _USUAL else next(free) for family in families}
-        self._reference, self._own = reference, own
-        self._points: dict[str, int] = {}
+        self._reference = reference
+        self._own = own
+        self._points: dict[str, int] = {}  # each method's number within its family
         sizes = Counter[str]()
         for spec in specs:
             self._points[spec.name] = sizes[_family(spec)]
@@ -44,12 +47,12 @@ class Looks:
         return look
 
     def of_sweep(self, spec: MethodSpec, number: int) -> Look:
-        """The look of one of the points or curves of this method's table."""
+        """The look of the point or curve with this number in the method's family."""
         slot = self._slots[_family(spec)]
         marker = _MARKERS[(slot + number) % len(_MARKERS)]
         if _family(spec) == self._own:
-            return Look(OWN, marker, _DASHES[number % len(_DASHES)], _STRONG, 1.3)
-        return Look(OWN + 1 + slot, marker, _DASHES[(slot + number) % len(_DASHES)])
+            return Look(USERS_COLOUR, marker, _DASHES[number % len(_DASHES)], _STRONG, 1.3)
+        return Look(USERS_COLOUR + 1 + slot, marker, _DASHES[(slot + number) % len(_DASHES)])
 
 
 def _family(spec: MethodSpec) -> str:
@@ -57,7 +60,7 @@ def _family(spec: MethodSpec) -> str:
 
 
 def own_method(plan: Plan) -> str:
-    """The table of the job's first Python function; or none, if the job's reference is a function and stands out."""
+    """The family of the job's first Python function; or "", if the reference is a function and stands out already."""
     if plan.methods[plan.method_index(plan.reference)].function:
         return ""
     in_python = (spec for spec in plan.methods if spec.function and spec.function.language == "Python")

@@ -1,4 +1,4 @@
-"""The room that a table or a figure has on a printed page."""
+"""The size that a table or a figure may have on a printed page."""
 
 import re
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from hpcws.core.errors import InputError
 
 _PER_INCH = {"in": 1.0, "cm": 2.54, "mm": 25.4, "pt": 72.27}  # TeX's point, in which LaTeX prints \columnwidth
-_NARROWEST, _WIDEST = 2.5, 20.0
+_NARROWEST, _WIDEST = 2.5, 20.0  # inches
 _FULL_WIDTH = 6.5  # US letter with margins of an inch
 
 

@@ -10,35 +10,36 @@ LACKING_NOTE = f"{LACKING} Lacks some replicates, whose fits failed, are not don
 
 @dataclass(frozen=True)
 class Entry:
-    """A number. error: what follows it in brackets. best: set in bold. lacking: marked as short of replicates."""
+    """A number in a table, as text with its marks."""
 
     value: str
-    error: str = ""
-    best: bool = False
-    lacking: bool = False
+    error: str = ""  # what follows the value: its standard error in brackets, and any exponent
+    best: bool = False  # set in bold
+    lacking: bool = False  # marked as short of replicates
 
     def __str__(self) -> str:
-        return self.value + self.error + LACKING * self.lacking
+        if self.lacking:
+            return self.value + self.error + LACKING
+        return self.value + self.error
+
+
+Row = list[str | Entry]
 
 
 @dataclass(frozen=True)
 class Table:
-    """rows: the first `labels` columns name the row, and the others hold numbers. data: columns for `write_csv`.
+    """A table with its texts, from which `typesetting` writes each format."""
 
-    notes: printed under the table wherever it goes. blocks: how many leading labels are left blank where they repeat.
-    folded: closed on the page until it is asked for.
-    """
-
-    name: str
+    name: str  # of its files
     title: str
     caption: str
     header: Sequence[str]
     rows: Sequence[Sequence[str | Entry]]
-    data: Any
-    labels: int = 1
-    folded: bool = False
-    notes: Sequence[str] = ()
-    blocks: int = 0
+    data: Any  # the columns of its CSV file, which have every digit
+    label_columns: int = 1  # so many columns name the row, and the others hold numbers
+    folded: bool = False  # closed on the page until the reader opens it
+    notes: Sequence[str] = ()  # printed under the table wherever it goes
+    block_columns: int = 0  # so many of the label columns are left blank where they repeat the row above
 
     @property
     def entries(self) -> list[Entry]:
@@ -46,18 +47,23 @@ class Table:
 
     @property
     def all_notes(self) -> list[str]:
-        return [LACKING_NOTE] * any(entry.lacking for entry in self.entries) + list(self.notes)
+        if any(entry.lacking for entry in self.entries):
+            return [LACKING_NOTE, *self.notes]
+        return list(self.notes)
 
     def transposed(self) -> "Table":
-        """A row for each column of numbers. A table of texts alone stays as it is."""
-        if self.labels >= len(self.header) or not self.rows:
+        """The table with a row for each column of numbers. A table of texts alone stays as it is."""
+        if self.label_columns >= len(self.header) or not self.rows:
             return self
-        header = ["", *(", ".join(map(_named, self.header[: self.labels], map(str, row))) for row in self.rows)]
-        columns = range(self.labels, len(self.header))
+        label_headings = self.header[: self.label_columns]
+        header = [""]
+        for row in self.rows:
+            header.append(", ".join(map(_named, label_headings, map(str, row))))
+        columns = range(self.label_columns, len(self.header))
         rows = [[self.header[column], *(row[column] for row in self.rows)] for column in columns]
-        return replace(self, header=header, rows=rows, labels=1, blocks=0)
+        return replace(self, header=header, rows=rows, label_columns=1, block_columns=0)
 
 
 def _named(heading: str, label: str) -> str:
-    """A number means nothing without its heading. The space between them does not break."""
+    """A label that can stand alone: a number gets its heading before it, and a name stays as it is."""
     return f"{heading}\u00a0{label}" if label[:1].isdigit() or label[:1] in "-−" else label

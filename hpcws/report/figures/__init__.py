@@ -1,1 +1,6 @@
-"""From results to charts, which say what each figure shows."""
+"""The functions that turn results into `Picture` objects, which say what each figure shows.
+
+`selection.py` chooses the methods and cells for all of them. `profiles.py` plots a quantity against a factor, or
+against a swept option on an axis from `sweep_axes.py`. `comparisons.py` sets the methods side by side.
+`reconstructions.py` shows the fits that `typical.py` finds. `record.py` has the plots of a single record.
+"""

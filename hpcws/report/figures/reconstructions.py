@@ -20,7 +20,10 @@ _TRUTH = Look(GREY)
 
 @dataclass
 class _TypicalFits:
-    """What could be had of one cell: by method, the typical fits; and the observation behind the first of them."""
+    """One column of the figure: a cell's typical fits by method, and the observation behind the reference's fit.
+
+    If the reference has none, the observation is that of the first method that has.
+    """
 
     cell: int
     fits: dict[int, Typical] = field(default_factory=dict)
@@ -29,8 +32,10 @@ class _TypicalFits:
 
 def reconstructions(selection: FigureSelection, store: Store, may_refit: bool = True) -> Picture | str | None:
     """A column for each cell that is shown. Gives a sentence where there are results, but nothing can be drawn."""
-    results, methods, cells = selection.results, selection.lines(_MOST_METHODS), _covering_cells(selection)
-    reasons: dict[str, dict[str, None]] = {}
+    results = selection.results
+    methods = selection.lines(_MOST_METHODS)
+    cells = _covering_cells(selection)
+    reasons: dict[str, dict[str, None]] = {}  # the inner dictionaries serve as ordered sets of names
     with Reconstructor(store, may_refit) as source:
         columns = [_column(selection, source, cell, methods, reasons) for cell in cells[:_MOST_CELLS]]
     missing = " ".join(f"Left out: {', '.join(names)}, as {reason}." for reason, names in reasons.items())
@@ -38,11 +43,12 @@ def reconstructions(selection: FigureSelection, store: Store, may_refit: bool = 
     if not columns:
         return f"There is no figure of typical reconstructions. {missing}" if missing else None
     fits = {(column.cell, method): fit for column in columns for method, fit in column.fits.items()}
-    chart = _chart(selection, columns, [method for method in methods if any(method in each.fits for each in columns)])
+    drawn = [method for method in methods if any(method in column.fits for column in columns)]
+    chart = _chart(selection, columns, drawn)
     if any(results["mse"].lacking[key] for key in fits):
         chart = chart.with_notes([LACKING_NOTE])
     median = "Each estimate is from the replicate with that method's median MSE"
-    if any(fit.among < results["mse"].own.count[key] for key, fit in fits.items()):
+    if any(fit.candidates < results["mse"].means.count[key] for key, fit in fits.items()):
         median += " of those whose estimates are kept"
     sentences = ["The truth, one observation, and each method's estimate over the truth in grey.", f"{median}."]
     if any(fit.band is not None for fit in fits.values()):
@@ -55,17 +61,20 @@ def reconstructions(selection: FigureSelection, store: Store, may_refit: bool = 
 
 def _covering_cells(selection: FigureSelection) -> list[int]:
     """A few cells, among which each signal and each noise occurs. Every pair of them would take too many pages."""
-    left = [cell for (cell,) in selection.one_cell_each(selection.done)]
-    signals, noises = (selection.design.factors[key].ranks for key in ("signal", "noise"))
+    left = [cell for (cell,) in selection.one_cell_each(selection.cells_with_results)]
+    signals = selection.design.factors["signal"].ranks
+    noises = selection.design.factors["noise"].ranks
     chosen: list[int] = []
 
     def uses(cell: int) -> tuple[int, int]:
         """How often the cell's signal and its noise have been chosen."""
         of_signal = sum(signals[each] == signals[cell] for each in chosen)
-        return of_signal, sum(noises[each] == noises[cell] for each in chosen)
+        of_noise = sum(noises[each] == noises[cell] for each in chosen)
+        return of_signal, of_noise
 
-    while left := [cell for cell in left if 0 in uses(cell)]:
+    while left:
         chosen.append(min(left, key=lambda cell: (sum(uses(cell)), noises[cell])))
+        left = [cell for cell in left if 0 in uses(cell)]  # those with a signal or a noise that is still missing
     return chosen
 
 
@@ -76,8 +85,9 @@ def _column(
     methods: list[int],
     reasons: dict[str, dict[str, None]],
 ) -> _TypicalFits:
-    """reasons: gains the names of the methods that are left out, by cause."""
-    chosen, column = selection.results.selection, _TypicalFits(cell)
+    """Finds a cell's typical fits. The names of methods that have none are added to `reasons`, by cause."""
+    chosen = selection.results.selection
+    column = _TypicalFits(cell)
     for method in methods:
         try:
             column.fits[method] = source.typical(chosen.cells[cell], chosen.methods[method])
@@ -91,34 +101,43 @@ def _column(
 
 
 def _chart(selection: FigureSelection, columns: list[_TypicalFits], methods: list[int]) -> Chart:
-    results, stacks = selection.results, []
-    for column in columns:
-        signal = results.plan.signals[results.plan.signal_of(results.selection.cells[column.cell])]
-        t, x, y = (
-            np.arange(signal.n) * abs(signal.step or 1),
-            Axis("Time" if signal.step else "Sample", grid=False),
-            Axis(),
-        )
-        truth = column.observed.truth if column.observed else next(iter(column.fits.values())).truth
-        title = selection.design.said(column.cell, selection.design.factors)
-        stack = [Panel(f"{title}, truth", [Series("truth", t, truth, Look(width=0.6))], x, y)]
-        if any(each.observed for each in columns):
-            series = (
-                [Series("observation", t, column.observed.y, Look(DARK_GREY, width=0.4))] if column.observed else []
-            )
-            stack.append(Panel("Observation", series, x, Axis()))
-        stacks.append(stack + [_panel(selection, column, method, t, x, y) for method in methods])
-    if len(stacks) == 1:
+    with_observation = any(column.observed for column in columns)
+    stacks = [_panels(selection, column, methods, with_observation) for column in columns]
+    if len(stacks) == 1:  # the panels of a single cell stand side by side
         return Chart(stacks, height=6)
     return Chart(list(zip(*stacks, strict=True)), height=3.2 if len(methods) > 4 else 5.5, has_head=True)
 
 
-def _panel(selection: FigureSelection, column: _TypicalFits, method: int, t: np.ndarray, x: Axis, y: Axis) -> Panel:
-    if not (typical := column.fits.get(method)):
+def _panels(
+    selection: FigureSelection, column: _TypicalFits, methods: list[int], with_observation: bool
+) -> list[Panel]:
+    """The panels of one cell: the truth, the observation, and each method's estimate."""
+    plan = selection.results.plan
+    signal = plan.signals[plan.signal_of(selection.results.selection.cells[column.cell])]
+    t = np.arange(signal.n) * abs(signal.step or 1)
+    x = Axis("Time" if signal.step else "Sample", grid=False)
+    y = Axis()
+    truth = column.observed.truth if column.observed else next(iter(column.fits.values())).truth
+    title = f"{selection.design.describe(column.cell)}, truth"
+    panels = [Panel(title, [Series("truth", t, truth, Look(width=0.6))], x, y)]
+    if with_observation:
+        series = []
+        if column.observed:
+            series.append(Series("observation", t, column.observed.y, Look(DARK_GREY, width=0.4)))
+        panels.append(Panel("Observation", series, x, Axis()))
+    return panels + [_estimate_panel(selection, column, method, t, x, y) for method in methods]
+
+
+def _estimate_panel(
+    selection: FigureSelection, column: _TypicalFits, method: int, t: np.ndarray, x: Axis, y: Axis
+) -> Panel:
+    typical = column.fits.get(method)
+    if not typical:
         return Panel(f"{selection.name(method)}: left out", [], x, y)
     look = Look(selection.looks[method].colour, width=0.7)
     series = [
         Series("truth", t, typical.truth, _TRUTH),
         Series(selection.name(method), t, typical.estimate, look, band=typical.band),
     ]
-    return Panel(selection.name(method, selection.results["mse"].lacking[column.cell, method]), series, x, y)
+    lacking = selection.results["mse"].lacking[column.cell, method]
+    return Panel(selection.name(method, lacking), series, x, y)

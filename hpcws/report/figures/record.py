@@ -1,4 +1,4 @@
-"""A series with its estimates: in full for each method, round its peak, and by frequency."""
+"""The figures of one record with its estimates: in full, round its peak, and by frequency."""
 
 import math
 from collections.abc import Mapping
@@ -14,14 +14,16 @@ from hpcws.report.elements.chart import Axis, Chart, Look, Panel, Series
 from hpcws.report.elements.looks import BLUE, DARK_GREY, DASHED, GREEN, GREY, ORANGE
 
 _ZOOM_SHARE = 0.0125  # of the record, on each side of the peak
-_DEPTH = 0.01  # of the record's least power, below which an estimate's spectrum is not followed
+_LEAST_ZOOM = 25  # samples, on each side of the peak
+_POWER_FLOOR = 0.01  # of the record's least power, below which an estimate's spectrum is not drawn
+_NOISE = "noise, as the method took it"
 _BANDED = "estimate, with its 95 % band"
 _LOOKS = {
     "observed": Look(GREY, width=0.8),
     "truth": Look(width=0.7, dashes=(4.0, 2.0)),
     "estimate": Look(BLUE, width=0.8),
     "removed": Look(GREEN, width=0.6),
-    "noise, as the method took it": Look(ORANGE, dashes=DASHED),
+    _NOISE: Look(ORANGE, dashes=DASHED),
 }
 _BROAD = 2.8  # the width of a line that must show on both sides of another
 
@@ -36,7 +38,9 @@ def fits_figure(record: Record, fits: Mapping[str, Fit]) -> Chart:
     """The observation and each fit, in full and round the peak; below each fit, what it removed, and the spectra."""
     frequency = Axis("Frequency, cycles " + ("a unit of time" if record.step else "a sample"), log=True)
     observed, *estimates = _rows_in_time(record, fits, None)
-    rows, power, removed = [observed], Axis("Power", log=True), Axis(observed[0].y.label)
+    power = Axis("Power", log=True)
+    removed = Axis(observed[0].y.label)
+    rows = [observed]
     for (name, fit), (whole, zoom) in zip(fits.items(), estimates, strict=True):
         residual = Series("removed", whole.series[0].x, record.values - fit.estimate, _LOOKS["removed"])
         spectra = Panel(f"{name}, power spectra", _spectra(record, fit), frequency, power)
@@ -50,33 +54,52 @@ def fits_figure(record: Record, fits: Mapping[str, Fit]) -> Chart:
 def _chart(rows: list[list[Panel]], methods: int) -> Chart:
     drawn = {series.name for row in rows for panel in row for series in panel.series}
     legend = [(name, look) for name, look in _LOOKS.items() if name in drawn]
-    return Chart(rows, legend, height=10 if methods == 1 else 7.5 if methods < 6 else 4.4)
+    if methods == 1:
+        return Chart(rows, legend, height=10)
+    return Chart(rows, legend, height=7.5 if methods < 6 else 4.4)
 
 
 def _rows_in_time(record: Record, fits: Mapping[str, Fit], truth: Floats | None) -> list[list[Panel]]:
-    """The observation has the first row to itself, since an estimate that is close to it would cover it."""
-    n, times = record.values.size, record.times()
-    dated = times.dtype == object
-    times = np.arange(n) if dated else times
-    shown = record.values if truth is None else truth
-    centre, reach = int(np.abs(shown - np.median(shown)).argmax()), max(round(_ZOOM_SHARE * n), 25)
-    zoom = slice(max(centre - reach, 0), centre + reach + 1)
-    label = "Sample" if dated or record.step is None else "Time"
-    parts = {"": slice(None), ", round the peak": zoom}
-    views = [(suffix, part, Axis(label), Axis(_value_label(record))) for suffix, part in parts.items()]
+    """A row for the observation and one for each fit, each with the whole record and a zoom on its peak.
+
+    The observation has a row to itself, since an estimate that is close to it would cover it.
+    """
+    times = record.times()
+    has_dates = times.dtype == object
+    if has_dates:
+        times = np.arange(record.values.size)
+    zoom = _round_the_peak(record.values if truth is None else truth)
+    label = "Sample" if has_dates or record.step is None else "Time"
+    whole_axes = Axis(label), Axis(_value_label(record))
+    zoom_axes = Axis(label), Axis(_value_label(record))
 
     def lines(fit: Fit | None, part: slice) -> list[Series]:
-        observed = Series("observed", times[part], record.values[part], _LOOKS["observed"])
+        look = _LOOKS["observed"]
         if fit is None:
-            return [replace(observed, look=replace(observed.look, colour=DARK_GREY))]
-        series = [replace(observed, look=replace(observed.look, width=_BROAD)) if part is zoom else observed]
+            look = replace(look, colour=DARK_GREY)
+        elif part is zoom:
+            look = replace(look, width=_BROAD)
+        series = [Series("observed", times[part], record.values[part], look)]
+        if fit is None:
+            return series
         if truth is not None:
             series.append(Series("truth", times[part], truth[part], _LOOKS["truth"]))
         band = None if fit.lower is None or fit.upper is None else (fit.lower[part], fit.upper[part])
         return [*series, Series("estimate", times[part], fit.estimate[part], _LOOKS["estimate"], band=band)]
 
-    rows = [("Observed", None), *fits.items()]
-    return [[Panel(name + suffix, lines(fit, part), x, y) for suffix, part, x, y in views] for name, fit in rows]
+    def row(name: str, fit: Fit | None) -> list[Panel]:
+        return [
+            Panel(name, lines(fit, slice(None)), *whole_axes),
+            Panel(f"{name}, round the peak", lines(fit, zoom), *zoom_axes),
+        ]
+
+    return [row("Observed", None), *(row(name, fit) for name, fit in fits.items())]
+
+
+def _round_the_peak(values: Floats) -> slice:
+    peak = int(np.abs(values - np.median(values)).argmax())
+    reach = max(round(_ZOOM_SHARE * values.size), _LEAST_ZOOM)
+    return slice(max(peak - reach, 0), peak + reach + 1)
 
 
 def _value_label(record: Record) -> str:
@@ -85,18 +108,20 @@ def _value_label(record: Record) -> str:
 
 
 def _spectra(record: Record, fit: Fit) -> list[Series]:
+    """The power spectra of the record, of the estimate, and of the noise that the method assumed."""
     frequencies, observed = power_spectrum(record.values)
-    least = _DEPTH * observed.min()
+    floor = _POWER_FLOOR * observed.min()
     curves = {"observed": (frequencies, observed), "estimate": power_spectrum(fit.estimate)}
-    if (noise := fit.diagnostics.get("noise_spectrum")) is not None:
-        curves["noise, as the method took it"] = on_log_scale(np.linspace(0, 0.5, noise.size), noise)
+    noise = fit.diagnostics.get("noise_spectrum")
+    if noise is not None:
+        curves[_NOISE] = on_log_scale(np.linspace(0, 0.5, noise.size), noise)
     elif not math.isnan(fit.sigma):
-        curves["noise, as the method took it"] = frequencies, np.full(frequencies.size, fit.sigma**2)
+        curves[_NOISE] = frequencies, np.full(frequencies.size, fit.sigma**2)
     series = []
-    for key, (at, power) in curves.items():
+    for name, (at, power) in curves.items():
         shown = at >= frequencies[0]
-        look = replace(_LOOKS[key], width=_BROAD) if key == "observed" else _LOOKS[key]
-        series.append(
-            Series(key, at[shown] / abs(record.step or 1), np.where(power > least, power, np.nan)[shown], look)
-        )
+        x = at[shown] / abs(record.step or 1)
+        y = np.where(power > floor, power, np.nan)[shown]
+        look = replace(_LOOKS[name], width=_BROAD) if name == "observed" else _LOOKS[name]
+        series.append(Series(name, x, y, look))
     return series

@@ -6,63 +6,75 @@ from functools import cached_property
 
 import numpy as np
 
-from hpcws.analysis.reading.measures import badness
+from hpcws.analysis.reading.measures import loss
 from hpcws.analysis.summaries.pooling import pool
 from hpcws.report.elements.chart import Chart, Look, Panel, Picture
 from hpcws.report.elements.design import Design, Factor
 from hpcws.report.elements.looks import Looks, own_method
 from hpcws.report.elements.table import LACKING
 
-MOST_LINES = 12
-MOST_ROWS = 36
+MOST_LINES = 12  # methods, in a figure with a line for each
+_MOST_ROWS = 36  # methods, in a figure with a row for each
 _MOST_PANELS = 240
 _WHOLE_SWEEPS = 8  # up to so many methods, every point of a sweep is shown
-_HOLLOW = f"{LACKING} and hollow marks: some replicates are lacking, whose fits failed, are not done or gave no value."
+_HOLLOW_NOTE = (
+    f"{LACKING} and hollow marks: some replicates are lacking, whose fits failed, are not done or gave no value."
+)
 
 Slice = list[int]  # the cells of one panel
 
 
 class FigureSelection:
-    """The methods and cells of a campaign's figures. Both are named by their places in the results."""
+    """The methods and cells of a campaign's figures. Both are given by their places in the results.
+
+    methods_with_results, cells_with_results: those in which any fit succeeded.
+    looks: the look of each method in the results. `all_looks` also has those of the curves of a sweep.
+    """
 
     def __init__(self, design: Design) -> None:
-        self.design, self.results = design, design.results
-        has_result = self.results["mse"].own.count > 0
-        self.alive = np.flatnonzero(has_result.any(axis=0)).tolist()
-        self.done = np.flatnonzero(has_result.any(axis=1)).tolist()
+        self.design = design
+        self.results = design.results
+        has_result = self.results["mse"].means.count > 0
+        self.methods_with_results = np.flatnonzero(has_result.any(axis=0)).tolist()
+        self.cells_with_results = np.flatnonzero(has_result.any(axis=1)).tolist()
         plan = self.results.plan
         self.all_looks = Looks(plan.methods, self.results.methods[self.results.reference], own_method(plan))
         self.looks: list[Look] = list(map(self.all_looks.of, self.results.specs))
 
     @cached_property
-    def _standing(self) -> list[int]:
-        """From the best pooled mean to the worst."""
-        measure = self.results[self.design.lead]
-        bad = badness(pool(measure).means.mean, measure.field.better)
-        return [method for method in np.argsort(bad, kind="stable").tolist() if method in self.alive]
+    def _best_first(self) -> list[int]:
+        """The methods from the best pooled mean to the worst."""
+        measure = self.results[self.design.leading_measure]
+        losses = loss(pool(measure).means.mean, measure.field.better)
+        return [method for method in np.argsort(losses, kind="stable").tolist() if method in self.methods_with_results]
 
     @cached_property
     def _representatives(self) -> list[int]:
-        """The reference, the user's functions and then the others, with only the best point of each sweep."""
-        specs, best = self.results.specs, dict[str | int, int]()
-        for method in self._standing:
-            best.setdefault((len(self.alive) > _WHOLE_SWEEPS and specs[method].family) or method, method)
-        ordered = [self.results.reference, *sorted(best.values(), key=lambda method: not specs[method].function)]
-        return [method for method in dict.fromkeys(ordered) if method in self.alive]
+        """The reference, the user's functions and then the others. Among many, a sweep has only its best point."""
+        specs = self.results.specs
+        are_many = len(self.methods_with_results) > _WHOLE_SWEEPS
+        best: dict[str | int, int] = {}  # by the sweep's name, or by the method's own place
+        for method in self._best_first:
+            family = specs[method].family
+            best.setdefault(family if are_many and family else method, method)
+        users_first = sorted(best.values(), key=lambda method: not specs[method].function)
+        ordered = dict.fromkeys([self.results.reference, *users_first])
+        return [method for method in ordered if method in self.methods_with_results]
 
     def lines(self, most: int = MOST_LINES, among: Sequence[int] | None = None) -> list[int]:
         """The methods of a figure with a line or a panel for each."""
         return sorted([method for method in self._representatives if among is None or method in among][:most])
 
-    def rows(self, most: int = MOST_ROWS) -> list[int]:
+    def rows(self, most: int = _MOST_ROWS) -> list[int]:
         """The methods of a figure with a row for each."""
-        return sorted(list(dict.fromkeys([*self._representatives, *self._standing]))[:most])
+        return sorted(list(dict.fromkeys([*self._representatives, *self._best_first]))[:most])
 
     def in_drawing_order(self, methods: Sequence[int]) -> list[int]:
-        """Those that stand out come last, and so lie on top."""
+        """The methods with those that stand out last, so that they lie on top."""
         return sorted(methods, key=lambda method: (self.looks[method].width, method == self.results.reference))
 
     def name(self, method: int, lacking: object = False) -> str:
+        """What a method is called, with a dagger if it lacks replicates."""
         return self.design.names[method] + LACKING if lacking else self.design.names[method]
 
     def slices(self, free: str, cells: Iterable[int]) -> list[Slice]:
@@ -78,28 +90,30 @@ class FigureSelection:
             slices += [group for group in groups if len(group) > 1] or groups
         return slices if any(len(each) > 1 for each in slices) else []
 
-    def thinned(self, slices: list[Slice], ample: int, free: str = "") -> list[Slice]:
-        """Where there are more slices than is ample, those at the middle n, and if need be at the middle SNR."""
+    def thinned(self, slices: list[Slice], most: int, free: str = "") -> list[Slice]:
+        """If there are more than `most` slices, those at the middle n; if still more, those at the middle SNR too."""
         for key in ("n", "snr"):
-            if key != free and len(slices) > ample:
-                slices = self._held(slices, key)
+            if key != free and len(slices) > most:
+                slices = self._at_one_level(slices, key)
         return slices
 
-    def _held(self, slices: list[Slice], key: str, at_lowest: bool = False) -> list[Slice]:
-        """For each signal and noise, the slices at one value of a factor: its middle one, or the lowest SNR."""
-        by_first, kept = {each[0]: each for each in slices}, []
-        for alike in self.design.groups(by_first, ["signal", "noise"]):
+    def _at_one_level(self, slices: list[Slice], key: str, at_lowest_snr: bool = False) -> list[Slice]:
+        """For each signal and noise, the slices at one level of a factor: its middle one, or the lowest SNR."""
+        by_first_cell = {cells[0]: cells for cells in slices}
+        kept = []
+        for alike in self.design.groups(by_first_cell, ["signal", "noise"]):
             groups = self.design.groups(alike, [key])
-            if at_lowest:
+            if at_lowest_snr:
                 kept += min(groups, key=lambda group: self.results.cells[group[0]].snr)
             else:
                 fullest = [group for group in groups if len(group) == max(map(len, groups))]
                 kept += fullest[len(fullest) // 2]
-        return [by_first[cell] for cell in kept]
+        return [by_first_cell[cell] for cell in kept]
 
-    def one_cell_each(self, cells: Iterable[int], hardest: bool = False) -> list[Slice]:
+    def one_cell_each(self, cells: Iterable[int], at_lowest_snr: bool = False) -> list[Slice]:
         """A cell for each signal and noise: at the middle n, and at the middle or else the lowest SNR."""
-        return self._held(self._held([[cell] for cell in cells], "n"), "snr", hardest)
+        at_middle_n = self._at_one_level([[cell] for cell in cells], "n")
+        return self._at_one_level(at_middle_n, "snr", at_lowest_snr)
 
     def chart(
         self, slices: Sequence[Slice], panel_of: Callable[[Slice], Panel], factors: Sequence[Factor] | None = None
@@ -112,14 +126,13 @@ class FigureSelection:
         shown = slices[:_MOST_PANELS]
         varying = [factor for factor in factors if len({factor.ranks[each[0]] for each in shown}) > 1]
         titled = varying or factors
-        panels = {
-            tuple(factor.ranks[each[0]] for factor in varying): replace(
-                panel_of(each), title=", ".join(factor.said(each[0]) for factor in titled)
-            )
-            for each in shown
-        }
+        panels = {}
+        for cells in shown:
+            position = tuple(factor.ranks[cells[0]] for factor in varying)
+            title = ", ".join(factor.describe(cells[0]) for factor in titled)
+            panels[position] = replace(panel_of(cells), title=title)
         notes = []
-        if constant := [factor.said(shown[0][0]) for factor in factors if factor not in titled]:
+        if constant := [factor.describe(shown[0][0]) for factor in factors if factor not in titled]:
             notes.append(f"All panels: {', '.join(constant)}.")
         if len(shown) < len(slices):
             notes.append(f"Shown are {len(shown)} of {len(slices)} panels; --signal and --noise choose others.")
@@ -127,12 +140,12 @@ class FigureSelection:
 
     def factors_but(self, *free: str) -> list[Factor]:
         """The factors that name a cell, without these, in the order in which they arrange panels."""
-        keys = [key for key in ("signal", "noise", "n", "snr") if key in self.design.labels and key not in free]
+        keys = [key for key in ("signal", "noise", "n", "snr") if key in self.design.cell_keys and key not in free]
         return [self.design.factors[key] for key in keys]
 
     def left_out(self, methods: Sequence[int], of: Sequence[int] | None = None) -> str:
         """A sentence for the caption, if some methods are not shown."""
-        everyone = self.alive if of is None else of
+        everyone = self.methods_with_results if of is None else of
         missing = set(everyone) - set(methods)
         if not missing:
             return ""
@@ -144,14 +157,15 @@ class FigureSelection:
 
 def _grid(panels: dict[tuple[int, ...], Panel]) -> list[list[Panel | None]]:
     """Columns follow the first factor and rows the rest, unless the grid would then be mostly gaps."""
-    columns, rows = sorted({key[:1] for key in panels}), sorted({key[1:] for key in panels})
+    columns = sorted({key[:1] for key in panels})
+    rows = sorted({key[1:] for key in panels})
     if 2 * len(panels) <= len(columns) * len(rows):
         return [[panels[key] for key in sorted(panels)]]
     return [[panels.get(column + row) for column in columns] for row in rows]
 
 
 def picture(name: str, title: str, chart: Chart, *sentences: str) -> Picture:
-    """With a note in the figure itself if any of its means lacks replicates."""
+    """A picture with these sentences as its caption. If any mean lacks replicates, a note in the figure says so."""
     if any(np.any(series.hollow) for panel in chart.panels for series in panel.series):
-        chart = chart.with_notes([_HOLLOW])
+        chart = chart.with_notes([_HOLLOW_NOTE])
     return Picture(name, title, " ".join(filter(None, sentences)), chart)

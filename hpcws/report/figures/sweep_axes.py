@@ -9,6 +9,7 @@ from hpcws.report.elements.chart import Axis
 from hpcws.report.elements.labels import family_label
 from hpcws.study.parts import Part
 
+# The axis label for each option of a built-in noise or method. A test asks that none is missing.
 _NOISE_OPTIONS = {
     ("t", "df"): "Degrees of freedom of the t noise",
     ("contaminated", "share"): "Share of outliers",
@@ -39,12 +40,12 @@ METHOD_OPTIONS = {
 
 
 def noise_option_heading(noise: Part, option: str) -> str:
-    """A user's own option keeps its name, after that of its noise."""
+    """The axis label for an option of a noise. A user's own option keeps its name, after that of its noise."""
     return _NOISE_OPTIONS.get((noise.base or "", option), f"{family_label(noise)}: {option}")
 
 
 def method_option_heading(methods: Sequence[Part], option: str) -> str:
-    """A user's own option keeps its name, even if a built-in method has one of the same."""
+    """The axis label for an option of these methods. A user's keeps its name, even if a built-in one is so named."""
     if any(method.function for method in methods):
         return option
     return METHOD_OPTIONS.get(option, option)
@@ -57,7 +58,8 @@ def is_number(value: Any) -> bool:
 def sweep_axis(label: str, values: Sequence[Any]) -> tuple[Axis, dict[str, float]]:
     """The axis for these values, and where each lies on it, by its text."""
     if all(map(is_number, values)):
-        return Axis(label, log=_is_geometric(values), ticks=sorted(set(values))), {str(each): each for each in values}
+        axis = Axis(label, log=_is_geometric(values), ticks=sorted(set(values)))
+        return axis, {str(value): value for value in values}
     names = list(dict.fromkeys(map(str, values)))
     return Axis(label, names=names), {name: place for place, name in enumerate(names)}
 
@@ -67,5 +69,10 @@ def _is_geometric(values: Sequence[float]) -> bool:
     ordered = np.unique(values)
     if ordered[0] <= 0 or ordered.size < 3:
         return False
-    linear, logarithmic = (steps.min() / steps.max() for steps in (np.diff(ordered), np.diff(np.log(ordered))))
-    return bool(logarithmic > linear)
+    return _evenness(np.log(ordered)) > _evenness(ordered)
+
+
+def _evenness(ordered: np.ndarray) -> float:
+    """The smallest step over the largest."""
+    steps = np.diff(ordered)
+    return float(steps.min() / steps.max())

@@ -14,48 +14,57 @@ from hpcws.study.experiment import Experiment, Replay
 from hpcws.study.refreshing import relocated
 from hpcws.study.status import FAILED
 
-_BUDGET = 20.0  # seconds that the refits of a report may take, by their stored times
-_PATIENCE = 120.0  # seconds, after which a user's function that is still being waited for is given up
+_REFIT_SECONDS = 20.0  # that all refits of a report may take, judged by their stored times
+_TIMEOUT_SECONDS = 120.0  # after which a user's function that is still being waited for is given up
 
 
 @dataclass(frozen=True)
 class Typical:
-    """replicate: from 0. among: the number of fits that it is the median of. band: its lower and upper end."""
+    """The fit with a method's median MSE in a cell."""
 
-    replicate: int
-    among: int
+    replicate: int  # from 0
+    candidates: int  # the number of fits that it is the median of
     truth: Floats
     estimate: Floats
-    band: tuple[Floats, Floats] | None = None
+    band: tuple[Floats, Floats] | None = None  # its lower and upper end
 
 
 class Unavailable(Exception):
-    """Says why a reconstruction cannot be shown."""
+    """A reconstruction cannot be shown. The message says why, and fits after "Left out: NAME, as"."""
 
 
 class Reconstructor(ExitStack):
-    """Takes estimates from the store where they are kept, and otherwise fits again, if it may."""
+    """The source of typical fits. It takes kept estimates from the store, and otherwise fits again, if it may.
+
+    Leaving its context ends the processes of users' functions.
+    """
 
     def __init__(self, store: Store, may_refit: bool) -> None:
         super().__init__()
-        self._store, self._may_refit = store, may_refit
+        self._store = store
+        self._may_refit = may_refit
         self._experiment: Experiment | None = None
-        self._budget, self._deadline = _BUDGET, time.monotonic() + _PATIENCE
-        self._broken: dict[int, str] = {}
+        self._seconds_left = _REFIT_SECONDS
+        self._deadline = time.monotonic() + _TIMEOUT_SECONDS
+        self._broken: dict[int, str] = {}  # why a method could not be fitted again, so that it is tried only once
 
     def typical(self, cell: int, method: int) -> Typical:
+        """The typical fit, among those whose estimates are kept if there are any. The indices are the plan's."""
         rows = self._store.finished(method, cell, ["replicate", "status", "mse", "seconds", "coverage"])
         rows = rows[rows["status"] != FAILED]
         numbers, estimates, truths = self._store.kept(method, cell)
-        rows = rows[np.isin(rows["replicate"], numbers)] if numbers.size else rows
+        if numbers.size:
+            rows = rows[np.isin(rows["replicate"], numbers)]
         if not rows.size:
             raise Unavailable("no fit succeeded")
         row = rows[np.argsort(rows["mse"], kind="stable")[(rows.size - 1) // 2]]
-        replicate, kept = int(row["replicate"]) - 1, None
+        replicate = int(row["replicate"]) - 1
+        kept = None
         if numbers.size:
             place = numbers.tolist().index(replicate + 1)
             kept = Typical(replicate, rows.size, np.broadcast_to(truths, estimates.shape)[place], estimates[place])
-            if "coverage" not in (rows.dtype.names or ()) or math.isnan(row["coverage"]):  # bands are not kept
+            has_band = "coverage" in (rows.dtype.names or ()) and not math.isnan(row["coverage"])
+            if not has_band:  # a band is not kept, and so needs a refit
                 return kept
         try:
             return self._refit(cell, method, replicate, rows.size, float(row["mse"]), float(row["seconds"]))
@@ -65,41 +74,42 @@ class Reconstructor(ExitStack):
             raise
 
     def observation(self, cell: int, replicate: int) -> Replay:
-        parts = self._store.plan.parts_for(cell, 0)[:2]
-        if not self._may_refit and any(part.function for part in parts):
+        signal, noise = self._store.plan.parts_for(cell, 0)[:2]
+        if not self._may_refit and (signal.function or noise.function):
             raise Unavailable("it needs your function, and --no-refit was given")
         return self._replay(cell, replicate, [])
 
-    def _refit(self, cell: int, method: int, replicate: int, among: int, mse: float, seconds: float) -> Typical:
+    def _refit(self, cell: int, method: int, replicate: int, candidates: int, mse: float, seconds: float) -> Typical:
         if not self._may_refit:
             raise Unavailable("its estimates are not kept, and --no-refit was given")
         if method in self._broken:
             raise Unavailable(self._broken[method])
-        if seconds > self._budget:
+        if seconds > self._seconds_left:
             raise Unavailable("fitting it again would take too long, and keep_estimates was not set")
-        self._budget -= seconds
+        self._seconds_left -= seconds
         try:
             replay = self._replay(cell, replicate, [method])
         except Unavailable as error:
             self._broken[method] = str(error)
             raise
-        (fit,), (fields,) = replay.fits, replay.fields
+        (fit,) = replay.fits
+        (fields,) = replay.fields
         if fit is None or not math.isclose(fields["mse"], mse, rel_tol=1e-6):
             raise Unavailable("fitting it again did not give the stored MSE")
         band = None if fit.lower is None or fit.upper is None else (fit.lower, fit.upper)
-        return Typical(replicate, among, replay.truth, fit.estimate, band)
+        return Typical(replicate, candidates, replay.truth, fit.estimate, band)
 
     def _replay(self, cell: int, replicate: int, methods: list[int]) -> Replay:
         try:
             if not self._experiment:
                 study = relocated(self._store, self._store.path.parent)
-                self._experiment = self.enter_context(closing(Experiment(study, self._wait)))
+                self._experiment = self.enter_context(closing(Experiment(study, self._check_deadline)))
             return self._experiment.replay(cell, replicate, methods)
         except Exception as error:  # whatever has become of a user's code, the report is still written
             self.close()
             self._experiment = None
             raise Unavailable(f"it cannot be computed again ({one_line(error)[:200].rstrip('.')})") from error
 
-    def _wait(self) -> None:
+    def _check_deadline(self) -> None:
         if time.monotonic() > self._deadline:
             raise TimeoutError("no answer came in time")

@@ -13,8 +13,8 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import NullLocator
 
 from hpcws.report.elements.chart import Axis
-from hpcws.report.plotting.layout import PAD, Layout, Place, shown_names
-from hpcws.report.plotting.lettering import Font, for_matplotlib
+from hpcws.report.plotting.fonts import Font, for_matplotlib
+from hpcws.report.plotting.layout import PAD, POINTS_PER_INCH, Layout, Place, shown_names
 from hpcws.report.plotting.marks import draw_panel, line_of
 from hpcws.report.plotting.style import Style
 from hpcws.report.plotting.ticks import PlainFormatter, SpacedLocator
@@ -44,13 +44,10 @@ class StyledFigure(Figure):
 
 def figure_of(layout: Layout, style: Style) -> Figure:
     with style.applied():
-        notes = layout.notes_height / layout.height
-        engine = ConstrainedLayoutEngine(
-            w_pad=PAD / 72, h_pad=PAD / 72, wspace=0, hspace=0, rect=(0, notes, 1, 1 - notes)
-        )
-        figure = StyledFigure(style, figsize=(layout.width / 72, layout.height / 72), layout=engine)
-        FigureCanvasAgg(figure)
-        grid = figure.add_gridspec(layout.places[-1].row + 1, max(place.column for place in layout.places) + 1)
+        figure = _empty_figure(layout, style)
+        rows = layout.places[-1].row + 1
+        columns = max(place.column for place in layout.places) + 1
+        grid = figure.add_gridspec(rows, columns)
         for place in layout.places:
             _fill(figure.add_subplot(grid[place.row, place.column]), place, layout)
         if layout.y_label:
@@ -60,6 +57,18 @@ def figure_of(layout: Layout, style: Style) -> Figure:
         if layout.notes:
             corner = PAD / layout.width, PAD / layout.height
             figure.text(*corner, for_matplotlib(layout.notes), va="bottom", linespacing=1.2, gid="notes")
+    return figure
+
+
+def _empty_figure(layout: Layout, style: Style) -> Figure:
+    """A figure of the layout's size, whose panels will leave the bottom free for the notes."""
+    pad = PAD / POINTS_PER_INCH
+    notes_share = layout.notes_height / layout.height
+    above_notes = 0, notes_share, 1, 1 - notes_share
+    engine = ConstrainedLayoutEngine(w_pad=pad, h_pad=pad, wspace=0, hspace=0, rect=above_notes)
+    size = layout.width / POINTS_PER_INCH, layout.height / POINTS_PER_INCH
+    figure = StyledFigure(style, figsize=size, layout=engine)
+    FigureCanvasAgg(figure)  # attaches itself to the figure
     return figure
 
 
@@ -77,10 +86,10 @@ def _fill(axes: Axes, place: Place, layout: Layout) -> None:
         axes.tick_params("x", labelrotation=place.x_slant)
     if not panel.x.grid:
         axes.grid(False, axis="x")
-    if panel.y.lanes:
+    if panel.y.striped:
         axes.grid(False, axis="y")
-    _set_ticks(axes.xaxis, panel.x, layout.panel_width, upright=False)
-    _set_ticks(axes.yaxis, panel.y, layout.panel_height, upright=True)
+    _set_ticks(axes.xaxis, panel.x, layout.panel_width, vertical=False)
+    _set_ticks(axes.yaxis, panel.y, layout.panel_height, vertical=True)
     if not place.x_numbers and not panel.x.grid:
         axes.set_xticks([])
     axes.set_title(for_matplotlib(panel.title), y=1)  # or Matplotlib would measure the whole panel for each title
@@ -89,13 +98,13 @@ def _fill(axes: Axes, place: Place, layout: Layout) -> None:
     draw_panel(axes, panel)
 
 
-def _set_ticks(target: MatplotlibAxis, axis: Axis, length: float, upright: bool) -> None:
+def _set_ticks(target: MatplotlibAxis, axis: Axis, length: float, vertical: bool) -> None:
     target.set_minor_locator(NullLocator())
     if names := shown_names(axis):
         target.set_ticks(list(names), list(map(for_matplotlib, names.values())))
         return
-    font = Font("ytick.labelsize" if upright else "xtick.labelsize")
-    target.set_major_locator(SpacedLocator(length, font, upright, axis.log, axis.ticks))
+    font = Font("ytick.labelsize" if vertical else "xtick.labelsize")
+    target.set_major_locator(SpacedLocator(length, font, vertical, axis.log, axis.ticks))
     target.set_major_formatter(PlainFormatter(axis.log))
 
 

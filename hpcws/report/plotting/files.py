@@ -21,14 +21,14 @@ from hpcws.core.processes import end_with
 from hpcws.core.share import allowed_cores
 from hpcws.report.elements.chart import Axis, Chart, Look, Panel, Series
 from hpcws.report.plotting.drawing import figure_of
+from hpcws.report.plotting.fonts import quiet_about_glyphs
 from hpcws.report.plotting.layout import Layout, layouts_of
-from hpcws.report.plotting.lettering import quiet_about_glyphs
 from hpcws.report.plotting.style import Style
 
 Files = dict[str, bytes]  # contents by suffix
 _MOST_PROCESSES = 8  # as reports are often written on a login node that others share
 # Without a date, the same figure gives the same file.
-_SAVING: dict[str, dict[str, Any]] = {
+_SAVE_OPTIONS: dict[str, dict[str, Any]] = {
     "pdf": {"metadata": {"CreationDate": None}},
     "svg": {"metadata": {"Date": None}},
     "png": {"pil_kwargs": {"compress_level": 3}},
@@ -36,17 +36,18 @@ _SAVING: dict[str, dict[str, Any]] = {
 
 
 def files_of(layout: Layout, style: Style, suffixes: Sequence[str] = ("png", "pdf")) -> Files:
-    figure, files = figure_of(layout, style), {}
+    figure = figure_of(layout, style)
+    files = {}
     with style.applied(), quiet_about_glyphs():
-        _settle(figure)
+        _fix_layout(figure)
         for suffix in suffixes:
             stream = io.BytesIO()
-            figure.savefig(stream, format=suffix, **_SAVING[suffix])
+            figure.savefig(stream, format=suffix, **_SAVE_OPTIONS[suffix])
             files[suffix] = stream.getvalue()
     return files
 
 
-def _settle(figure: Figure) -> None:
+def _fix_layout(figure: Figure) -> None:
     """Lays the figure out once for all formats, where `savefig` would measure its texts again and again."""
     for axes in figure.axes:
         for axis in (axes.xaxis, axes.yaxis):
@@ -59,12 +60,15 @@ def _settle(figure: Figure) -> None:
 
 
 class Plotter:
-    """Draws charts in one style, each once however many pages show it. Leaving its context ends its processes."""
+    """The maker of figures' files, in one style and on several cores.
+
+    It draws each chart once, however many pages show it. Leaving its context ends its processes.
+    """
 
     def __init__(self, style: Style) -> None:
         try_out(style)
         self.style = style
-        self._parts: dict[Chart, list[Callable[[], Files]]] = {}
+        self._parts: dict[Chart, list[Callable[[], Files]]] = {}  # for each part of a chart, what `_started` gave
         self._pool: ProcessPoolExecutor | None = None
 
     def __enter__(self) -> Self:
@@ -75,7 +79,7 @@ class Plotter:
             self._pool.shutdown(cancel_futures=True)
 
     def start(self, charts: Sequence[Chart]) -> None:
-        """Sets about drawing these, the largest first, so that the cores end together."""
+        """Starts to draw these charts, the largest first, so that the cores end together."""
         for chart in sorted(charts, key=lambda chart: -len(chart.panels)):
             if chart not in self._parts:
                 with _deaths_explained():
@@ -88,6 +92,7 @@ class Plotter:
             return [result() for result in self._parts[chart]]
 
     def _started(self, layout: Layout) -> Callable[[], Files]:
+        """Starts to draw a layout, and gives a function that waits for its files. On one core, that function draws."""
         # A forked process has Matplotlib loaded already, but only on Linux is forking safe.
         cores = min(len(allowed_cores()), _MOST_PROCESSES) if sys.platform == "linux" else 1
         if cores <= 1:
@@ -115,7 +120,8 @@ def try_out(style: Style) -> None:
         files_of(layouts_of(chart, style)[0], style)
     except Exception as error:
         latex_error = re.search(r"(?m)^! (.*)", str(error))
-        cause = " ".join((latex_error[1] if latex_error else str(error)).split())[:300].rstrip(".:")
+        message = latex_error[1] if latex_error else str(error)
+        cause = " ".join(message.split())[:300].rstrip(".:")
         raise InputError(
             f"Matplotlib cannot draw with the style: {cause}. Mend the style sheet, or your matplotlibrc."
         ) from None

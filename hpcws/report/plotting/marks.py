@@ -12,31 +12,24 @@ from numpy.typing import ArrayLike
 
 from hpcws.core.arrays import Floats
 from hpcws.report.elements.chart import INK, Axis, Look, Panel, Series
-from hpcws.report.elements.looks import BLUE, ORANGE, OWN
+from hpcws.report.elements.looks import BLUE, ORANGE, USERS_COLOUR
+from hpcws.report.plotting.fonts import for_matplotlib
 from hpcws.report.plotting.layout import shown_names
-from hpcws.report.plotting.lettering import for_matplotlib
 
 _BOX = 0.3  # half of a box's height, in categories
-_STRETCHES = 800  # in which a long series is drawn by its extremes
-_LONG = 4096  # points
+_MOST_POINTS = 4096  # a longer series is drawn by its extremes
+_STRETCHES = 800  # that such a series is cut into
+_ARROWHEADS = ("3", "1")  # Matplotlib's markers that point left and down
+_LUMINANCE = (0.3, 0.59, 0.11)  # the weights of red, green and blue
+_DARK = 0.55  # the luminance below which a tile's text is white
 
 
 def draw_panel(axes: Axes, panel: Panel) -> None:
     """Each series becomes a line with its name as label. The intervals of all series form one collection."""
-    if panel.y.lanes:
+    if panel.y.striped:
         for place in list(shown_names(panel.y))[1::2]:
             axes.axhspan(place - 0.5, place + 0.5, color=_paler(INK, 0.95), linewidth=0, zorder=0)
-    guide: dict[str, Any] = {
-        "color": _paler(INK, 0.2),
-        "linewidth": 0.5,
-        "dashes": (5, 3),
-        "zorder": 1.5,
-        "gid": "guide",
-    }
-    for value in panel.x.guides:
-        axes.axvline(value, **guide)
-    for value in panel.y.guides:
-        axes.axhline(value, **guide)
+    _draw_guides(axes, panel)
     _draw_intervals(axes, panel)
     _draw_boxes(axes, [series for series in panel.series if series.boxes])
     for series in panel.series:
@@ -47,6 +40,14 @@ def draw_panel(axes: Axes, panel: Panel) -> None:
         _draw_tiles(axes, panel)
 
 
+def _draw_guides(axes: Axes, panel: Panel) -> None:
+    look: dict[str, Any] = {"color": _paler(INK, 0.2), "linewidth": 0.5, "dashes": (5, 3), "zorder": 1.5}
+    for value in panel.x.guides:
+        axes.axvline(value, gid="guide", **look)
+    for value in panel.y.guides:
+        axes.axhline(value, gid="guide", **look)
+
+
 def line_of(look: Look, x: ArrayLike = (), y: ArrayLike = (), **more: Any) -> Line2D:
     colour = _colour(look.colour)
     return Line2D(
@@ -54,7 +55,7 @@ def line_of(look: Look, x: ArrayLike = (), y: ArrayLike = (), **more: Any) -> Li
         y,
         color=colour,
         linewidth=look.width * rcParams["lines.linewidth"],
-        linestyle="none" if not look.width else (0, look.dashes) if look.dashes else "solid",
+        linestyle=_line_style(look),
         marker=look.marker or "none",
         markersize=look.size * rcParams["lines.markersize"],
         markeredgecolor=colour,
@@ -64,11 +65,20 @@ def line_of(look: Look, x: ArrayLike = (), y: ArrayLike = (), **more: Any) -> Li
     )
 
 
+def _line_style(look: Look) -> Any:
+    if not look.width:
+        return "none"
+    return (0, look.dashes) if look.dashes else "solid"
+
+
 def _colour(colour: int | str) -> str:
+    """A look's colour in the current style. The first of the style's cycle goes to the user's method alone."""
     if isinstance(colour, str):
         return to_hex(rcParams["text.color"] if colour == INK else colour)
-    own, *others = rcParams["axes.prop_cycle"].by_key().get("color", [rcParams["text.color"]])
-    return to_hex(own if colour == OWN or not others else others[(colour - 1) % len(others)])
+    first, *others = rcParams["axes.prop_cycle"].by_key().get("color", [rcParams["text.color"]])
+    if colour == USERS_COLOUR or not others:
+        return to_hex(first)
+    return to_hex(others[(colour - 1) % len(others)])
 
 
 def _paler(colour: int | str, share: float) -> str:
@@ -79,13 +89,14 @@ def _paler(colour: int | str, share: float) -> str:
 
 
 def _points(series: Series) -> tuple[Floats, Floats]:
-    """With NaN, which leaves a gap, for all that is not finite."""
+    """A series' x and y, with NaN, which leaves a gap, for all that is not finite."""
     x, y = np.broadcast_arrays(np.array(series.x, float, ndmin=1), np.asarray(series.y, float))
     return np.where(np.isfinite(x), x, np.nan), np.where(np.isfinite(y), y, np.nan)
 
 
 def _draw_series(axes: Axes, series: Series) -> None:
-    (x, y), look = _points(series), series.look
+    x, y = _points(series)
+    look = series.look
     hollow = np.broadcast_to(np.asarray(series.hollow, bool), x.shape)
     axes.add_line(line_of(look, *_thinned(x, y), label=for_matplotlib(series.name)))
     if look.marker and not series.boxes and hollow.any():
@@ -94,7 +105,8 @@ def _draw_series(axes: Axes, series: Series) -> None:
 
 
 def _draw_intervals(axes: Axes, panel: Panel) -> None:
-    segments, colours = [], []
+    segments = []
+    colours = []
     for series in panel.series:
         for along, (bars, axis) in enumerate(((series.x_bars, panel.x), (series.y_bars, panel.y))):
             if bars:
@@ -112,10 +124,11 @@ def _segments(axes: Axes, series: Series, bars: tuple[ArrayLike, ArrayLike], axi
     segments = np.repeat(np.column_stack(_points(series))[:, None], 2, axis=1)
     segments[:, 0, along], segments[:, 1, along] = bars
     segments = segments[np.isfinite(segments).all(axis=(1, 2))]
-    if axis.log and (is_cut := segments[:, 0, along] <= 0).any():
+    is_cut = segments[:, 0, along] <= 0
+    if axis.log and is_cut.any():
         assert axis.limits
         segments[is_cut, 0, along] = axis.limits[0]
-        arrowhead = Look(series.look.colour, "31"[along], width=0, size=2)
+        arrowhead = Look(series.look.colour, _ARROWHEADS[along], width=0, size=2)
         axes.add_line(line_of(arrowhead, *segments[is_cut, 0].T, gid="arrowheads", clip_on=False))
     return segments
 
@@ -123,7 +136,8 @@ def _segments(axes: Axes, series: Series, bars: tuple[ArrayLike, ArrayLike], axi
 def _draw_boxes(axes: Axes, members: list[Series]) -> None:
     if not members:
         return
-    corners, fills = [], []
+    corners = []
+    fills = []
     for series in members:
         (row,) = _points(series)[1]
         left, right = np.asarray(series.boxes, float).ravel()
@@ -135,36 +149,41 @@ def _draw_boxes(axes: Axes, members: list[Series]) -> None:
 
 
 def _draw_band(axes: Axes, series: Series) -> None:
-    """A black line's band is not grey, as the series behind it are."""
     assert series.band
     x = _points(series)[0]
     lower, upper = (np.column_stack(_thinned(x, np.asarray(end, float))) for end in series.band)
     outline = np.concatenate([lower, upper[::-1]])
+    # A black line's band is not grey, as the series behind it are.
     fill = _paler(BLUE if series.look.colour == INK else series.look.colour, 0.72)
     band = PolyCollection([outline[np.isfinite(outline).all(axis=1)]], facecolors=fill, linewidths=0, gid="band")
     axes.add_collection(band, autolim=False)
 
 
 def _draw_tiles(axes: Axes, panel: Panel) -> None:
-    """Only high shares are dark, so that grey print tells them from low ones."""
-    across, down = shown_names(panel.x), shown_names(panel.y)
+    across = shown_names(panel.x)
+    down = shown_names(panel.y)
     tiles = [tile for tile in panel.tiles if tile.x in across and tile.y in down]
-    fills = [
-        _paler(BLUE, 2 - 2 * tile.share) if tile.share > 0.5 else _paler(ORANGE, 0.5 + tile.share) for tile in tiles
-    ]
+    fills = [_tile_colour(tile.share) for tile in tiles]
     square = np.array([(-0.5, -0.5), (0.5, -0.5), (0.5, 0.5), (-0.5, 0.5)])
     corners = [square + np.array([tile.x, tile.y]) for tile in tiles]
     axes.add_collection(PolyCollection(corners, facecolors=fills, edgecolors=_paler(INK, 1)), autolim=False)
     axes.grid(False)
     for tile, fill in zip(tiles, fills, strict=True):
-        ink = "white" if np.dot(to_rgb(fill), (0.3, 0.59, 0.11)) < 0.55 else "black"
+        ink = "white" if np.dot(to_rgb(fill), _LUMINANCE) < _DARK else "black"
         size = rcParams["xtick.labelsize"]
         axes.text(tile.x, tile.y, tile.text, color=ink, size=size, ha="center", va="center", in_layout=False)
 
 
+def _tile_colour(share: float) -> str:
+    """Only high shares are dark, so that grey print tells them from low ones."""
+    if share > 0.5:
+        return _paler(BLUE, 2 - 2 * share)
+    return _paler(ORANGE, 0.5 + share)
+
+
 def _thinned(x: Floats, y: Floats) -> tuple[Floats, Floats]:
     """A long series by the extremes of its stretches, which looks the same and loses no peak."""
-    if x.size <= _LONG:
+    if x.size <= _MOST_POINTS:
         return x, y
     starts = np.linspace(0, x.size, _STRETCHES, endpoint=False).astype(int)
     low, high = np.fmin.reduceat(y, starts), np.fmax.reduceat(y, starts)

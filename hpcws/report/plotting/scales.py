@@ -9,11 +9,12 @@ from numpy.typing import ArrayLike
 from hpcws.core.arrays import Floats
 from hpcws.report.elements.chart import Axis, Chart, Series
 
-_MARGIN = 0.06
+_MARGIN = 0.06  # of the values' range, on each side
 _LOG_HELPS = 4  # the ratio of an axis's largest value to its least, from which a logarithmic scale helps
 _LINEAR_FAILS = 100  # and from which a linear scale would hide the small values
 _LARGEST = 1e300  # beyond which Matplotlib's transforms overflow
-_ARROWS = "An arrowhead ends an interval that reaches 0, which a log scale cannot show."
+_LARGEST_POWER = 305  # of ten, at the end of a logarithmic axis
+_ARROWS_NOTE = "An arrowhead ends an interval that reaches 0, which a log scale cannot show."
 
 
 @dataclass(frozen=True)
@@ -29,20 +30,22 @@ def with_scales(chart: Chart) -> Chart:
 
     Axes with one label have one kind of scale, and the label says if it is logarithmic. The limits hold every interval.
     """
-    x_axes, y_axes = _settled(chart, upright=False), _settled(chart, upright=True)
+    x_axes = _settled(chart, vertical=False)
+    y_axes = _settled(chart, vertical=True)
     chart = chart.with_panels(lambda panel: replace(panel, x=x_axes[panel.x], y=y_axes[panel.y]))
     for panel in chart.panels:
-        for axis, upright in ((panel.x, False), (panel.y, True)):
-            if axis.log and np.any(_values(axis, panel.series, upright).ends <= 0):
-                return chart.with_notes([_ARROWS])
+        for axis, vertical in ((panel.x, False), (panel.y, True)):
+            if axis.log and np.any(_values(axis, panel.series, vertical).ends <= 0):
+                return chart.with_notes([_ARROWS_NOTE])
     return chart
 
 
-def _settled(chart: Chart, upright: bool) -> dict[Axis, Axis]:
+def _settled(chart: Chart, vertical: bool) -> dict[Axis, Axis]:
+    """For each y axis of the chart, or each x axis, one with its scale and its limits."""
     members: dict[Axis, list[Series]] = {}
     for panel in chart.panels:
-        members.setdefault(panel.y if upright else panel.x, []).extend(panel.series)
-    values = {axis: _values(axis, series, upright) for axis, series in members.items()}
+        members.setdefault(panel.y if vertical else panel.x, []).extend(panel.series)
+    values = {axis: _values(axis, series, vertical) for axis, series in members.items()}
     settled = {}
     for label in {axis.label for axis in values}:
         alike = {axis: found for axis, found in values.items() if axis.label == label}
@@ -53,12 +56,13 @@ def _settled(chart: Chart, upright: bool) -> dict[Axis, Axis]:
     return settled
 
 
-def _values(axis: Axis, members: Sequence[Series], upright: bool) -> _Values:
+def _values(axis: Axis, members: Sequence[Series], vertical: bool) -> _Values:
     points: list[ArrayLike] = [axis.guides]
     ends: list[ArrayLike] = []
     for series in members:
-        points.append(series.y if upright else series.x)
-        for span in (series.y_bars, series.band) if upright else (series.x_bars,):
+        points.append(series.y if vertical else series.x)
+        spans = [series.y_bars, series.band] if vertical else [series.x_bars]
+        for span in spans:
             ends += span or ()
     return _Values(_finite(points), _finite(ends))
 
@@ -89,8 +93,8 @@ def _limits(axis: Axis, found: _Values, log: bool) -> tuple[float, float]:
     size = max(abs(low), abs(high), float(log))
     if high - low > 1e-10 * size > 1 / _LARGEST:
         margin = _MARGIN * (high - low)
-    else:
+    else:  # the values are as good as equal
         margin = _MARGIN * (size if size > 1 / _LARGEST**0.9 else 1)
     if log:
-        return 10 ** max(low - margin, -305), 10 ** min(high + margin, 305)
+        return 10 ** max(low - margin, -_LARGEST_POWER), 10 ** min(high + margin, _LARGEST_POWER)
     return low - margin, high + margin

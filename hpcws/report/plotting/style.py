@@ -39,25 +39,29 @@ class Style:
     is_default: bool
 
     def applied(self, to_file: bool = True) -> AbstractContextManager[None]:
-        """to_file: also how fonts are embedded, which must not change within a file that another has opened."""
+        """A context in which these are Matplotlib's settings.
+
+        `to_file=False` leaves out how fonts are embedded, which must not change within a file that another has opened.
+        """
         return matplotlib.rc_context(
             {key: value for key, value in self.settings.items() if to_file or not key.endswith(".fonttype")}
         )
 
 
 def load_style(page: PageSize, sheet: str | os.PathLike[str] | None = None) -> Style:
-    """sheet: the path or the name of a Matplotlib style sheet."""
+    """The style for this page. `sheet` is the path or the name of a Matplotlib style sheet."""
     chosen = _users_settings()
     if sheet is not None:
         chosen |= _sheet(str(sheet))
     settings = _read(_DEFAULT_SHEET) | chosen | _FIXED
     settings["ps.fonttype"] = settings["pdf.fonttype"]  # Matplotlib 3.11 reads both for a PDF, and fails if they differ
-    return Style(page, settings | _installed_fonts(settings), not chosen)
+    return Style(page, settings | _installed_fonts(settings), is_default=not chosen)
 
 
 def _users_settings() -> Settings:
     """What a matplotlibrc sets, and what the caller has changed since."""
-    now, defaults = matplotlib.rcParams, matplotlib.rcParamsDefault
+    now = matplotlib.rcParams
+    defaults = matplotlib.rcParamsDefault
     keys = [key for key in now if not key.startswith(_NOT_STYLE)]
     rc_file = Path(matplotlib.matplotlib_fname())
     written: Settings = {}
@@ -73,13 +77,16 @@ def _sheet(name: str) -> Settings:
     if name == "default":
         return {}
     if name in matplotlib.style.library:
-        return _looks_alone(matplotlib.style.library[name])
+        return _without_session_settings(matplotlib.style.library[name])
     names = ", ".join(each for each in matplotlib.style.available if not each.startswith("_"))
     raise InputError(f"the style '{name}' is neither a file nor a known name. Give a style sheet, or one of: {names}.")
 
 
 def _read(path: Path) -> Settings:
-    """Matplotlib itself would pass over a line that it cannot use, and the user would miss the setting in print."""
+    """The settings in a style sheet.
+
+    A line that Matplotlib cannot use is refused. Matplotlib would skip it, and the user might notice only in print.
+    """
     try:
         lines = path.read_text(encoding="utf-8").splitlines()
     except (OSError, UnicodeDecodeError) as error:
@@ -92,12 +99,14 @@ def _read(path: Path) -> Settings:
                 "Write lines such as 'font.size: 9', with the keys of matplotlib.rcParams."
             )
     try:
-        return _looks_alone(matplotlib.rc_params_from_file(path, fail_on_error=True, use_default_template=False))
+        return _without_session_settings(
+            matplotlib.rc_params_from_file(path, fail_on_error=True, use_default_template=False)
+        )
     except ValueError as error:
         raise InputError(f"the style {path} has a bad value. {str(error).rstrip('.')}. Mend that line.") from None
 
 
-def _looks_alone(settings: Any) -> Settings:
+def _without_session_settings(settings: Any) -> Settings:
     return {key: settings[key] for key in settings if not key.startswith(_NOT_STYLE)}
 
 

@@ -1,1 +1,5 @@
-"""From results to tables."""
+"""The functions that turn results into `Table` objects.
+
+`means.py` has the tables of means, `pairs.py` those of paired comparisons, and `listings.py` those of outcomes and
+provenance. `record.py` has the one table of `hpcws denoise`.
+"""

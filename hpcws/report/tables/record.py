@@ -1,4 +1,4 @@
-"""The table of a series' diagnostics."""
+"""The table of diagnostics for the fits of one record."""
 
 import math
 from collections.abc import Mapping
@@ -9,6 +9,7 @@ from hpcws.methods.fit import Fit
 from hpcws.report.elements.numbers import level, plain
 from hpcws.report.elements.table import Table
 
+# The heading and the significant digits of each diagnostic.
 _COLUMNS = {
     "sigma": ("σ", 3),
     "residual_sd": ("Residual SD", 4),
@@ -19,14 +20,16 @@ _COLUMNS = {
 
 
 def diagnostics_table(record: Record, fits: Mapping[str, Fit], name: str, source: str) -> Table:
+    """A row for the record itself and one for each fit. `source` starts the title."""
     everything = {"Observed": Fit(record.values, math.nan), **fits}
-    found = [{"method": method, **diagnose(record, fit)} for method, fit in everything.items()]
-    rows = [
-        [row["method"], *(plain(row[key], digits) for key, (_, digits) in _COLUMNS.items()), level(row["peak_time"])]
-        for row in found
-    ]
+    diagnostics = [{"method": method, **diagnose(record, fit)} for method, fit in everything.items()]
+    rows = []
+    for row in diagnostics:
+        numbers = [plain(row[key], digits) for key, (_, digits) in _COLUMNS.items()]
+        rows.append([row["method"], *numbers, level(row["peak_time"])])
     step = f"step {record.step:g}" if record.step else ""
     title = ", ".join(filter(None, (source, record.label, f"{record.values.size:,} samples", step, record.units)))
     caption = "Roughness is the SD of the residual's differences; energy is the estimate's over the record's."
     header = ["Method", *(heading for heading, _ in _COLUMNS.values()), "Peak time"]
-    return Table(name, title, caption, header, rows, {key: [row[key] for row in found] for key in found[0]})
+    data = {key: [row[key] for row in diagnostics] for key in diagnostics[0]}
+    return Table(name, title, caption, header, rows, data)

@@ -9,7 +9,7 @@ from pydantic_core import to_json
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _NEEDS_QUOTES = re.compile(r'[,"\r\n]')
-_ROWS = 10_000
+_ROWS_AT_ONCE = 10_000
 
 
 def write_csv(columns: Any, stream: IO[str], header: bool = True) -> None:
@@ -17,8 +17,8 @@ def write_csv(columns: Any, stream: IO[str], header: bool = True) -> None:
     if header:
         stream.write(",".join(map(_field, columns)) + "\n")
     arrays = [np.asarray(values) for _, values in columns.items()]
-    for start in range(0, len(arrays[0]), _ROWS):
-        rows = zip(*(_fields(array[start : start + _ROWS]) for array in arrays), strict=True)
+    for start in range(0, len(arrays[0]), _ROWS_AT_ONCE):
+        rows = zip(*(_fields(array[start : start + _ROWS_AT_ONCE]) for array in arrays), strict=True)
         stream.write("\n".join(map(",".join, rows)) + "\n")  # the csv module takes half as long again
 
 
@@ -31,6 +31,8 @@ def _fields(array: np.ndarray) -> Iterable[str]:
 
 def _field(value: Any) -> str:
     if not isinstance(value, str):
-        return str(value) if value == value else ""
+        return str(value) if value == value else ""  # NaN alone differs from itself
     text = f"'{value}" if value.startswith(_FORMULA_STARTS) else value
-    return '"{}"'.format(text.replace('"', '""')) if _NEEDS_QUOTES.search(text) else text
+    if _NEEDS_QUOTES.search(text):
+        return '"' + text.replace('"', '""') + '"'
+    return text

@@ -34,7 +34,8 @@ def formula_width(source: str) -> float:
 
 @cache
 def formula_image(source: str) -> FormulaImage:
-    size, stream = MathTextParser("path").parse(f"${source}$", 72, _font()), io.BytesIO()
+    size = MathTextParser("path").parse(f"${source}$", 72, _font())
+    stream = io.BytesIO()
     with matplotlib.rc_context(_SETTINGS):  # type: ignore[arg-type]
         math_to_image(f"${source}$", stream, _font(), _DPI, "png")
     return FormulaImage(stream.getvalue(), size.height / _SIZE, size.depth / _SIZE)

@@ -19,7 +19,7 @@ _HINTING = 1.02  # by which a text that is fitted to pixels may be wider than it
 
 
 def for_matplotlib(text: str) -> str:
-    """With every character outside its formulas standing for itself."""
+    """The text as Matplotlib must be given it, for every character outside its formulas to stand for itself."""
     if rcParams["text.usetex"]:
         from hpcws.report.typesetting.latex import escaped
 
@@ -42,9 +42,10 @@ class Font:
         settings: Any = rcParams
         weight = settings.get(setting.removesuffix("size") + "weight", settings["font.weight"])
         self._properties = FontProperties(size=settings[setting], weight=weight)
+        # `_width` caches by font, and what "serif" means depends on the style.
         self._key = hash((self._properties, *(tuple(rcParams[key]) for key in ("font.serif", "font.sans-serif"))))
         self.size = self._properties.get_size_in_points()
-        self.line = _LINE * self.size
+        self.line = _LINE * self.size  # the height of a line
 
     def __hash__(self) -> int:
         return self._key
@@ -60,22 +61,24 @@ class Font:
         return max((self.width(line) for text in texts for line in text.split("\n")), default=0)
 
     def measured(self, text: str, is_formula: bool) -> float:
+        """Matplotlib's own measure of a text's width. It is slow, so `width` adds up cached characters instead."""
         with quiet_about_glyphs():
             return text_to_path.get_text_width_height_descent(text, self._properties, is_formula)[0]
 
-    def shortened(self, text: str, room: float, at_end: bool = False) -> str:
-        """Without its middle or its end, if it is too wide. The names of a sweep differ at their ends."""
+    def shortened(self, text: str, max_width: float, at_end: bool = False) -> str:
+        """The text without its middle or its end, if it is too wide. The names of a sweep differ at their ends."""
         symbols = symbols_of(text)
-        short, keep = text, min(len(symbols), int(room))
-        while self.width(short) > room and keep > 2:
+        short = text
+        keep = min(len(symbols), int(max_width))  # hardly any symbol is narrower than a point
+        while self.width(short) > max_width and keep > 2:
             keep -= 1
             head = keep if at_end else keep // 2
             short = "".join([*symbols[:head], "…", *symbols[len(symbols) - keep + head :]])
         return short
 
-    def shortened_apart(self, names: Sequence[str], room: float) -> list[str]:
-        """Names that would become alike first lose the words that all of the long ones have."""
-        short = [self.shortened(name, room) for name in names]
+    def shortened_apart(self, names: Sequence[str], max_width: float) -> list[str]:
+        """The names shortened so that they still differ. If need be, they lose the words that all long ones have."""
+        short = [self.shortened(name, max_width) for name in names]
         if len(set(short)) == len(set(names)):
             return short
         long = {name: name.split(" ") for name, cut in zip(names, short, strict=True) if cut != name}
@@ -86,19 +89,20 @@ class Font:
             return " ".join("…" if is_shared else " ".join(run) for is_shared, run in runs)
 
         reduced = [distinctive(long[name]) if name in long else name for name in names]
-        choices = ([self.shortened(name, room, at_end) for name in reduced] for at_end in (False, True))
+        choices = ([self.shortened(name, max_width, at_end) for name in reduced] for at_end in (False, True))
         return max(choices, key=lambda choice: len(set(choice)))
 
-    def wrapped(self, text: str, room: float) -> str:
-        """In lines that fit the room. They end between phrases if each of those fits, and otherwise between words."""
+    def wrapped(self, text: str, max_width: float) -> str:
+        """The text in lines that fit. They end between phrases if each of those fits, and otherwise between words."""
         phrases = re.split(r"(?<=[,/]) | (?=\()", text)
-        lines = self._filled(phrases if self.widest(phrases) <= room else text.split(" "), room)
-        return "\n".join(self.shortened(line, room) for line in lines)
+        lines = self._filled(phrases if self.widest(phrases) <= max_width else text.split(" "), max_width)
+        return "\n".join(self.shortened(line, max_width) for line in lines)
 
-    def _filled(self, pieces: list[str], room: float) -> list[str]:
+    def _filled(self, pieces: list[str], max_width: float) -> list[str]:
+        """The pieces joined into as few lines as fit."""
         lines = pieces[:1]
         for piece in pieces[1:]:
-            if self.width(f"{lines[-1]} {piece}") <= room:
+            if self.width(f"{lines[-1]} {piece}") <= max_width:
                 lines[-1] += f" {piece}"
             else:
                 lines.append(piece)
