@@ -1,4 +1,16 @@
-"""Our figures beside the paper's. Each function gives rows of: keys, quantity, ours, mcse, paper, difference, z."""
+"""Our numbers beside the paper's.
+
+A *comparison* is a data frame with a row for each published number. Its first columns are the keys of the paper's
+table, such as `signal` and `method`. The others are:
+
+quantity: the column of the paper's table.
+ours, mcse: our value and its standard error.
+paper, printed: the paper's value, as a number and as the text that it prints.
+difference: ours minus the paper's, relative to the paper's.
+z: ours minus the paper's, in standard errors. Only comparisons of cell means have it.
+
+An argument `name` is that of a file in `published/`, without its ending.
+"""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -11,32 +23,38 @@ from hpcws.analysis.summaries.columns import CELL_COLUMNS, pooled_columns
 from hpcws.analysis.summaries.results import Results
 
 PAPER_REPLICATES = 100
-Z_LIMIT = 3.5
+Z_LIMIT = 3.5  # the largest |z| that counts as agreement
+# Our names for the paper's methods.
 _RENAMED = {"WS-Gaussian": "WS-G", "WS-Laplace": "WS-L", "Noisy observation": "Noisy"}
-_ORIGINAL_SNRS = [0.2, 1, 3]
+_ORIGINAL_SNRS = [0.2, 1, 3]  # those of its main tables; a further table has extra ones
 _DEFAULTS = {"gamma": 2.4, "kappa": 0.99, "ell": 2.0}
+# The paper's names for our methods in the basis study, for our measures of support, and for our studies.
 _BASES = {"WS-G": "WS-G default, J0=0", "WS-G j0=1": "WS-G default, J0=1", "WS-G sym10": "WS-G least-asymmetric"}
 _SUPPORT = {
     "support_outside": "outside_coefficients_pct",
     "support_any": "any_outside_pct",
     "support_energy": "outside_energy_pct",
 }
-ABLATION = ["WS-G", "WS-G constant", "Wendland-only", "Semicircle-only"]
-# The paper states none: 0.01 % of the MSE, 0.1 % of the signal's SD, and 1 % of σ.
+_STUDIES = {
+    "primary": "primary_expanded_snr",
+    "components": "component_adaptivity",
+    "basis": "basis_j0",
+    "laplace": "laplace_errors",
+}
+_ABLATION = ["WS-G", "WS-G constant", "Wendland-only", "Semicircle-only"]
+# Our tolerances for the quadrature, as the paper states none: 0.01 % of the MSE, 0.1 % of the signal's SD, 1 % of σ.
 TOLERANCES = {"relative_mse_change": 1e-4, "reconstruction_nrmse": 1e-3, "component_rmse_over_sigma": 1e-2}
 
 
 def paper_table(name: str, dtype: type | None = None) -> pd.DataFrame:
+    """One of the paper's tables, with our names for its methods."""
     return pd.read_csv(Path(__file__).with_name("published") / f"{name}.csv", dtype=dtype).replace(_RENAMED)
 
 
 def beside(ours: pd.DataFrame, name: str, keys: Sequence[str], quantities: Sequence[str]) -> pd.DataFrame:
-    """In the order of the paper's table. `difference` is relative to the paper's value."""
-    both = (
-        paper_table(name)
-        .join(paper_table(name, str).add_suffix("_printed"))
-        .merge(ours, on=list(keys), suffixes=("_paper", ""))
-    )
+    """The comparison of our table with the paper's, in the order of the paper's rows."""
+    published = paper_table(name).join(paper_table(name, str).add_suffix("_printed"))
+    both = published.merge(ours, on=list(keys), suffixes=("_paper", ""))
     pieces = [
         both[list(keys)].assign(
             quantity=quantity,
@@ -52,15 +70,21 @@ def beside(ours: pd.DataFrame, name: str, keys: Sequence[str], quantities: Seque
 
 
 def _with_z(rows: pd.DataFrame, replicates: int, printed_mcse: pd.Series | float, last_digit: float) -> pd.DataFrame:
-    """The paper's standard error is taken as no less than our SD over 10, for it often prints 0.000."""
-    theirs = np.maximum(printed_mcse, rows["mcse"] * np.sqrt(replicates / PAPER_REPLICATES))
-    return rows.assign(z=(rows["ours"] - rows["paper"]) / np.sqrt(rows["mcse"] ** 2 + theirs**2 + last_digit**2 / 12))
+    """Adds z, whose standard error combines ours, the paper's, and the paper's rounding to `last_digit`.
+
+    The paper often prints a standard error of 0.000. So it is taken as no less than ours would be with its replicates.
+    """
+    papers_mcse = np.maximum(printed_mcse, rows["mcse"] * np.sqrt(replicates / PAPER_REPLICATES))
+    variance = rows["mcse"] ** 2 + papers_mcse**2 + last_digit**2 / 12
+    return rows.assign(z=(rows["ours"] - rows["paper"]) / np.sqrt(variance))
 
 
 def cellwise(summary: pd.DataFrame, name: str, measure: str) -> pd.DataFrame:
+    """The comparison of one measure's means, cell by cell."""
     keys = ["signal", "n", "snr", "method"]
     rows = beside(summary, name, keys, [measure])
-    return _with_z(rows, summary["replicates"].max(), rows[keys].merge(paper_table(name))["mcse"], 0.001)
+    printed_mcse = rows[keys].merge(paper_table(name))["mcse"]
+    return _with_z(rows, summary["replicates"].max(), printed_mcse, last_digit=0.001)
 
 
 def original_cells(summary: pd.DataFrame) -> pd.DataFrame:
@@ -69,21 +93,22 @@ def original_cells(summary: pd.DataFrame) -> pd.DataFrame:
 
 
 def lowest_counts(summary: pd.DataFrame) -> pd.Series:
+    """For each method, the number of cells in which it has the lowest mean NMSE."""
     winners = summary.loc[summary.groupby(CELL_COLUMNS)["nmse"].idxmin(), "method"]
     return winners.value_counts().reindex(summary["method"].unique(), fill_value=0)
 
 
 def with_papers_bams(summary: pd.DataFrame) -> pd.DataFrame:
-    """Our cells, but for BAMS, whose values are the paper's."""
+    """Our cells, with the NMSE of BAMS worked out from the paper's MSE."""
     printed = summary[["signal", "n", "snr", "method"]].merge(paper_table("gaussian_mse"), how="left")["mse"].to_numpy()
     return summary.assign(nmse=np.where(summary["method"] == "BAMS", printed / summary["mse"], 1) * summary["nmse"])
 
 
 def overall(results: Results, name: str) -> pd.DataFrame:
+    """The comparison of the averages over the 36 cells."""
     original = np.isin([cell.snr for cell in results.cells], _ORIGINAL_SNRS)
-    return beside(
-        pd.DataFrame(pooled_columns(results, among=original)), name, ["method"], ["mse", "nmse", "mae", "output_snr"]
-    )
+    ours = pd.DataFrame(pooled_columns(results, among=original))
+    return beside(ours, name, ["method"], ["mse", "nmse", "mae", "output_snr"])
 
 
 def _paired_as_one_sample(fits: pd.DataFrame) -> pd.DataFrame:
@@ -92,33 +117,39 @@ def _paired_as_one_sample(fits: pd.DataFrame) -> pd.DataFrame:
     rows = []
     for method in wide["mse"].columns.drop("WS-G"):
         row = {"method": method}
+        differences = {}
         for measure in ("mse", "nmse"):
-            differences = (wide[measure]["WS-G"] - wide[measure][method]).dropna().to_numpy()
-            found = map(float, means_of(differences).columns(measure).values())
-            row |= zip((f"{measure}_{end}" for end in ("diff", "diff_mcse", "lo", "hi")), found, strict=True)
-        rows.append(row | {"win_rate_pct": 100 * np.mean(differences < 0)})
+            differences[measure] = (wide[measure]["WS-G"] - wide[measure][method]).dropna().to_numpy()
+            means = means_of(differences[measure])
+            lo, hi = means.interval()
+            row |= {f"{measure}_diff": float(means.mean), f"{measure}_diff_mcse": float(means.mcse)}
+            row |= {f"{measure}_lo": float(lo), f"{measure}_hi": float(hi)}
+        row["win_rate_pct"] = 100 * np.mean(differences["nmse"] < 0)
+        rows.append(row)
     return pd.DataFrame(rows)
 
 
 def paired(fits: pd.DataFrame, name: str) -> pd.DataFrame:
+    """The comparison of the paired differences at n = 1024 and SNR 0.2."""
     ours = _paired_as_one_sample(fits[(fits["n"] == 1024) & (fits["snr"] == 0.2)])
     quantities = ["mse_diff", "mse_lo", "mse_hi", "nmse_diff", "nmse_lo", "nmse_hi", "win_rate_pct"]
     return beside(ours.rename(columns={"method": "competitor"}), name, ["competitor"], quantities)
 
 
 def ablation(results: Results, summary: pd.DataFrame, fits: pd.DataFrame) -> pd.DataFrame:
-    summary = summary[summary["method"].isin(ABLATION)]
-    pairs = _paired_as_one_sample(fits[fits["method"].isin(ABLATION)])
+    """The comparison of the four variants of WS."""
+    summary = summary[summary["method"].isin(_ABLATION)]
+    pairs = _paired_as_one_sample(fits[fits["method"].isin(_ABLATION)])
     ours = pd.DataFrame(pooled_columns(results)).merge(pairs, how="left", on="method", suffixes=("", "_paired"))
     ours = ours.assign(
         lowest_nmse_cells=ours["method"].map(lowest_counts(summary)), adaptive_win_rate_pct=ours["win_rate_pct"]
     )
-    return beside(
-        ours, "ablation", ["method"], ["nmse", "mse", "lowest_nmse_cells", "nmse_diff", "adaptive_win_rate_pct"]
-    )
+    quantities = ["nmse", "mse", "lowest_nmse_cells", "nmse_diff", "adaptive_win_rate_pct"]
+    return beside(ours, "ablation", ["method"], quantities)
 
 
 def _changes(results: Results) -> pd.DataFrame:
+    """Each method's pooled NMSE, and its change in % from that of WS-G."""
     ours = pd.DataFrame(pooled_columns(results, ["nmse"])).set_index("method")
     return ours.assign(change_pct=100 * (ours["nmse"] / ours["nmse"]["WS-G"] - 1))
 
@@ -136,17 +167,17 @@ def basis(results: Results) -> pd.DataFrame:
 
 
 def support(summary: pd.DataFrame) -> pd.DataFrame:
-    ours = summary[summary["method"] == "WS-G"]
-    ours = ours.assign(
-        **{f"{new}{end}": 100 * ours[f"{old}{end}"] for old, new in _SUPPORT.items() for end in ("", "_mcse")}
-    )
-    return _with_z(
-        beside(ours, "support", ["signal", "snr"], list(_SUPPORT.values())), ours["replicates"].max(), 0, 0.1
-    )
+    """The comparison of how often, in %, true coefficients lie beyond the support of WS-G."""
+    ours = summary[summary["method"] == "WS-G"].copy()
+    for measure, quantity in _SUPPORT.items():
+        ours[quantity] = 100 * ours[measure]
+        ours[f"{quantity}_mcse"] = 100 * ours[f"{measure}_mcse"]
+    rows = beside(ours, "support", ["signal", "snr"], list(_SUPPORT.values()))
+    return _with_z(rows, ours["replicates"].max(), printed_mcse=0, last_digit=0.1)
 
 
 def quadrature(fits: pd.DataFrame) -> pd.DataFrame:
-    """95th percentiles over all fits of the study."""
+    """The comparison of the distances from q = 128, as 95th percentiles over all fits of the study."""
     fits = fits.rename(columns={"component_rmse": "component_rmse_over_sigma"}).assign(
         likelihood=np.where(fits["method"].str.startswith("WS-G"), "gaussian", "laplace"),
         q=fits["method"].str.rpartition("=")[2].astype(int),
@@ -162,23 +193,17 @@ def least_stable_order(rows: pd.DataFrame) -> int:
 
 
 def fit_counts(summaries: dict[str, pd.DataFrame]) -> pd.DataFrame:
-    names = {
-        "primary": "primary_expanded_snr",
-        "components": "component_adaptivity",
-        "basis": "basis_j0",
-        "laplace": "laplace_errors",
-    }
+    """The comparison of each study's numbers of fits, failures and warnings."""
     rows = [
-        (
-            names.get(study, study),
-            (each["replicates"] + each["failed"]).sum(),
-            each["failed"].sum(),
-            each["warnings"].sum(),
-        )
-        for study, each in summaries.items()
+        {
+            "study": _STUDIES.get(study, study),
+            "fits": (summary["replicates"] + summary["failed"]).sum(),
+            "failed": summary["failed"].sum(),
+            "with_warnings": summary["warnings"].sum(),
+        }
+        for study, summary in summaries.items()
     ]
-    quantities = ["fits", "failed", "with_warnings"]
-    return beside(pd.DataFrame(rows, columns=["study", *quantities]), "fit_counts", ["study"], quantities)
+    return beside(pd.DataFrame(rows), "fit_counts", ["study"], ["fits", "failed", "with_warnings"])
 
 
 def agreement(comparisons: dict[str, pd.DataFrame]) -> pd.DataFrame:

@@ -8,16 +8,23 @@ import pandas as pd
 from hpcws import theory
 
 BETA = 3.0
-REACH = 6.0
+REACH = 6.0  # the largest |d| of the grid
 
 
 def endpoint_checks() -> pd.DataFrame:
+    """A row for each setting, which says how far the posterior mean is from being odd, increasing and within ±β."""
     half = np.linspace(0, REACH, 601)
-    d, rows = np.concatenate((-half[:0:-1], half)), []
+    d = np.concatenate((-half[:0:-1], half))  # symmetric to the last bit
+    rows = []
     for likelihood, pi, omega in itertools.product(("gaussian", "laplace"), (0.0, 0.5, 1.0), (0.0, 0.5, 1.0)):
         posterior = theory.shrinkage(d, pi=pi, omega=omega, beta=BETA, likelihood=likelihood)
         mean = posterior.mean
-        must_vanish = {0.0: posterior.p_spike, 1.0: mean}.get(pi)
+        if pi == 0:
+            endpoint_rule = _yes_or_no(not posterior.p_spike.any())
+        elif pi == 1:
+            endpoint_rule = _yes_or_no(not mean.any())
+        else:
+            endpoint_rule = ""
         rows.append(
             {
                 "likelihood": likelihood,
@@ -26,8 +33,12 @@ def endpoint_checks() -> pd.DataFrame:
                 "oddness_error": np.abs(mean + mean[::-1]).max(),
                 "least_increment": np.diff(mean).min(),
                 "support_excess": max(np.abs(mean).max() - BETA, 0),
-                "finite": "yes" if np.isfinite(mean).all() else "no",
-                "endpoint_rule": "" if must_vanish is None else "no" if must_vanish.any() else "yes",
+                "finite": _yes_or_no(np.isfinite(mean).all()),
+                "endpoint_rule": endpoint_rule,
             }
         )
     return pd.DataFrame(rows)
+
+
+def _yes_or_no(holds: bool | np.bool_) -> str:
+    return "yes" if holds else "no"

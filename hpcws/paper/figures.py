@@ -13,6 +13,7 @@ from hpcws.report.figures.sweep_axes import METHOD_OPTIONS
 from hpcws.study.parts import MethodSpec
 
 _BETA = 3.0
+# The weight ω and the look of each slab.
 _SLABS = {
     "Wendland, ω = 1": (1.0, Look(BLUE, dashes=DASHED, width=1.2)),
     "Mixture, ω = 0.5": (0.5, Look(width=1.2)),
@@ -34,7 +35,8 @@ _OURS_AND_PAPER = [("Ours", _OURS), ("Paper", _PAPER)]
 
 def slab_densities() -> Picture:
     theta = np.linspace(-1.15, 1.15, 921)
-    wendland, semicircle = theory.wendland_density(theta), theory.semicircle_density(theta)
+    wendland = theory.wendland_density(theta)
+    semicircle = theory.semicircle_density(theta)
     series = [
         Series(label, theta, omega * wendland + (1 - omega) * semicircle, look)
         for label, (omega, look) in _SLABS.items()
@@ -44,29 +46,37 @@ def slab_densities() -> Picture:
 
 
 def shrinkage_curves() -> Picture:
-    d, theta, rows = np.linspace(-7, 7, 281), np.linspace(-_BETA, _BETA, 61), []
-    axes = {
-        "Rule": (Axis("d"), Axis("Posterior mean")),
-        "Bias": (Axis("θ"), Axis("Bias")),
-        "Risk": (Axis("θ"), Axis("Risk")),
-    }
+    """The rule, its bias and its risk in three rows, with a column for each likelihood."""
+    d = np.linspace(-7, 7, 281)
+    theta = np.linspace(-_BETA, _BETA, 61)
+    rule_axes = Axis("d"), Axis("Posterior mean")
+    bias_axes = Axis("θ"), Axis("Bias")
+    risk_axes = Axis("θ"), Axis("Risk")
+    columns = []
     for kind in ("Gaussian", "Laplace"):
-        parts = {"Rule": [Series("identity", [-_BETA, _BETA], [-_BETA, _BETA], Look(GREY))], "Bias": [], "Risk": []}
+        rules = [Series("identity", [-_BETA, _BETA], [-_BETA, _BETA], Look(GREY))]
+        biases = []
+        risks = []
         for label, (omega, look) in _SLABS.items():
             rule = theory.shrinkage(d, pi=0.5, omega=omega, beta=_BETA, likelihood=kind.lower())
-            found = theory.risk(theta, pi=0.5, omega=omega, beta=_BETA, likelihood=kind.lower())
-            for part, x, y in (("Rule", d, rule.mean), ("Bias", theta, found.bias), ("Risk", theta, found.risk)):
-                parts[part].append(Series(label, x, y, look))
-        rows.append([Panel(f"{kind} likelihood", series, *axes[part]) for part, series in parts.items()])
+            errors = theory.risk(theta, pi=0.5, omega=omega, beta=_BETA, likelihood=kind.lower())
+            rules.append(Series(label, d, rule.mean, look))
+            biases.append(Series(label, theta, errors.bias, look))
+            risks.append(Series(label, theta, errors.risk, look))
+        title = f"{kind} likelihood"
+        columns.append(
+            [Panel(title, rules, *rule_axes), Panel(title, biases, *bias_axes), Panel(title, risks, *risk_axes)]
+        )
+    chart = Chart(list(zip(*columns, strict=True)), _SLAB_LEGEND, height=9)
     caption = f"The posterior mean, and its bias and risk under Gaussian noise, for π = 0.5, β = {_BETA:g} and σ = 1."
-    return Picture(
-        "shrinkage", "Shrinkage curves", caption, Chart(list(zip(*rows, strict=True)), _SLAB_LEGEND, height=9)
-    )
+    return Picture("shrinkage", "Shrinkage curves", caption, chart)
 
 
 def z_scores(comparisons: dict[str, pd.DataFrame]) -> Picture:
     methods = [name for name in next(iter(comparisons.values()))["method"].unique() if name != "BAMS"]
-    x, y, panels = Axis("z", guides=(-Z_LIMIT, Z_LIMIT)), Axis(names=methods), []
+    x = Axis("z", guides=(-Z_LIMIT, Z_LIMIT))
+    y = Axis(names=methods)
+    panels = []
     for title, rows in comparisons.items():
         series = []
         for place, method in enumerate(methods):
@@ -81,7 +91,10 @@ def z_scores(comparisons: dict[str, pd.DataFrame]) -> Picture:
 
 
 def _ours_and_papers(rows: pd.DataFrame, key: str) -> list[Series]:
-    x, ours, reach = rows[key].to_numpy(), rows["ours"].to_numpy(), 2 * rows["mcse"].to_numpy()
+    """Our values, with bars of two standard errors each way, and the paper's, against the column `key`."""
+    x = rows[key].to_numpy()
+    ours = rows["ours"].to_numpy()
+    reach = 2 * rows["mcse"].to_numpy()
     return [
         Series("Ours", x, ours, _OURS, y_bars=(ours - reach, ours + reach)),
         Series("Paper", x, rows["paper"].to_numpy(), _PAPER),
@@ -89,12 +102,12 @@ def _ours_and_papers(rows: pd.DataFrame, key: str) -> list[Series]:
 
 
 def sensitivity(rows: pd.DataFrame) -> Picture:
-    y, panels = Axis("Mean NMSE of WS-G"), []
+    y = Axis("Mean NMSE of WS-G")
+    panels = []
     for parameter in ("gamma", "kappa", "ell"):
         line = rows[(rows["parameter"] == parameter) & (rows["quantity"] == "nmse")]
-        panels.append(
-            Panel("", _ours_and_papers(line, "value"), Axis(METHOD_OPTIONS[parameter], ticks=line["value"].tolist()), y)
-        )
+        x = Axis(METHOD_OPTIONS[parameter], ticks=line["value"].tolist())
+        panels.append(Panel("", _ours_and_papers(line, "value"), x, y))
     caption = "Over the 12 cells at n = 1024. Bars span two standard errors each way; the points share their noise."
     chart = Chart([panels], _OURS_AND_PAPER)
     return Picture("sensitivity", "Sensitivity to the fixed hyperparameters", caption, chart)
@@ -102,7 +115,8 @@ def sensitivity(rows: pd.DataFrame) -> Picture:
 
 def support(rows: pd.DataFrame) -> Picture:
     rows = rows[rows["quantity"] == "outside_coefficients_pct"]
-    x, y = Axis("SNR", log=True, ticks=rows["snr"].unique().tolist()), Axis("Outside, %")
+    x = Axis("SNR", log=True, ticks=rows["snr"].unique().tolist())
+    y = Axis("Outside, %")
     panels = [
         Panel(str(signal), _ours_and_papers(line, "snr"), x, y) for signal, line in rows.groupby("signal", sort=False)
     ]
@@ -112,8 +126,10 @@ def support(rows: pd.DataFrame) -> Picture:
 
 
 def quadrature(rows: pd.DataFrame) -> Picture:
-    titles, panels, legend = ("Relative MSE change", "Reconstruction NRMSE", "Component RMSE/σ"), [], {}
-    rows = rows[rows["q"] < rows["q"].max()]
+    titles = ("Relative MSE change", "Reconstruction NRMSE", "Component RMSE/σ")
+    rows = rows[rows["q"] < rows["q"].max()]  # distances are from the largest q
+    panels = []
+    legend = {}
     x = Axis(METHOD_OPTIONS["quadrature"], ticks=rows["q"].unique().tolist())
     methods = {"gaussian": ("WS-G", _OURS), "laplace": ("WS-L", replace(_look("WS-L"), dashes=()))}
     for title, (quantity, tolerance) in zip(titles, TOLERANCES.items(), strict=True):
@@ -123,9 +139,8 @@ def quadrature(rows: pd.DataFrame) -> Picture:
             papers = replace(look, dashes=_PAPER.dashes, hollow=True)
             for label, column, each in ((name, "ours", look), (f"{name}, paper", "paper", papers)):
                 legend[label] = each
-                series.append(
-                    Series(label, line["q"].to_numpy(), line[column].where(line[column] > 0).to_numpy(), each)
-                )
+                positive = line[column].where(line[column] > 0)  # for the log scale
+                series.append(Series(label, line["q"].to_numpy(), positive.to_numpy(), each))
         panels.append(Panel(title, series, x, Axis("95th percentile", log=True, guides=[tolerance])))
     caption = "95th percentiles of the distance from q = 128. The dashed lines are our tolerances."
     return Picture("quadrature", "Convergence of the fixed quadrature", caption, Chart([panels], list(legend.items())))

@@ -1,4 +1,4 @@
-"""The sections of the page, and what they say about each difference from the paper."""
+"""The sections of the paper's page, and what they say about each difference from the paper."""
 
 from dataclasses import replace
 
@@ -16,7 +16,7 @@ from hpcws.report.figures.selection import FigureSelection
 from hpcws.report.page import Item, Page, Section
 from hpcws.report.typesetting.plain_text import as_text
 
-_LEAD = (
+_INTRODUCTION = (
     "Every study of Nilotpal Sanyal's Resolution-Adaptive Compact-Support Priors for Bayesian Wavelet Denoising, run "
     "again with new noise. Columns headed Paper are from its tables. Its seeds are unknown, so agreement is "
     "statistical. The standard errors are ours."
@@ -44,15 +44,17 @@ def theory_section() -> Section:
 
 
 def paper_page(studies: dict[str, PaperStudy], theory: Section, record: list[Item]) -> tuple[Page, list[str]]:
-    """Gives the page and its summary. theory, record: the parts that need no study."""
-    summary, components = {name: study.summary for name, study in studies.items()}, studies["components"]
+    """The page, and the summary of it for the terminal. `theory` and `record` are the parts that need no study."""
+    summary = {name: study.summary for name, study in studies.items()}
+    components = studies["components"]
     cellwise = {
         "Gaussian errors": comparison.cellwise(summary["primary"], "gaussian_mse", "mse"),
         "Extra SNRs": comparison.cellwise(summary["primary"], "extended_snr_nmse", "nmse"),
         "Laplace errors": comparison.cellwise(summary["laplace"], "laplace_mse", "mse"),
     }
     ablation = comparison.ablation(components.results, components.summary, components.fits)
-    claims, verdict = tables.claims(summary["primary"], ablation), _verdict(cellwise)
+    claims = tables.claims(summary["primary"], ablation)
+    verdict = _verdict(cellwise)
     sections = [
         Section("Summary", [verdict, claims, figures.z_scores(cellwise), tables.agreement(cellwise)]),
         Section("What differs, and why", _DIFFERENCES),
@@ -67,7 +69,7 @@ def paper_page(studies: dict[str, PaperStudy], theory: Section, record: list[Ite
     ]
     replicates = int(summary["primary"]["replicates"].max())
     alerts = [] if replicates == comparison.PAPER_REPLICATES else [f"Replicates: {replicates}; the paper has 100."]
-    return Page("The paper, reproduced", _LEAD, sections, alerts), [as_text(claims), verdict]
+    return Page("The paper, reproduced", _INTRODUCTION, sections, alerts), [as_text(claims), verdict]
 
 
 def _verdict(cellwise: dict[str, pd.DataFrame]) -> str:
@@ -86,21 +88,14 @@ def _links(*studies: str) -> dict[str, str]:
 
 
 def _gaussian(study: PaperStudy, cellwise: dict[str, pd.DataFrame]) -> Section:
-    results = study.results
-    low_snr = np.isin(results.selection.cells, cells_where(results.plan, LOW_SNR))
-    paired = paired_differences(FigureSelection(Design(results)), low_snr)
     items: list[Item] = [
-        compared(
-            comparison.overall(study.results, "gaussian_overall"), "gaussian_overall", "Averages over the 36 cells"
-        ),
+        _overall_table(study, "gaussian_overall"),
         study.picture("error_by_snr"),
         study.picture("error_ratio"),
         compared(cellwise["Gaussian errors"], "gaussian_mse", "Mean MSE by cell", folded=True),
         compared(cellwise["Extra SNRs"], "extended_snr", "Mean NMSE at the extra SNRs", folded=True),
-        compared(
-            comparison.paired(study.fits, "gaussian_paired"), "gaussian_paired", "Paired differences", _ONE_SAMPLE, True
-        ),
-        paired and replace(paired, title=f"{paired.title} at n = 1024 and SNR 0.2"),
+        _paired_table(study, "gaussian_paired"),
+        _paired_figure(study),
         study.picture("boxes"),
         study.picture("sigma"),
     ]
@@ -109,14 +104,27 @@ def _gaussian(study: PaperStudy, cellwise: dict[str, pd.DataFrame]) -> Section:
 
 def _laplace(study: PaperStudy, cellwise: pd.DataFrame) -> Section:
     items: list[Item] = [
-        compared(comparison.overall(study.results, "laplace_overall"), "laplace_overall", "Averages over the 36 cells"),
+        _overall_table(study, "laplace_overall"),
         study.picture("error_by_snr", "laplace_error"),
         compared(cellwise, "laplace_mse", "Mean MSE by cell", folded=True),
-        compared(
-            comparison.paired(study.fits, "laplace_paired"), "laplace_paired", "Paired differences", _ONE_SAMPLE, True
-        ),
+        _paired_table(study, "laplace_paired"),
     ]
     return Section("Laplace errors", items, _links("laplace"))
+
+
+def _overall_table(study: PaperStudy, name: str) -> Item:
+    return compared(comparison.overall(study.results, name), name, "Averages over the 36 cells")
+
+
+def _paired_table(study: PaperStudy, name: str) -> Item:
+    return compared(comparison.paired(study.fits, name), name, "Paired differences", _ONE_SAMPLE, folded=True)
+
+
+def _paired_figure(study: PaperStudy) -> Item:
+    results = study.results
+    low_snr = np.isin(results.selection.cells, cells_where(results.plan, LOW_SNR))
+    picture = paired_differences(FigureSelection(Design(results)), low_snr)
+    return picture and replace(picture, title=f"{picture.title} at n = 1024 and SNR 0.2")
 
 
 def _components(study: PaperStudy, ablation: pd.DataFrame) -> Section:
@@ -131,20 +139,16 @@ def _components(study: PaperStudy, ablation: pd.DataFrame) -> Section:
 
 
 def _sensitivity(hyperparameters: PaperStudy, basis: PaperStudy) -> Section:
-    changes, support = comparison.hyperparameters(hyperparameters.results), comparison.support(hyperparameters.summary)
+    changes = comparison.hyperparameters(hyperparameters.results)
+    bases = comparison.basis(basis.results)
+    support = comparison.support(hyperparameters.summary)
     caption = "WS-G over the 12 cells at n = 1024; the change is from its defaults."
+    support_caption = "The paper prints no standard errors; z takes ours for both."
     items: list[Item] = [
         compared(changes, "hyperparameters", "Hyperparameters", caption),
         figures.sensitivity(changes),
-        compared(
-            comparison.basis(basis.results),
-            "basis",
-            "Wavelet and coarsest level",
-            f"{caption} Least-asymmetric is sym10.",
-        ),
-        compared(
-            support, "support", "Support exceedance", "The paper prints no standard errors; z takes ours for both."
-        ),
+        compared(bases, "basis", "Wavelet and coarsest level", f"{caption} Least-asymmetric is sym10."),
+        compared(support, "support", "Support exceedance", support_caption),
         figures.support(support),
     ]
     return Section("Sensitivity", items, _links("hyperparameters", "basis"))

@@ -11,14 +11,15 @@ from hpcws.paper.comparison import beside
 from hpcws.paper.studies import PaperStudy
 from hpcws.paper.tables import compared
 from hpcws.report.elements.chart import Picture
-from hpcws.report.elements.entries import Numbers, notes_on
-from hpcws.report.elements.table import Entry, Table
+from hpcws.report.elements.entries import FormattedMeans, notes_on
+from hpcws.report.elements.table import Row, Table
 from hpcws.report.figures.record import record_figure
 from hpcws.report.page import Item
 from hpcws.report.tables.record import diagnostics_table
 
 _WS = ("WS-G", "WS-L", "Wendland-only", "Semicircle-only")
 _RULES = ("Univ", "FDR", "CV", "SURE")
+_QUADRATURE = 48  # the paper's q for the record
 _MEASURES = ["mse", "nmse", "peak_error", "timing_error"]
 _DIAGNOSTICS = ["sigma", "residual_sd", "residual_roughness", "retained_energy", "peak", "peak_time"]
 _CHINO_HILLS = (15_400, -44.27435, 36.89636)  # the length and range of channel 1, as the paper gives them
@@ -29,7 +30,7 @@ def is_papers_record(values: np.ndarray) -> bool:
 
 
 def recovery_items(study: PaperStudy) -> list[Item]:
-    """Of the semi-synthetic study."""
+    """The page's items on the semi-synthetic study, in which noise is added to a record that serves as the truth."""
     signal = study.results.plan.signals[study.results.plan.signal_of(0)]
     items: list[Item] = [f"The true signal is {signal.name}: {signal.origin}."]
     if is_papers_record(study.truth):
@@ -45,33 +46,42 @@ def recovery_items(study: PaperStudy) -> list[Item]:
 
 
 def _recovery(study: PaperStudy) -> Table:
-    results, rows = study.results, list[list[str | Entry]]()
+    """Our means alone, for a record other than the paper's."""
+    results = study.results
+    rows: list[Row] = []
     for place, cell in enumerate(results.cells):
-        blocks = (
-            Numbers(results[name].own[place], results[name].best[place], results[name].lacking[place])
-            for name in _MEASURES
-        )
-        columns = [block.entries(block.notation.without_unit()) for block in blocks]
+        columns = []
+        for name in _MEASURES:
+            measure = results[name]
+            means = FormattedMeans(measure.means[place], measure.best[place], measure.lacking[place])
+            columns.append(means.entries(means.notation.without_unit()))
         rows += [[f"{cell.snr:g}", *row] for row in zip(results.methods, *columns, strict=True)]
-    data = study.summary[["snr", "method", *(f"{name}{end}" for name in _MEASURES for end in ("", "_mcse"))]]
-    header = ["SNR", "Method", *(results[name].field.heading for name in _MEASURES)]
-    title, caption = "Semi-synthetic recovery", "The lowest mean at each SNR is in bold."
-    return Table("semisynthetic", title, caption, header, rows, data, 2, notes=notes_on(rows), blocks=1)
+    return Table(
+        name="semisynthetic",
+        title="Semi-synthetic recovery",
+        caption="The lowest mean at each SNR is in bold.",
+        header=["SNR", "Method", *(results[name].field.heading for name in _MEASURES)],
+        rows=rows,
+        data=study.summary[["snr", "method", *(f"{name}{end}" for name in _MEASURES for end in ("", "_mcse"))]],
+        label_columns=2,
+        notes=notes_on(rows),
+        block_columns=1,
+    )
 
 
 def record_items(channels: Sequence[Record]) -> list[Item]:
-    """Of each channel of the record, denoised as it is."""
+    """A table and a figure for each channel of the record, denoised as it is."""
     items: list[Item] = []
-    found = []
+    diagnostics = []
     for number, record in enumerate(channels, 1):
-        fits = {name: denoise(record.values, name, quadrature=48) for name in _WS}
+        fits = {name: denoise(record.values, name, quadrature=_QUADRATURE) for name in _WS}
         fits |= {name: denoise(record.values, name) for name in _RULES}
         table = diagnostics_table(record, fits, f"record_{number}", f"Denoised as it is: channel {number}")
         figure = record_figure(record, {name: fit.estimate for name, fit in fits.items()})
         caption = " ".join(f"WS-G: {warning}" for warning in fits["WS-G"].warnings)
         items += [table, Picture(f"record_{number}", f"Channel {number} and its estimates", caption, figure)]
-        found.append(pd.DataFrame(table.data).assign(channel=number))
+        diagnostics.append(pd.DataFrame(table.data).assign(channel=number))
     if is_papers_record(channels[0].values):
-        rows = beside(pd.concat(found), "seismic_diagnostics", ["channel", "method"], _DIAGNOSTICS)
+        rows = beside(pd.concat(diagnostics), "seismic_diagnostics", ["channel", "method"], _DIAGNOSTICS)
         items.append(compared(rows, "seismic_diagnostics", "Diagnostics of the record, beside the paper's"))
     return items

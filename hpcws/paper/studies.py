@@ -15,25 +15,25 @@ from hpcws.report.plotting.files import Plotter
 from hpcws.store.reader import Store
 
 LOW_SNR = ["n=1024", "snr=0.2"]
-# The cells whose single fits the paper's tables need.
+# The conditions on the cells whose single fits the paper's tables need. No condition means all cells.
 _FITS = {"primary": LOW_SNR, "laplace": LOW_SNR, "components": [], "quadrature": []}
 
 
 @dataclass(frozen=True)
 class PaperStudy:
-    """truth: the signal of its first cell."""
+    """What the paper's page needs of one finished study."""
 
     report: Report
-    summary: pd.DataFrame
-    fits: pd.DataFrame
-    truth: Floats
+    summary: pd.DataFrame  # its summary.csv
+    fits: pd.DataFrame  # the single fits of the cells in _FITS
+    truth: Floats  # the signal of its first cell
 
     @property
     def results(self) -> Results:
         return self.report.results
 
     def picture(self, name: str, renamed: str = "") -> Picture | None:
-        """As its report has it, so that it is not drawn again."""
+        """A picture of the study's report. It keeps its chart, and so is not drawn again."""
         found = self.report.picture(name)
         return found and replace(found, name=renamed or name)
 
@@ -47,4 +47,5 @@ def study_of(store: Store, report: Report) -> PaperStudy:
     name = store.path.parent.name
     cells = cells_where(store.plan, _FITS[name]) if name in _FITS else []
     fits = pd.concat(frames(store, cells), ignore_index=True) if cells else pd.DataFrame()
-    return PaperStudy(report, pd.DataFrame(report.page.data["summary.csv"]), fits, store.truth(store.plan.signal_of(0)))
+    summary = pd.DataFrame(report.page.data["summary.csv"])
+    return PaperStudy(report, summary, fits, store.truth(store.plan.signal_of(0)))

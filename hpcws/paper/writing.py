@@ -19,7 +19,10 @@ _STANDARD_ERROR = 2
 
 
 class Writer:
-    """Is told of each study as it finishes, in the paper's order. Leaving its context ends its process."""
+    """The handle of the process that writes the reports. Leaving its context ends that process.
+
+    It must be told of each study as it finishes, in the order of PAPER_STUDIES.
+    """
 
     def __init__(self, folder: Path, channels: Sequence["Record"], page: PageSize, style: str | None) -> None:
         self._channels = channels
@@ -39,7 +42,10 @@ class Writer:
             self._process.__exit__(None, None, None)
 
     def study_finished(self) -> None:
-        """The first notice carries the record: by then the process is there to take it."""
+        """Tells the process that the next study is done.
+
+        Each notice is a pickled list. The first has the record's channels, as by then the process is there to read.
+        """
         assert self._process.stdin
         with suppress(BrokenPipeError):  # `page` tells why
             pickle.dump(self._channels, self._process.stdin)
@@ -58,6 +64,8 @@ class Writer:
 
 
 def _write(folder: Path, size: PageSize, style: str | None, notices: IO[bytes]) -> tuple[Path, list[str]]:
+    """Writes each study's report when its notice comes, and then the paper's page."""
+    # The command imports this module for `Writer` alone, and needs neither pandas nor Matplotlib.
     from hpcws.paper.page import paper_page, theory_section
     from hpcws.paper.seismic import record_items
     from hpcws.paper.studies import write_study
@@ -67,7 +75,9 @@ def _write(folder: Path, size: PageSize, style: str | None, notices: IO[bytes]) 
     from hpcws.report.plotting.style import load_style
     from hpcws.study.jobfile import PAPER_STUDIES
 
-    theory, record, studies = theory_section(), [], {}
+    theory = theory_section()
+    record = []
+    studies = {}
     with Plotter(load_style(size, style)) as plotter:
         for study in PAPER_STUDIES:
             channels = pickle.load(notices)
@@ -80,6 +90,7 @@ def _write(folder: Path, size: PageSize, style: str | None, notices: IO[bytes]) 
 
 
 def _serve() -> None:
+    """The main function of the process. It answers with what `_write` gives, or with the error that stopped it."""
     serve_parent()
     answers = answers_to_parent()
     folder, width, *style = sys.argv[1:]
