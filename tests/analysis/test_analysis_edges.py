@@ -73,9 +73,6 @@ class Written:
         wanted = [name for name in records.dtype.names if name in fields]
         return records[np.isin(records["replicate"] - 1, replicates)][wanted]
 
-    def measures(self):
-        return self.fields
-
     def true_sigma(self, cell, rows):
         return np.full(rows.size, 2.0)
 
@@ -84,6 +81,13 @@ class Written:
 
     def analysed(self, **options):
         return results.analyse(self, select(self.plan), **options)
+
+
+@pytest.fixture(autouse=True)
+def written_measures(monkeypatch):
+    """The further measures of a `Written` store are the fields that it was given."""
+    for module in ("hpcws.analysis.frame", "hpcws.analysis.reading.measures"):
+        monkeypatch.setattr(f"{module}.stored_measures", lambda store: store.fields)
 
 
 def test_the_diagnostics_of_a_record():
