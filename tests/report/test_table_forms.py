@@ -109,3 +109,10 @@ def test_transposing_swaps_rows_and_columns():
         "Blocks, n 64",
     ]
     assert swapped.rows[0] == ["A", *(row[2] for row in TABLE.rows)]
+
+
+def test_the_padding_of_numbers_is_the_same_in_every_process():
+    """Its characters are gathered from a set of texts, whose order changes with Python's hash seed."""
+    entries = [Entry("1", "(2)"), Entry("1.5"), Entry("1.25", "(3)"), Entry("7")]
+    table = Table("t", "", "", ["Name", "Value"], [["a", entry] for entry in entries], None)
+    assert re.findall(r"phantom\{(.*?)\}", as_latex(table, PageSize())) == [".00", "()00", "().000"]

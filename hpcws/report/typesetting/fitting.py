@@ -184,7 +184,10 @@ def _aligned(items: Sequence[str | Entry]) -> list[AlignedEntry]:
     longest: Counter[str] = Counter()
     for tail in set(tails):
         longest |= Counter(tail)
-    paddings = {tail: "" if tail is None else "".join((longest - Counter(tail)).elements()) for tail in set(tails)}
+    paddings: dict[str | None, str] = {None: ""}
+    for tail in set(tails) - {None}:
+        missing = longest - Counter(tail)
+        paddings[tail] = "".join(sorted(missing.elements()))  # sorted, as a set's order differs between processes
     return [AlignedEntry(entry, paddings[tail]) for entry, tail in zip(entries, tails, strict=True)]
 
 
