@@ -18,17 +18,17 @@ if TYPE_CHECKING:
     from hpcws.methods.fit import Fit as Fit
     from hpcws.report.public import figure as figure
     from hpcws.signals.named import signal as signal
-    from hpcws.wavelets.blocks import dwt as dwt
-    from hpcws.wavelets.blocks import idwt as idwt
+    from hpcws.wavelets.public import dwt as dwt
+    from hpcws.wavelets.public import idwt as idwt
 
 # Imported on first use: the command line must set its thread limits before NumPy loads, and start quickly.
 _HOMES = {
     "Fit": "hpcws.methods.fit",
     "denoise": "hpcws.methods.denoising",
-    "dwt": "hpcws.wavelets.blocks",
+    "dwt": "hpcws.wavelets.public",
     "estimates": "hpcws.analysis.public",
     "figure": "hpcws.report.public",
-    "idwt": "hpcws.wavelets.blocks",
+    "idwt": "hpcws.wavelets.public",
     "load": "hpcws.analysis.frame",
     "paired": "hpcws.analysis.public",
     "read": "hpcws.data.reading",

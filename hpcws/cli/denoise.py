@@ -17,7 +17,7 @@ from hpcws.methods.catalogue import METHODS
 from hpcws.methods.checks.messages import not_white
 from hpcws.methods.checks.stretches import stretches_of
 from hpcws.methods.checks.whiteness import survey
-from hpcws.methods.denoising import denoise, trusts_its_record
+from hpcws.methods.denoising import denoise, needs_record_checks
 from hpcws.methods.fit import Fit
 from hpcws.report.tables.record import diagnostics_table
 from hpcws.report.typesetting.csvfile import write_csv
@@ -116,7 +116,7 @@ def _methods(arguments: Namespace) -> list[BuiltIn]:
 
 def _add_whiteness_warning(record: Record, fits: dict[str, Fit]) -> None:
     """Warn each fit that assumes white noise if the record's is not. `hpcws.denoise` leaves out this slow test."""
-    assuming_white = [fit for name, fit in fits.items() if trusts_its_record(METHODS[name], fit)]
+    assuming_white = [fit for name, fit in fits.items() if needs_record_checks(METHODS[name], fit)]
     if not assuming_white:
         return
     whiteness = survey(stretches_of(record.values).of(record.values))

@@ -48,8 +48,8 @@ def warn_of_failures(folder: Path, counts: Counts) -> None:
 
 
 def _print_tables(store: Store) -> None:
+    from hpcws.report.brief import brief_results, brief_tables, missed_precision
     from hpcws.report.typesetting.plain_text import as_text
-    from hpcws.report.verdicts import brief_results, brief_tables, missed_precision
 
     results = brief_results(store)
     for table in brief_tables(results):

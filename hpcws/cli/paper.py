@@ -81,10 +81,10 @@ def run(arguments: Namespace) -> int:
 
 def _check_style(page: PageSize, style: str) -> None:
     """Refuse a bad style now. The writer loads it too, but only once fits are under way."""
-    from hpcws.report.plotting.files import try_out
+    from hpcws.report.plotting.files import check_drawable
     from hpcws.report.plotting.style import load_style
 
-    try_out(load_style(page, style))
+    check_drawable(load_style(page, style))
 
 
 def _campaigns(arguments: Namespace) -> list["Campaign"]:

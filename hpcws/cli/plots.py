@@ -45,13 +45,13 @@ def save_fits_plot(path: Path, record: Record, fits: Mapping[str, "Fit"]) -> Non
 
 def _save(path: Path, chart: "Chart") -> None:
     from hpcws.report.elements.page_size import PageSize
-    from hpcws.report.plotting.files import files_of, try_out
+    from hpcws.report.plotting.files import check_drawable, files_of
     from hpcws.report.plotting.layout import layouts_of
     from hpcws.report.plotting.style import load_style
 
     suffix = path.suffix.lower().removeprefix(".")
     style = load_style(PageSize())
-    try_out(style)
+    check_drawable(style)
     (layout,) = layouts_of(chart, style, may_split=False)
     with replacing(path) as partial:
         partial.write_bytes(files_of(layout, style, [suffix])[suffix])

@@ -61,11 +61,11 @@ def _direction(text: str) -> Better:
 
 def run(arguments: Namespace) -> int:
     from hpcws.analysis.reading.selection import select
+    from hpcws.report.brief import missed_precision
     from hpcws.report.campaign import Choices, write_report
     from hpcws.report.elements.page_size import page_size
     from hpcws.report.plotting.files import Plotter
     from hpcws.report.plotting.style import load_style
-    from hpcws.report.verdicts import missed_precision
     from hpcws.store.reader import Store
 
     choices = Choices(

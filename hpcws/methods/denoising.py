@@ -59,12 +59,12 @@ def denoise(y: Any, method: str = "WS-G", **options: Any) -> Fit:
     signal = as_signal(y)
     check_length(settings, signal.size, chosen.name)
     fit = _loaded(chosen.name)(signal, settings)
-    if trusts_its_record(chosen, fit):
+    if needs_record_checks(chosen, fit):
         fit.warnings += tuple(warnings_after(signal, fit, sigma_is_known=sigma is not None))
     return fit
 
 
-def trusts_its_record(method: BuiltIn, fit: Fit) -> bool:
+def needs_record_checks(method: BuiltIn, fit: Fit) -> bool:
     """Whether the method used a noise scale without testing the noise, so that the caller should check the record.
 
     Noisy has no σ, and TI-EB, the method with a `noise` option, runs its own tests.

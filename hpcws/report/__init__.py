@@ -6,5 +6,5 @@
 2. `typesetting` writes a table as LaTeX, HTML, Markdown, text or CSV, and `plotting` draws a picture's chart.
 3. `page.py` writes their files and the HTML page.
 
-`public.py` gives one figure to Python users, and `verdicts.py` has the short tables that end a run.
+`public.py` gives one figure to Python users, and `brief.py` has the short tables that end a run.
 """

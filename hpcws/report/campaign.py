@@ -13,6 +13,7 @@ from hpcws.analysis.summaries.columns import Columns, paired_columns, summary_co
 from hpcws.analysis.summaries.results import Results, analyse
 from hpcws.core.errors import InputError
 from hpcws.core.parts import Better
+from hpcws.report.brief import missed_precision
 from hpcws.report.elements.chart import Picture
 from hpcws.report.elements.design import Design
 from hpcws.report.elements.entries import SPREADS, NumberFormat
@@ -26,7 +27,6 @@ from hpcws.report.figures.selection import FigureSelection
 from hpcws.report.page import Item, Page, Section, write_page
 from hpcws.report.plotting.files import Plotter
 from hpcws.report.tables import listings, means, pairs
-from hpcws.report.verdicts import missed_precision
 from hpcws.store.ledger import Counts, Ledger
 from hpcws.store.reader import Store
 

@@ -13,7 +13,7 @@ from hpcws.report.campaign import Choices, build_report
 from hpcws.report.elements.page_size import page_size
 from hpcws.report.page import Page, part_name, with_file_names
 from hpcws.report.plotting.drawing import figure_of
-from hpcws.report.plotting.files import try_out
+from hpcws.report.plotting.files import check_drawable
 from hpcws.report.plotting.layout import layouts_of
 from hpcws.report.plotting.style import load_style
 from hpcws.store.reader import Store
@@ -54,7 +54,7 @@ def figure(folder: str | os.PathLike[str], name: str, **choices: Any) -> Figure:
         raise InputError(f"unknown choice '{unknown[0]}'. Choose from: {', '.join(_CHOICES)}.")
     given = {key: value for key, value in choices.items() if value is not None}
     style = load_style(page_size(given.get("width")), given.get("style"))
-    try_out(style)
+    check_drawable(style)
     may_refit = not given.get("no_refit")
     wants_reconstructions = str(name).startswith("reconstructions")  # no other figure runs the job's code
     page = _page(Path(folder), given, refit=wants_reconstructions and may_refit)

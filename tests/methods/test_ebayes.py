@@ -9,7 +9,7 @@ from scipy.integrate import quad
 from scipy.optimize import minimize_scalar
 
 import hpcws
-from hpcws.wavelets.blocks import dwt, idwt
+from hpcws.wavelets.public import dwt, idwt
 
 SIGMA = 2.0
 RNG = np.random.default_rng(6)

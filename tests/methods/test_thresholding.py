@@ -9,7 +9,7 @@ from helpers.references import REFERENCES
 import hpcws
 from hpcws.methods.catalogue import METHODS
 from hpcws.signals.donoho_johnstone import doppler
-from hpcws.wavelets.blocks import dwt, idwt
+from hpcws.wavelets.public import dwt, idwt
 
 FITS = [
     pytest.param(name, fit, id=f"{name}-{fit['method']}-{fit['options']}")

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 import hpcws
 from hpcws.core import vecmath
-from hpcws.wavelets.blocks import dwt, idwt
 from hpcws.wavelets.filters import low_pass, wavelet_names
+from hpcws.wavelets.public import dwt, idwt
 from hpcws.wavelets.scale import mad, peak
 from hpcws.wavelets.transform import decompose, pad, reconstruct
 

@@ -66,7 +66,7 @@ class Plotter:
     """
 
     def __init__(self, style: Style) -> None:
-        try_out(style)
+        check_drawable(style)
         self.style = style
         self._parts: dict[Chart, list[Callable[[], Files]]] = {}  # for each part of a chart, what `_started` gave
         self._pool: ProcessPoolExecutor | None = None
@@ -111,7 +111,7 @@ def _deaths_explained() -> Iterator[None]:
         raise RunError("a process that drew figures died. The fits are kept: repeat the command.") from None
 
 
-def try_out(style: Style) -> None:
+def check_drawable(style: Style) -> None:
     """Refuses settings that Matplotlib accepts but cannot draw with, such as LaTeX for text where there is none."""
     if style.is_default:
         return
