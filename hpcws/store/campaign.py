@@ -1,4 +1,4 @@
-"""A campaign's folder: taking it for one writer, and creating or extending its store."""
+"""A campaign's folder: the claim on it for one writer, and the making or amending of its store."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -10,30 +10,30 @@ from hpcws.core.errors import InputError, located, notify
 from hpcws.core.files import PARTIAL_SUFFIX, guarded
 from hpcws.core.lease import Busy, Claim, Lease
 from hpcws.functions.notes import Notes
-from hpcws.store.accepting import checked
+from hpcws.store.accepting import check_accepted_edits
 from hpcws.store.builder import build
-from hpcws.store.disk_space import check_room
+from hpcws.store.disk_space import require_space
 from hpcws.store.layout import FILE_NAME, VERSION
 from hpcws.store.ledger import Ledger
 from hpcws.store.reader import Store
 from hpcws.store.survey import carried_over
 from hpcws.study.amend import Amendment, amend, refusal
 from hpcws.study.plan import Draft, Plan
-from hpcws.study.refreshing import anchored, refreshed, with_present_files
+from hpcws.study.refreshing import refreshed, with_job_folder, with_present_files
 
 _MOST_LISTED = 5
-_PATIENCE = 2.0  # seconds for the processes of a killed run to go
+_CLAIM_SECONDS = 2.0  # for the processes of a killed run to go
 
 
 @contextmanager
 def claimed(folder: Path) -> Iterator[Claim]:
-    """Be the only writer of a campaign."""
+    """Hold the folder, so that no other run writes to it. It is made if need be, and half-built stores are removed."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. Give a folder for the campaign.")
     folder.mkdir(parents=True, exist_ok=True)
     with ExitStack() as stack:
         try:
-            claim = stack.enter_context(Lease(folder, _PATIENCE)).claim
+            claim = stack.enter_context(Lease(folder, _CLAIM_SECONDS)).claim
         except Busy as owner:
             raise InputError(
                 f"{folder} is in use by {owner}. Wait for that run, stop it, or choose another folder with -o."
@@ -55,8 +55,12 @@ def prepare(
     redo_failed: bool = False,
     accept: Sequence[str] = (),
 ) -> None:
-    """Make the folder's store fit the plan, keeping every result but those that are to be redone."""
-    path, draft = folder / FILE_NAME, Draft(anchored(plan, folder), truths)
+    """Make the folder's store fit the plan, keeping every result but those that are to be redone.
+
+    `truths` are the samples of each of plan.sampled. `redo` and `accept` hold names of parts.
+    """
+    path = folder / FILE_NAME
+    draft = Draft(with_job_folder(plan, folder), truths)
     if not path.exists():
         Notes(folder).clear()
         build(path, Amendment(draft.plan, draft.series))
@@ -73,7 +77,7 @@ def take_in_notes(folder: Path) -> None:
     with Store(folder) as store:
         if store.plan != store.stored_plan:
             try:
-                check_room(folder, store.plan)
+                require_space(folder, store.plan)
             except InputError:  # the notes serve as well where they are
                 return
             build(store.path, Amendment(store.plan, store.series()), [store])
@@ -87,7 +91,9 @@ def _announce_data(before: Plan, after: Plan) -> None:
         if old.function and new.function:
             names |= dict.fromkeys(name for name in new.function.data if name not in old.function.data)
     if names:
-        listed = ", ".join(list(names)[:_MOST_LISTED]) + (" and more" if len(names) > _MOST_LISTED else "")
+        listed = ", ".join(list(names)[:_MOST_LISTED])
+        if len(names) > _MOST_LISTED:
+            listed += " and more"
         notify(f"your functions use {listed}, which the campaign now watches")
 
 
@@ -98,14 +104,21 @@ def _amended(
         draft = replace(draft, plan=with_present_files(draft.plan, old.plan, redo))
         amendment = amend(old, draft, redo, accept)
         if amendment.revised:
-            _refuse_adding_to_revised(amendment, Ledger(amendment, carried_over(old, amendment, not redo_failed)))
-        return checked(old, amendment) if amendment.accepted else amendment
+            _refuse_adding_to_revised(amendment, _ledger_after(old, amendment, redo_failed))
+        if amendment.accepted:
+            return check_accepted_edits(old, amendment)
+        return amendment
+
+
+def _ledger_after(old: Store, amendment: Amendment, redo_failed: bool) -> Ledger:
+    return Ledger(amendment, carried_over(old, amendment, keep_failed=not redo_failed))
 
 
 def _refuse_adding_to_revised(amendment: Amendment, ledger: Ledger) -> None:
     wanted = {(span.cell, method) for span in ledger.spans() for method in span.methods}
     needed = {(part.kind, part.key) for cell, method in wanted for part in ledger.plan.parts_for(cell, method)}
-    if refused := [each for each in amendment.revised if each.part and (each.part.kind, each.part.key) in needed]:
+    refused = [change for change in amendment.revised if change.concerns(needed)]
+    if refused:
         raise InputError(refusal(refused, "this hpcws would add fits that are computed in another way than the stored"))
 
 
@@ -118,15 +131,15 @@ def foresee(
     accept: Sequence[str] = (),
 ) -> tuple[Draft, Ledger]:
     """The study and the ledger that `prepare` would leave. It refuses what that would, and writes nothing."""
-    draft = Draft(anchored(plan, folder), truths)
+    draft = Draft(with_job_folder(plan, folder), truths)
     if not (folder / FILE_NAME).exists():
-        check_room(folder, plan)
+        require_space(folder, plan)
         return draft, Ledger(draft, ())
     with Store(folder) as old:
         amendment = _amended(folder, old, draft, redo, redo_failed, accept)
         if amendment.plan != old.plan:
-            check_room(folder, amendment.plan)
-        return amendment, Ledger(amendment, carried_over(old, amendment, not redo_failed))
+            require_space(folder, amendment.plan)
+        return amendment, _ledger_after(old, amendment, redo_failed)
 
 
 def existing_folder(place: Path) -> Path:
@@ -140,5 +153,6 @@ def existing_folder(place: Path) -> Path:
 def reopen(folder: Path, redo: Sequence[str], redo_failed: bool, accept: Sequence[str] = ()) -> None:
     """`prepare` the campaign for the job that it holds."""
     with Store(folder) as store:
-        plan, series = refreshed(store.plan, folder, redo), store.series()
+        plan = refreshed(store.plan, folder, redo)
+        series = store.series()
     prepare(folder, plan, series, redo, redo_failed, accept)

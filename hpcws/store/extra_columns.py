@@ -1,6 +1,7 @@
-"""A record's spare room, for numbers whose names only a fit can tell, such as a user's diagnostics.
+"""A record's extra columns: the numbers whose names only a fit can tell, such as a user's diagnostics.
 
-`spare_names` has a line for each of the first `spare_values`: its name, after its metric's and a tab if it has one.
+The store's format calls them "spare". The field `spare_values` holds the numbers, and `spare_names` has a line for each
+that is in use: its name, after its metric's name and a tab if it comes from a metric.
 """
 
 from collections.abc import Sequence
@@ -13,12 +14,12 @@ from hpcws.store.layout import SPARE_NAME_BYTES, SPARE_VALUES, FitRows
 from hpcws.study.parts import MethodSpec
 
 FIELDS = ("spare_values", "spare_names")
-Label = tuple[str, str]
+Label = tuple[str, str]  # a number's metric, or "" for a method's own diagnostic, and its name
 
 
 @lru_cache(maxsize=256)
 def packed(labels: tuple[Label, ...]) -> tuple[bytes, int]:
-    """The text for as many of the labels as there is room for, and their count."""
+    """The text of `spare_names` for as many of the labels as fit, and their count."""
     lines = ["\t".join(filter(None, label)).encode(errors="replace") for label in labels[:SPARE_VALUES]]
     while len(b"\n".join(lines)) > SPARE_NAME_BYTES:
         lines.pop()
@@ -26,28 +27,31 @@ def packed(labels: tuple[Label, ...]) -> tuple[bytes, int]:
 
 
 def _slots(text: bytes, spec: MethodSpec) -> dict[Label, int]:
-    """But for the numbers of a metric that has since been replaced."""
-    owners = {"": "", **{name.casefold(): name for name in spec.metrics}}
-    lines = (line.rpartition("\t") for line in text.decode(errors="replace").split("\n") if line)
-    return {
-        (owners[owner.casefold()], name): slot
-        for slot, (owner, _, name) in enumerate(lines)
-        if owner.casefold() in owners
-    }
+    """Each label's place in `spare_values`. The numbers of a metric that has since been replaced are left out."""
+    metrics = {"": ""} | {name.casefold(): name for name in spec.metrics}
+    lines = [line for line in text.decode(errors="replace").split("\n") if line]
+    slots = {}
+    for slot, line in enumerate(lines):
+        metric, _, name = line.rpartition("\t")
+        if metric.casefold() in metrics:
+            slots[metrics[metric.casefold()], name] = slot
+    return slots
 
 
 def labels_in(texts: NDArray[np.bytes_], spec: MethodSpec) -> set[Label]:
+    """All the labels in a column of `spare_names`."""
     return {label for text in set(texts.tolist()) for label in _slots(text, spec)}
 
 
 def unpacked(rows: FitRows, names: Sequence[str], spec: MethodSpec) -> FitRows:
-    """The rows with a field for each of `names` that any of them has a number for, in place of their spare room."""
+    """The rows with a field for each of `names` that any of them has a number for, in place of the two FIELDS."""
     columns = {name: rows[name] for name in rows.dtype.names or () if name not in FIELDS}
     for text in set(rows["spare_names"].tolist()) - {b""}:
         alike = rows["spare_names"] == text
         for (_, name), slot in _slots(text, spec).items():
             if name in names:
-                columns.setdefault(name, np.full(rows.size, np.nan))[alike] = rows["spare_values"][alike, slot]
+                column = columns.setdefault(name, np.full(rows.size, np.nan))
+                column[alike] = rows["spare_values"][alike, slot]
     found = np.empty(rows.size, [(name, column.dtype, column.shape[1:]) for name, column in columns.items()])
     for name, column in columns.items():
         found[name] = column

@@ -17,40 +17,47 @@ FORMAT = "hpcws"
 VERSION = 3
 FILE_NAME = "results.h5"
 MEASURES = (*ERRORS, "seconds", "sigma")
-RUN_SLOTS = 64
-RUN_BYTES = 4096
-SPARE_VALUES = 16
-SPARE_NAME_BYTES = 192
+RUN_SLOTS = 64  # for the provenance of runs
+RUN_BYTES = 4096  # of each slot
+SPARE_VALUES = 16  # the size of the field spare_values; see extra_columns.py
+SPARE_NAME_BYTES = 192  # and that of spare_names
+SAMPLE_BYTES = 8  # samples and estimates are float64
+_MESSAGE_BYTES = 96
+_USER_MESSAGE_BYTES = 256  # where the method or a metric is a user's
 
-FitRows = NDArray[np.void]
+FitRows = NDArray[np.void]  # a structured array with a row for each fit
 
 
 def record_type(spec: MethodSpec, plan: Plan) -> np.dtype[np.void]:
-    levels = max(cell.levels for cell in plan.cells) if "levels" in spec.extras.values() else 0
+    """The NumPy type of a method's records."""
     fields: list[tuple[Any, ...]] = [("replicate", "<u4"), ("status", "<u2"), ("tries", "<u2")]
     fields += [(name, "<f8") for name in MEASURES]
-    fields += [
-        (name, "<f8", (levels,) if shape == "levels" else tuple(shape)) for name, shape in sorted(spec.extras.items())
-    ]
+    levels = max(cell.levels for cell in plan.cells) if "levels" in spec.extras.values() else 0
+    for name, shape in sorted(spec.extras.items()):
+        fields.append((name, "<f8", (levels,) if shape == "levels" else tuple(shape)))
     if spec.spare:
         fields += [("spare_values", "<f8", (SPARE_VALUES,)), ("spare_names", f"S{SPARE_NAME_BYTES}")]
     if plan.kept:
         fields.append(("estimate_checksum", "<u8"))
-    return np.dtype([*fields, ("message", "S256" if spec.spare else "S96"), ("checksum", "<u8")])
+    message_bytes = _USER_MESSAGE_BYTES if spec.spare else _MESSAGE_BYTES
+    fields += [("message", f"S{message_bytes}"), ("checksum", "<u8")]
+    return np.dtype(fields)
 
 
 def estimate_width(plan: Plan, cell: int) -> int:
     """The numbers kept for one fit: its estimate, and then its truth if each replicate has its own."""
-    return plan.cells[cell].n * (2 if plan.signals[plan.signal_of(cell)].redraw else 1)
+    n = plan.cells[cell].n
+    return 2 * n if plan.signals[plan.signal_of(cell)].redraw else n
 
 
 def estimate_starts(plan: Plan) -> list[int]:
     """Where each cell begins among a method's kept estimates, in numbers, and where the last ends."""
-    return list(accumulate((plan.kept * estimate_width(plan, cell) for cell in range(len(plan.cells))), initial=0))
+    sizes = (plan.kept * estimate_width(plan, cell) for cell in range(len(plan.cells)))
+    return list(accumulate(sizes, initial=0))
 
 
 def estimate_checksum(values: Any) -> int:
-    """Never 0, which stands for no estimate."""
+    """The CRC-32 plus 2^32, so that it is never 0, which stands for no estimate."""
     return 1 << 32 | zlib.crc32(values)
 
 

@@ -1,4 +1,4 @@
-"""Which fits of a campaign are done, and which its job still wants."""
+"""The ledger, which tells which fits of a campaign are done, and which its job still wants."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -26,14 +26,14 @@ class Span:
 
 @dataclass(frozen=True)
 class Counts:
-    """Counts of fits. `done` includes the failed ones and those with warnings; `kept` are outside the current job."""
+    """The numbers of a campaign's fits in each state."""
 
-    total: int
-    done: int
+    total: int  # that the current job wants
+    done: int  # of those, with the failed ones and those with warnings
     failed: int
     warnings: int
-    kept: int
-    damaged: int
+    kept: int  # done, but outside the current job
+    damaged: int  # records or estimates that fail their checksum, and count as not done
 
     @property
     def missing(self) -> int:
@@ -41,9 +41,10 @@ class Counts:
 
 
 class Ledger:
-    """status: shape (methods, cells, capacity). The MSEs are held only where they decide when a cell stops.
+    """The status of every fit of a campaign, by method, cell and replicate.
 
-    It reads the store itself, unless it is given the surveys: others' work, or none for a store that is new.
+    It reads the store itself, unless it is given the surveys: the work of other ranks, or none for a store that is new.
+    It holds the MSEs too, if they decide when a cell stops.
     """
 
     def __init__(self, study: Study, surveys: Iterable[Survey] | None = None) -> None:
@@ -56,7 +57,8 @@ class Ledger:
             assert isinstance(study, Store)
             surveys = (survey(study, piece) for piece in pieces(plan))
         for found in surveys:
-            method, positions = found.piece.method, slice(found.piece.start, found.piece.stop)
+            method = found.piece.method
+            positions = slice(found.piece.start, found.piece.stop)
             self._status[method].reshape(-1)[positions] = found.status
             self._damaged += found.damaged
             if self._mse is not None:
@@ -85,18 +87,23 @@ class Ledger:
         succeeded = mse[~np.isnan(mse)]
         if succeeded.size < 2:  # a method that keeps failing must not hold the cell open
             return True
-        return bool(succeeded.std(ddof=1) / np.sqrt(succeeded.size) <= (self.plan.precision or 0) * succeeded.mean())
+        standard_error = succeeded.std(ddof=1) / np.sqrt(succeeded.size)
+        return bool(standard_error <= (self.plan.precision or 0) * succeeded.mean())
 
     def _due(self, cell: int) -> tuple[int, NDArray[np.uint8]]:
+        """The first replicate that is wanted of a cell, and the status of all that are, by the job's methods."""
         wanted = self.wanted(cell)
         return wanted.start, self._status[: self.plan.job_methods, cell, wanted.start : wanted.stop]
 
     def missing(self, cell: int) -> Iterator[Span]:
+        """The fits that a cell lacks. A new span begins wherever the set of lacking methods changes."""
         first, status = self._due(cell)
         lacking = status == MISSING
         if not lacking.any():
             return
-        edges = [0, *(np.flatnonzero((lacking[:, 1:] != lacking[:, :-1]).any(axis=0)) + 1).tolist(), lacking.shape[1]]
+        differs_from_next = (lacking[:, 1:] != lacking[:, :-1]).any(axis=0)
+        changes = np.flatnonzero(differs_from_next) + 1
+        edges = [0, *changes.tolist(), lacking.shape[1]]
         for start, stop in pairwise(edges):
             if methods := tuple(np.flatnonzero(lacking[:, start]).tolist()):
                 yield Span(cell, first + start, first + stop, methods)
@@ -123,4 +130,5 @@ class Ledger:
             done += int(np.count_nonzero(status))
             failed += int(np.count_nonzero(status == FAILED))
             warnings += int(np.count_nonzero(status == WARNING))
-        return Counts(total, done, failed, warnings, int(np.count_nonzero(self._status)) - done, self._damaged)
+        kept = int(np.count_nonzero(self._status)) - done
+        return Counts(total, done, failed, warnings, kept, self._damaged)

@@ -1,4 +1,4 @@
-"""Joining shards, with each other and with the campaign that their folder holds already."""
+"""The merging of shards, with each other and with the campaign that the target folder holds already."""
 
 import os
 from collections.abc import Sequence
@@ -27,7 +27,7 @@ def merge(places: Sequence[Path], folder: Path) -> list[list[int]]:
         series = first.series()
         differing = [other for other in stores[1:] if not _is_same_study(first.plan, series, other)]
         for other in differing:
-            _check_belonging(first, other)
+            _require_same_job(first, other)
         stack.enter_context(claimed(folder))
         joined = Amendment(_unsharded(first, folder), series)
         for other in differing:
@@ -40,46 +40,53 @@ def merge(places: Sequence[Path], folder: Path) -> list[list[int]]:
 
 
 def _is_same_study(plan: Plan, series: list[Floats], other: Store) -> bool:
-    """The shards of one array are, and then need no closer comparison."""
+    """Whether the other store has this plan and these samples, as the shards of one array have."""
     if replace(other.plan, shard=plan.shard) != plan:
         return False
     return all(map(np.array_equal, series, other.series()))
 
 
 def _unsharded(store: Store, folder: Path) -> Plan:
-    """Its plan as that of a whole campaign in `folder`."""
-    way = store.plan.job_folder
-    if way is not None:
-        way = os.path.relpath(store.path.parent.resolve() / way, folder.resolve())
-    return replace(store.plan, shard=None, job_folder=way)
+    """The store's plan, as that of a whole campaign in `folder`."""
+    job_folder = store.plan.job_folder
+    if job_folder is not None:
+        job_folder = os.path.relpath(store.path.parent.resolve() / job_folder, folder.resolve())
+    return replace(store.plan, shard=None, job_folder=job_folder)
 
 
 def _with_campaign(shards: Amendment, first: Store, campaign: Store) -> Amendment:
-    """The folder may hold the same job from before an extension, or from after one. No extension is undone."""
-    _check_belonging(first, campaign, same_design=campaign.plan.name != first.plan.name)
-    held, plan = campaign.plan, shards.plan
-    late = (
-        {cell.key for cell in plan.cells} <= {cell.key for cell in held.cells}
-        and {spec.key for spec in plan.methods} <= {spec.key for spec in held.methods}
-        and plan.replicates <= held.capacity
-    )
-    if late:
-        return amend(shards, Draft(replace(held, shard=None), campaign.series()))
+    """The shards joined with the folder's campaign, which may be from before an extension or from after one.
+
+    No extension is undone. `first` is the first shard's store.
+    """
+    _require_same_job(first, campaign, same_design=campaign.plan.name != first.plan.name)
+    if _covers(campaign.plan, shards.plan):  # the shards come late, and the campaign's job stands
+        return amend(shards, Draft(replace(campaign.plan, shard=None), campaign.series()))
     both = amend(campaign, shards)
-    cells = {cell.key for each in (held, plan) for cell in each.cells[: each.job_cells]}
-    methods = {spec.key for each in (held, plan) for spec in each.methods[: each.job_methods]}
+    plans = (campaign.plan, shards.plan)
+    job_cells = {cell.key for plan in plans for cell in plan.cells[: plan.job_cells]}
+    job_methods = {spec.key for plan in plans for spec in plan.methods[: plan.job_methods]}
     united = replace(
         both.plan,
-        replicates=max(held.replicates, plan.replicates),
-        cells=sorted(both.plan.cells, key=lambda cell: cell.key not in cells),
-        methods=sorted(both.plan.methods, key=lambda spec: spec.key not in methods),
-        job_cells=len(cells),
-        job_methods=len(methods),
+        replicates=max(plan.replicates for plan in plans),
+        cells=sorted(both.plan.cells, key=lambda cell: cell.key not in job_cells),  # the job's own come first
+        methods=sorted(both.plan.methods, key=lambda spec: spec.key not in job_methods),
+        job_cells=len(job_cells),
+        job_methods=len(job_methods),
     )
     return replace(both, plan=united)
 
 
-def _check_belonging(first: Store, other: Store, same_design: bool = True) -> None:
+def _covers(campaign: Plan, shards: Plan) -> bool:
+    """Whether the campaign has a place for every fit of the shards."""
+    return (
+        {cell.key for cell in shards.cells} <= {cell.key for cell in campaign.cells}
+        and {spec.key for spec in shards.methods} <= {spec.key for spec in campaign.methods}
+        and shards.replicates <= campaign.capacity
+    )
+
+
+def _require_same_job(first: Store, other: Store, same_design: bool = True) -> None:
     # Both ways round: a metric that only one of them has would leave a column that holds some fits and not others.
     differences = [str(change) for change in changes(first, other)] or [str(change) for change in changes(other, first)]
     if same_design:

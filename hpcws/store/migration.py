@@ -6,12 +6,17 @@ copied into a store of the present format, as for any other change, so a kill le
 
 from typing import Any
 
+_FORMAT_1_COLUMNS = {
+    "peak": {"peak_error": [], "timing_error": []},
+    "support": {"support_outside": [], "support_any": [], "support_energy": [], "outside_by_level": "levels"},
+}
+
 
 def upgraded(fields: dict[str, Any], version: int) -> dict[str, Any]:
     if version == 1:
         fields = _from_format_1(fields)
     for function in fields["functions"]:
-        function.pop("code", None)  # format 2 has digests of the sources, where now their texts are compared
+        function.pop("code", None)  # format 2's digests of the sources, which nothing reads
     return fields
 
 
@@ -20,25 +25,24 @@ def _from_format_1(old: dict[str, Any]) -> dict[str, Any]:
     functions: list[dict[str, Any]] = []
     methods = []
     for method in old["methods"]:
-        own = method["function"] is not None
-        methods.append(method | {"function": len(functions) if own else None, "spare": own})
-        functions += [method["function"]] if own else []
+        if method["function"] is None:
+            methods.append(method | {"spare": False})
+        else:
+            methods.append(method | {"function": len(functions), "spare": True})
+            functions.append(method["function"])
     signals = [
         signal | {"function": None, "base": signal["name"] if signal["origin"] == "built in" else None}
         for signal in old["signals"]
     ]
-    laws = dict.fromkeys(cell["noise"] for cell in old["cells"])
-    metrics = sorted({metric for method in old["methods"] for metric in method["metrics"]})
+    noises = dict.fromkeys(cell["noise"] for cell in old["cells"])
+    metric_names = sorted({metric for method in old["methods"] for metric in method["metrics"]})
+    metrics = [
+        {"name": name, "base": name, "function": None, "columns": _FORMAT_1_COLUMNS[name]} for name in metric_names
+    ]
     return old | {
         "functions": functions,
         "methods": methods,
         "signals": signals,
-        "noises": [{"name": law, "base": law, "function": None} for law in laws],
-        "metrics": [{"name": name, "base": name, "function": None, "columns": _COLUMNS[name]} for name in metrics],
+        "noises": [{"name": name, "base": name, "function": None} for name in noises],
+        "metrics": metrics,
     }
-
-
-_COLUMNS = {
-    "peak": {"peak_error": [], "timing_error": []},
-    "support": {"support_outside": [], "support_any": [], "support_energy": [], "outside_by_level": "levels"},
-}

@@ -1,4 +1,4 @@
-"""Reading a campaign. Safe at any time: a record that is being written does not verify, and counts as not done."""
+"""The reader of a store. It is safe at any time: a record that is being written does not verify, and is not done."""
 
 import json
 import re
@@ -22,6 +22,7 @@ from hpcws.store.layout import (
     FILE_NAME,
     FORMAT,
     RUN_SLOTS,
+    SAMPLE_BYTES,
     VERSION,
     FitRows,
     checksums,
@@ -45,7 +46,7 @@ def store_path(place: Path) -> Path:
 
 @cache
 def _record_type(encoded: bytes) -> np.dtype[np.void]:
-    """h5py is slow to translate one, and the shards of an array all have the same."""
+    """The NumPy type of an encoded HDF5 type. h5py is slow to translate one, and all shards have the same."""
     return h5py.h5t.decode(encoded).dtype
 
 
@@ -59,16 +60,31 @@ def are_valid(records: FitRows, positions: NDArray[np.int64], capacity: int) -> 
 
 
 def _with_notes(plan: Plan, notes: dict[str, list[Function]]) -> Plan:
+    """The plan with the data files that ranks have noted since it was stored."""
+    if not notes:
+        return plan
+
     def noted(part: Part) -> Part:
         if part.function and part.identity in notes:
             return replace(part, function=with_files_of(part.function, *notes[part.identity]))
         return part
 
-    return plan.with_each_part(noted) if notes else plan
+    return plan.with_each_part(noted)
 
 
 class Store:
-    """An open results.h5. h5py tells where things lie; they are then read from there, past any of its caches."""
+    """An open results.h5. h5py tells where things lie; they are then read from there, past any of its caches.
+
+    Methods and cells are given by their indices in the plan, and replicates count from 0 unless it says otherwise.
+    A record's position among those of its method is cell · capacity + replicate.
+
+    Attributes:
+        version: The version of the file's format.
+        stored_plan: The plan as the file holds it.
+        plan: That plan with the data files that ranks have noted since.
+        identity: A random tag, which is new whenever the file is built anew.
+        dtypes: The type of each method's records.
+    """
 
     def __init__(self, place: Path) -> None:
         self.path = store_path(place)
@@ -77,6 +93,7 @@ class Store:
         self._file = self.path.open("rb", buffering=0)
         try:
             with h5py.File(self._file, "r") as h5:
+                self._read_plan(h5)
                 self._read_layout(h5)
         except InputError:
             self.close()
@@ -94,28 +111,35 @@ class Store:
     def close(self) -> None:
         self._file.close()
 
-    def _read_layout(self, h5: h5py.File) -> None:
+    def _read_plan(self, h5: h5py.File) -> None:
         if "format" not in h5.attrs or h5.attrs["format"] != FORMAT.encode():
             raise InputError(f"{self.path} is an HDF5 file, but not a campaign. Choose another folder.")
-        if (version := int(h5.attrs["format_version"])) > VERSION:
+        self.version = int(h5.attrs["format_version"])
+        if self.version > VERSION:
             raise InputError(
-                f"{self.path} has format version {version}, and this hpcws reads up to {VERSION}. Upgrade hpcws."
+                f"{self.path} has format version {self.version}, and this hpcws reads up to {VERSION}. Upgrade hpcws."
             )
         text = h5["plan"][()].tobytes()
         if digest(text).encode() != h5["plan"].attrs["digest"]:
             raise ValueError("the job does not match its checksum")
-        self.version, self.plan = version, Plan.from_fields(migration.upgraded(json.loads(text), version))
+        self.stored_plan = Plan.from_fields(migration.upgraded(json.loads(text), self.version))
         notes = Notes(self.path.parent).read() if self.path.name == FILE_NAME else {}
-        self.stored_plan, self.plan = self.plan, _with_notes(self.plan, notes)
+        self.plan = _with_notes(self.stored_plan, notes)
+
+    def _read_layout(self, h5: h5py.File) -> None:
         self.identity = h5.attrs["identity"].decode()
-        datasets = [h5py.h5d.open(h5.id, b"fits/%d" % index) for index in range(len(self.plan.methods))]
+        methods = range(len(self.plan.methods))
+        datasets = [h5py.h5d.open(h5.id, b"fits/%d" % method) for method in methods]
         self.dtypes = [_record_type(dataset.get_type().encode()) for dataset in datasets]
         self._offsets: list[int] = [dataset.get_offset() for dataset in datasets]
-        self._signal_offsets = h5["signals"].id.get_offset() + 8 * np.cumsum([0, *(s.n for s in self.plan.sampled)])
+        signal_starts = np.cumsum([0, *(part.n for part in self.plan.sampled)])
+        self._signal_offsets = h5["signals"].id.get_offset() + SAMPLE_BYTES * signal_starts
         self._signal_digests = h5["signal_digests"][()]
-        kept = range(len(datasets) if self.plan.kept else 0)
-        self._estimate_offsets: list[int] = [h5[f"estimates/{index}"].id.get_offset() for index in kept]
-        self._estimate_starts = estimate_starts(self.plan) if kept else []
+        self._estimate_offsets: list[int] = []
+        self._estimate_starts: list[int] = []
+        if self.plan.kept:
+            self._estimate_offsets = [h5[f"estimates/{method}"].id.get_offset() for method in methods]
+            self._estimate_starts = estimate_starts(self.plan)
         self.run_bytes: int = h5["runs"].dtype.itemsize
         self.runs_offset: int = h5["runs"].id.get_offset()
 
@@ -138,19 +162,22 @@ class Store:
         return buffer
 
     def samples(self, index: int) -> Floats:
-        """Those of plan.sampled[index]."""
-        values = self._read(int(self._signal_offsets[index]), 8 * self.plan.sampled[index].n)
+        """The samples of plan.sampled[index]."""
+        values = self._read(int(self._signal_offsets[index]), SAMPLE_BYTES * self.plan.sampled[index].n)
         if digest(values).encode() != self._signal_digests[index]:
             raise self._unreadable(ValueError(f"{self.plan.sampled[index]} does not match its checksum"))
         return values.view("<f8")
 
     def truth(self, signal: int) -> Floats:
+        """The samples of plan.signals[signal]."""
         return self.samples(signal)
 
     def series(self) -> list[Floats]:
+        """The samples of each of plan.sampled."""
         return [self.samples(index) for index in range(len(self.plan.sampled))]
 
     def run_slots(self) -> list[bytes]:
+        """The slots of provenance that are in use, as they are stored."""
         slots = self._read(self.runs_offset, RUN_SLOTS * self.run_bytes).view(f"S{self.run_bytes}")
         return [slot for slot in slots.tolist() if slot]
 
@@ -163,10 +190,11 @@ class Store:
         return runs
 
     def offset(self, method: int, cell: int, replicate: int) -> int:
+        """Where in the file a fit's record begins."""
         return self._offsets[method] + (cell * self.plan.capacity + replicate) * self.dtypes[method].itemsize
 
     def blocks(self, method: int, start: int, stop: int) -> Iterator[tuple[int, FitRows, NDArray[np.bool_]]]:
-        """Records from position `start` (cell · capacity + replicate) on: a block's position, records and validity."""
+        """The records from position `start` to `stop`, in blocks, each as (first position, records, validity)."""
         dtype = self.dtypes[method]
         most = _BLOCK_BYTES // dtype.itemsize
         for first in range(start, stop, most):
@@ -177,19 +205,35 @@ class Store:
     def finished(
         self, method: int, cell: int, fields: Sequence[str] | None = None, replicates: range | None = None
     ) -> FitRows:
-        """The finished fits of a method in a cell, with all of their fields or only these."""
-        dtype, first = self.dtypes[method], cell * self.plan.capacity
-        span = range(self.plan.capacity) if replicates is None else replicates
-        stored = dtype.names or ()
-        others = [name for name in fields or () if name not in stored] if "spare_names" in stored else []
-        wanted = stored if fields is None else [*fields, *(extra_columns.FIELDS if others else ())]
-        names = [name for name in stored if name in wanted]
-        found, count = np.empty(len(span), [(name, dtype[name]) for name in names]), 0
-        for _, records, valid in self.blocks(method, first + span.start, first + span.stop):
+        """The finished fits of a method in a cell, with all of their fields or only these.
+
+        A name that is not a field of the records is looked for in their extra columns.
+        """
+        stored = self.dtypes[method].names or ()
+        names = list(stored)
+        extra: list[str] = []
+        if fields is not None:
+            if "spare_names" in stored:
+                extra = [name for name in fields if name not in stored]
+            wanted = [*fields, *extra_columns.FIELDS] if extra else fields
+            names = [name for name in stored if name in wanted]
+        if replicates is None:
+            replicates = range(self.plan.capacity)
+        rows = self._valid_rows(method, cell, names, replicates)
+        if extra:
+            return extra_columns.unpacked(rows, extra, self.plan.methods[method])
+        return rows
+
+    def _valid_rows(self, method: int, cell: int, names: list[str], replicates: range) -> FitRows:
+        dtype = self.dtypes[method]
+        first = cell * self.plan.capacity
+        rows = np.empty(len(replicates), [(name, dtype[name]) for name in names])
+        count = 0
+        for _, records, valid in self.blocks(method, first + replicates.start, first + replicates.stop):
             chosen = records[names] if valid.all() else records[names][valid]
-            found[count : count + chosen.size] = chosen
+            rows[count : count + chosen.size] = chosen
             count += chosen.size
-        return extra_columns.unpacked(found[:count], others, self.plan.methods[method]) if others else found[:count]
+        return rows[:count]
 
     @cached_property
     def extra_labels(self) -> set[tuple[str, str]]:
@@ -213,22 +257,30 @@ class Store:
 
     def estimate_offset(self, method: int, cell: int, replicate: int) -> int:
         start = self._estimate_starts[cell] + replicate * estimate_width(self.plan, cell)
-        return self._estimate_offsets[method] + 8 * start
+        return self._estimate_offsets[method] + SAMPLE_BYTES * start
 
     def estimate(self, method: int, cell: int, replicate: int, checksum: int) -> Floats | None:
         """What is kept of one fit, if that matches the checksum in its record."""
         if not checksum:
             return None
-        values = self._read(self.estimate_offset(method, cell, replicate), 8 * estimate_width(self.plan, cell))
+        size = SAMPLE_BYTES * estimate_width(self.plan, cell)
+        values = self._read(self.estimate_offset(method, cell, replicate), size)
         return values.view("<f8") if estimate_checksum(values) == checksum else None
 
     def kept(self, method: int, cell: int) -> tuple[NDArray[np.int64], Floats, Floats]:
-        """The replicates, from 1, whose estimates are kept; those, of shape (kept, n); and their truths or truth."""
-        n, found = self.plan.cells[cell].n, {}
+        """The kept estimates of a method in a cell.
+
+        The result holds their replicates, from 1; the estimates, of shape (kept, n); and the truth, which has that
+        shape too if the signal is redrawn.
+        """
+        found: dict[int, Floats] = {}
         if self.plan.kept:
             rows = self.finished(method, cell, ["replicate", "estimate_checksum"], range(self.plan.kept))
-            read = ((number, self.estimate(method, cell, number - 1, checksum)) for number, checksum in rows.tolist())
-            found = {number: values for number, values in read if values is not None}
+            for number, checksum in rows.tolist():
+                estimate = self.estimate(method, cell, number - 1, checksum)
+                if estimate is not None:
+                    found[number] = estimate
+        n = self.plan.cells[cell].n
         values = np.array(list(found.values())).reshape(len(found), estimate_width(self.plan, cell))
         truths = values[:, n:] if values.shape[1] > n else self.truth(self.plan.signal_of(cell))
         return np.array(list(found), np.int64), values[:, :n], truths

@@ -1,4 +1,4 @@
-"""Reading only those records of a store that were ever written.
+"""A reader of only those records of a store that were ever written.
 
 A shard's store is a sparse file of the whole campaign's size. It may hold more than its present share, as after an
 extension, so the file system is asked where its data lie. One that cannot tell answers that they lie everywhere.
@@ -17,33 +17,42 @@ from hpcws.store.reader import Store, are_valid
 _BLOCK_BYTES = 2**21
 
 Positions = NDArray[np.int64]
-Block = tuple[Positions, FitRows, NDArray[np.bool_]]
+Block = tuple[Positions, FitRows, NDArray[np.bool_]]  # the records, after their positions and before their validity
 
 
 def written_blocks(store: Store, method: int, start: int, stop: int) -> Iterator[Block]:
     """Like `Store.blocks`, but with each record's position, as a shard's holes are left out."""
-    if not (store.plan.shard and _can_skip_holes()):
-        for first, records, valid in store.blocks(method, start, stop):
-            yield np.arange(first, first + records.size), records, valid
+    if store.plan.shard and _can_skip_holes():
+        yield from _blocks_between_holes(store, method, start, stop)
         return
-    origin, size = store.offset(method, 0, 0), store.dtypes[method].itemsize
-    most = max(_BLOCK_BYTES // size, 1)
+    for first, records, valid in store.blocks(method, start, stop):
+        yield np.arange(first, first + records.size), records, valid
+
+
+def _blocks_between_holes(store: Store, method: int, start: int, stop: int) -> Iterator[Block]:
+    """Many short runs of records are gathered into one block, so that they are verified together."""
+    origin = store.offset(method, 0, 0)
+    size = store.dtypes[method].itemsize
+    block_records = max(_BLOCK_BYTES // size, 1)
     with store.path.open("rb", buffering=0) as file:
         firsts: list[int] = []
         counts: list[int] = []
-        room = most
+        gathered = 0
+        position = start
         for begin, end in _data_ranges(file.fileno(), origin + start * size, origin + stop * size):
             # A copy may turn a record's zeros into a hole, so those that reach into one are read too.
-            start = max((begin - origin) // size, start)
+            position = max((begin - origin) // size, position)
             after = (end - origin + size - 1) // size
-            while start < after:
-                count = min(after - start, room)
-                firsts.append(start)
+            while position < after:
+                count = min(after - position, block_records - gathered)
+                firsts.append(position)
                 counts.append(count)
-                start, room = start + count, room - count
-                if not room:
+                position += count
+                gathered += count
+                if gathered == block_records:
                     yield _read_block(store, file.fileno(), method, np.array(firsts), np.array(counts))
-                    firsts, counts, room = [], [], most
+                    firsts, counts = [], []
+                    gathered = 0
         if firsts:
             yield _read_block(store, file.fileno(), method, np.array(firsts), np.array(counts))
 

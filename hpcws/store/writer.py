@@ -1,4 +1,4 @@
-"""Writing records at their offsets in an existing results.h5. No HDF5 metadata is touched."""
+"""The writing of bytes at their offsets in an existing results.h5. No HDF5 metadata is touched."""
 
 import json
 import os
@@ -22,6 +22,8 @@ class Sink(Protocol):
 
 
 class FileSink:
+    """A sink that writes with plain system calls."""
+
     def __init__(self, path: Path) -> None:
         self._path = path
         self._descriptor = os.open(path, os.O_WRONLY)
@@ -30,7 +32,8 @@ class FileSink:
         try:
             while content:
                 written = os.pwrite(self._descriptor, content, offset)
-                offset, content = offset + written, content[written:]
+                offset += written
+                content = content[written:]
         except OSError as error:
             error.filename = str(self._path)
             raise
@@ -42,7 +45,7 @@ class FileSink:
         os.close(self._descriptor)
 
 
-def write_sealed(sink: Sink, offset: int, records: FitRows) -> None:
+def write_with_checksums(sink: Sink, offset: int, records: FitRows) -> None:
     records["checksum"] = checksums(records)
     sink.write_at(offset, records.view(np.uint8).data)
 

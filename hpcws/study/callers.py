@@ -14,7 +14,11 @@ if TYPE_CHECKING:
 
 
 class Callers:
-    """The arguments are those of a Caller. `parts` are all that may be called, of which several may share one."""
+    """The callers of users' functions, one for each process that they need.
+
+    The first four arguments are passed on to each Caller. `parts` are all that may be called. Several of them may share
+    one caller, which then watches the data files of all.
+    """
 
     def __init__(
         self,
@@ -24,14 +28,17 @@ class Callers:
         notes: Notes | None = None,
         parts: Sequence[Part] = (),
     ) -> None:
-        self._settings, self._parts = (time_limit, waiting, share, notes), parts
+        self._caller_arguments = (time_limit, waiting, share, notes)
+        self._parts = parts
         self._callers: dict[tuple[object, ...], Caller] = {}
 
     def close(self) -> None:
         while self._callers:
-            self._callers.popitem()[1].close()
+            _, caller = self._callers.popitem()
+            caller.close()
 
     def start(self, part: Part) -> "Caller":
+        """The part's caller, which is started if this is its first use."""
         assert part.function
         key = _process_key(part)
         if key not in self._callers:
@@ -39,7 +46,7 @@ class Callers:
 
             sharing = [each.function for each in self._parts if each.function and _process_key(each) == key]
             function = with_files_of(part.function, *sharing)
-            self._callers[key] = Caller(function, part.kind, *self._settings)
+            self._callers[key] = Caller(function, part.kind, *self._caller_arguments)
             with located(str(part)):
                 self._callers[key].start()
         return self._callers[key]
@@ -47,7 +54,10 @@ class Callers:
     def call(
         self, part: Part, arguments: Sequence[Any], keys: Sequence[bytes], given: Mapping[str, Any] | None = None
     ) -> Iterator[Attempts]:
-        """One call for each key. `arguments` and `given` hold columns, with a row for each call."""
+        """Call the part's function once for each key of a random stream.
+
+        `arguments` and `given` hold its positional and its named inputs as columns, with a row for each call.
+        """
         if not keys:
             return iter(())
         return self.start(part).call(arguments, part.options, keys, given or {}, part.identity)
@@ -58,6 +68,6 @@ class Callers:
 
 
 def _process_key(part: Part) -> tuple[object, ...]:
-    """A sweep needs only one process."""
+    """What parts have in common that can share a process, as the points of a sweep do."""
     assert part.function
     return part.kind, part.function.reference, part.function.fingerprint, part.function.scratch

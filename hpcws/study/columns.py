@@ -11,23 +11,31 @@ from hpcws.metrics.errors import ERRORS
 from hpcws.study.parts import Metric
 from hpcws.study.plan import Plan
 
+# The names of the columns that hpcws fills itself, which a user's number may not take.
 _OF_A_FIT = ("signal", "n", "snr", "noise", "replicate", "method", "status", "tries", "seconds", "sigma", "message")
 _OF_A_RECORD = ("checksum", "estimate_checksum", "spare_names", "spare_values")
 _OF_A_SUMMARY = (
-    *("replicates", "failed", "warnings", "retried", "best", "near_best", "sigma_ratio", "bias2", "variance"),
-    *(
-        "bound_hits",
-        "not_converged",
-        "reference",
-        "win_rate",
-        "ties",
-        "cells",
-        "oracle",
-        "kept",
-        "precise",
-        "metric_failures",
-    ),
+    "replicates",
+    "failed",
+    "warnings",
+    "retried",
+    "best",
+    "near_best",
+    "sigma_ratio",
+    "bias2",
+    "variance",
+    "bound_hits",
+    "not_converged",
+    "reference",
+    "win_rate",
+    "ties",
+    "cells",
+    "oracle",
+    "kept",
+    "precise",
+    "metric_failures",
 )
+# A summary adds these to the name of a number.
 _ENDINGS = ("_mcse", "_lo", "_hi", "_replicates", "_p2.5", "_p25", "_p50", "_p75", "_p97.5")
 
 
@@ -40,25 +48,26 @@ def built_in_fields() -> dict[str, Field]:
 def is_taken(name: str, beside: Container[str] = ()) -> bool:
     """Whether a user's number cannot have this name, where the numbers named in `beside` are summarised too."""
     stems = (name.removesuffix(ending) for ending in _ENDINGS if name.endswith(ending))
-    return name in _own_names() or any(stem in _own_names() or stem in beside for stem in stems)
+    return name in _reserved_names() or any(stem in _reserved_names() or stem in beside for stem in stems)
 
 
 @cache
-def _own_names() -> set[str]:
-    """A method's scalar diagnostic may share its column with those of the same name."""
+def _reserved_names() -> set[str]:
+    """All that hpcws uses, but for built-in methods' scalar diagnostics, whose columns a user's may share."""
     shared = {name for method in METHODS.values() for name, field in method.fields.items() if not field.shape}
     return {*_OF_A_FIT, *_OF_A_RECORD, *_OF_A_SUMMARY, *ERRORS, *(built_in_fields().keys() - shared)}
 
 
 def field_of_metric(metric: Metric, column: str) -> Field:
-    """Of a user's metric."""
+    """The description of one column of a user's metric."""
     if not isinstance(metric.better, dict):
         return Field(column, better=metric.better)
-    return Field(column, better={metric.column(name): way for name, way in metric.better.items()}.get(column, "lower"))
+    directions = {metric.column(name): direction for name, direction in metric.better.items()}
+    return Field(column, better=directions.get(column, "lower"))
 
 
 def planned_fields(plan: Plan) -> dict[str, Field]:
-    """What the plan's records hold beyond the errors, but for the numbers in their spare room."""
+    """What the plan's records hold beyond the errors, but for the numbers in their extra columns."""
     known = built_in_fields() | {
         column: field_of_metric(metric, column)
         for metric in plan.metrics

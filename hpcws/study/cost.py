@@ -1,4 +1,4 @@
-"""What a study's missing fits will cost, from a few that are timed and not kept."""
+"""The cost of a study's missing fits, foretold from a few that are timed and not kept."""
 
 import math
 import random
@@ -13,19 +13,24 @@ import numpy as np
 from hpcws.study.experiment import Experiment
 from hpcws.study.plan import Study
 
-_QUICK = 0.5  # seconds, below which a first call, with whatever it loads, is not worth counting
-_BLOCK_SECONDS = 0.004
+_SLOW_FIT_SECONDS = 0.5  # a quicker first fit is mostly loading, and does not count
+_BLOCK_SECONDS = 0.004  # of quick fits that are timed together
 _MOST_IN_A_BLOCK = 32
 _LEAST_CELLS = 3
-_WEIGHING_SECONDS = 0.1
+_MEMORY_SECONDS = 0.1  # between two measurements of memory
 
 
 @dataclass(frozen=True)
 class Cost:
-    """Of one method: its missing fits and their seconds on one core, with drawing the noise and measuring.
+    """The cost of one method's missing fits.
 
-    unfinished: a timed fit was abandoned, so this is a lower bound. failure: what the timed fits said, if all failed.
-    memory: the most bytes that each process of a user's function held.
+    Attributes:
+        fits: How many are missing.
+        seconds: Their time on one core, with drawing the noise and measuring.
+        timed: How many fits were timed.
+        unfinished: A timed fit was abandoned, so `seconds` is a lower bound.
+        failure: The message of the timed fits, if all of them failed.
+        memory: The most bytes that each process of a user's function held.
     """
 
     fits: int
@@ -37,92 +42,117 @@ class Cost:
 
 
 class _Overrun(Exception):
-    pass
+    """The exception that abandons a timed fit which takes too long."""
 
 
 def estimate(study: Study, missing: Mapping[tuple[int, int], int], budget: float, patience: float) -> dict[int, Cost]:
-    """By method, from the counts of missing fits by (cell, method).
+    """Each method's cost, from the counts of missing fits by (cell, method).
 
     Quick methods share about `budget` seconds. No fit of a user's method is waited for longer than `patience`.
     """
     cells = study.plan.cells
-    groups: dict[int, dict[int, dict[int, int]]] = defaultdict(lambda: defaultdict(dict))
+    counts: dict[int, dict[int, dict[int, int]]] = defaultdict(lambda: defaultdict(dict))  # by method, length and cell
     for (cell, method), count in missing.items():
-        groups[method][cells[cell].n][cell] = count
-    share = budget / max(sum(map(len, groups.values())), 1)
+        counts[method][cells[cell].n][cell] = count
+    lengths = sum(len(by_length) for by_length in counts.values())
+    budget_of_a_length = budget / max(lengths, 1)
     sharing = Counter(cell for cell, _ in missing)
-    return {
-        method: _Stopwatch(study, method, sharing, patience).cost(groups[method], share) for method in sorted(groups)
-    }
+    costs = {}
+    for method in sorted(counts):
+        timer = _MethodTimer(study, method, sharing, patience)
+        costs[method] = timer.cost(counts[method], budget_of_a_length)
+    return costs
 
 
-class _Stopwatch:
-    """sharing: how many methods share the noise of each cell."""
+class _MethodTimer:
+    """The timer of one method's fits. `sharing` says how many methods share the cost of each cell's noise."""
 
     def __init__(self, study: Study, method: int, sharing: Mapping[int, int], patience: float) -> None:
-        self._method, self._sharing, self._patience = method, sharing, patience
-        self._experiment = Experiment(study, self._look_up)
+        self._method = method
+        self._sharing = sharing
+        self._patience = patience
+        self._experiment = Experiment(study, self._during_fit)
         self._capacity = study.plan.capacity
         self._deadline = math.inf
-        self._weighed = 0.0
+        self._memory_measured_at = 0.0
         self._memory: dict[object, int] = {}
-        self._messages: list[str | None] = []
+        self._messages: list[str | None] = []  # for each timed fit; None if it succeeded
 
-    def cost(self, by_length: Mapping[int, Mapping[int, int]], share: float) -> Cost:
-        """Once a length proves slow, the greater ones are taken to cost in proportion."""
-        seconds, unfinished, slow = 0.0, False, (0, 0.0)
+    def cost(self, by_length: Mapping[int, Mapping[int, int]], budget: float) -> Cost:
+        """The cost of the fits that are missing, by length and cell. Each length is timed for about `budget` seconds.
+
+        Once a length proves slow, the greater ones are not timed, but taken to cost in proportion.
+        """
+        seconds = 0.0
+        unfinished = False
+        slow_n = 0
+        slow_seconds = 0.0
         with closing(self._experiment):
             self._experiment.prepare(self._method)
             for n, counts in sorted(by_length.items()):
-                try:
-                    each = {} if slow[0] else self._time_cells(list(counts), share)
-                except _Overrun:
-                    each, unfinished = {-1: self._patience}, True
-                usual = sum(each.values()) / len(each) if each else slow[1] * n / slow[0]
-                seconds += sum(count * each.get(cell, usual) for cell, count in counts.items())
-                slow = (n, usual) if each and usual > self._patience / 4 else slow
+                by_cell: dict[int, float] = {}
+                if slow_n:
+                    usual = slow_seconds * n / slow_n
+                else:
+                    try:
+                        by_cell = self._time_cells(list(counts), budget)
+                        usual = sum(by_cell.values()) / len(by_cell)
+                    except _Overrun:
+                        usual = self._patience
+                        unfinished = True
+                    if usual > self._patience / 4:
+                        slow_n = n
+                        slow_seconds = usual
+                seconds += sum(count * by_cell.get(cell, usual) for cell, count in counts.items())
         fits = sum(sum(counts.values()) for counts in by_length.values())
-        failure = "" if None in self._messages or not self._messages else str(self._messages[0])
+        all_failed = self._messages and None not in self._messages
+        failure = str(self._messages[0]) if all_failed else ""
         return Cost(fits, seconds, len(self._messages), unfinished, failure, self._memory)
 
-    def _time_cells(self, cells: list[int], share: float) -> dict[int, float]:
-        """The seconds of one fit in as many of the cells as there is time for."""
+    def _time_cells(self, cells: list[int], budget: float) -> dict[int, float]:
+        """The seconds of one fit in as many of the cells as there is time for, and in one at least."""
         random.Random(0).shuffle(cells)
         started = perf_counter()
-        _, own = self._time(cells[0], range(1))
-        each = {cells[0]: own} if own > _QUICK else {}
-        block = range(min(max(int(_BLOCK_SECONDS / max(own, 1e-6)), 1), _MOST_IN_A_BLOCK, self._capacity))
-        for cell in cells[len(each) :]:
+        _, first_seconds = self._time(cells[0], range(1))
+        by_cell = {}
+        if first_seconds > _SLOW_FIT_SECONDS:
+            by_cell[cells[0]] = first_seconds
+        enough = max(int(_BLOCK_SECONDS / max(first_seconds, 1e-6)), 1)
+        replicates = range(min(enough, _MOST_IN_A_BLOCK, self._capacity))
+        for cell in cells[len(by_cell) :]:
             spent = perf_counter() - started
-            if each and spent > share and (len(each) >= _LEAST_CELLS or spent > self._patience / 8):
+            may_stop = len(by_cell) >= _LEAST_CELLS or spent > self._patience / 8
+            if by_cell and spent > budget and may_stop:
                 break
-            each[cell], _ = self._time(cell, block)
-        return each
+            by_cell[cell], _ = self._time(cell, replicates)
+        return by_cell
 
     def _time(self, cell: int, replicates: range) -> tuple[float, float]:
-        """The seconds for each fit: with all that goes with it, and as its record would have them."""
-        self._experiment.enter(cell)
+        """The seconds for each of these fits: with drawing and measuring, and in the method alone."""
+        self._experiment.load_cell(cell)
         started = perf_counter()
         self._deadline = started + 2 * self._patience  # a first call is made twice
         blocks = list(self._experiment.blocks(cell, replicates))
-        drawn, own = perf_counter(), 0.0
+        drawn = perf_counter()
+        in_method = 0.0
         for block in blocks:
             for _, measured in self._experiment.run(block, [self._method]):
-                attempts, fields = measured.attempts, measured.fields
-                own += float(np.nansum(attempts.seconds)) * attempts.tries
-                self._messages += [None if "mse" in fields else fields.get("message", "")] * attempts.count
+                attempts = measured.attempts
+                in_method += float(np.nansum(attempts.seconds)) * attempts.tries
+                message = None if "mse" in measured.fields else measured.fields.get("message", "")
+                self._messages += [message] * attempts.count
         whole = (drawn - started) / self._sharing[cell] + perf_counter() - drawn
         self._deadline = math.inf
-        self._weigh()
-        return whole / len(replicates), own / len(replicates)
+        self._measure_memory()
+        return whole / len(replicates), in_method / len(replicates)
 
-    def _weigh(self) -> None:
+    def _measure_memory(self) -> None:
         for process, size in self._experiment.memory().items():
             self._memory[process] = max(size, self._memory.get(process, 0))
-        self._weighed = perf_counter()
+        self._memory_measured_at = perf_counter()
 
-    def _look_up(self) -> None:
-        if perf_counter() - self._weighed > _WEIGHING_SECONDS:  # a program that it runs is gone after the fit
-            self._weigh()
+    def _during_fit(self) -> None:
+        if perf_counter() - self._memory_measured_at > _MEMORY_SECONDS:  # a program that it runs is gone after the fit
+            self._measure_memory()
         if perf_counter() > self._deadline:
             raise _Overrun

@@ -1,4 +1,4 @@
-"""From a job's names and tables to parts. All four kinds are declared, checked and swept here."""
+"""The step from a job's names and tables to parts. All four kinds are declared, checked and swept here."""
 
 import itertools
 import json
@@ -37,26 +37,35 @@ _KEYS: dict[Kind, type[PartKeys]] = {
     "method": MethodKeys,
     "metric": MetricKeys,
 }
-_NEVER_OPTIONS = {"method": ("function", "sweep", "compare_with")}
-_LATER_KEYS = ("label", "scratch")
-_FROM_FILES = ("signal", "noise")
+# These stay keys of the table even where a user's function has a parameter of that name.
+_NEVER_OPTIONS: dict[Kind, tuple[str, ...]] = {
+    "signal": ("function",),
+    "noise": ("function",),
+    "method": ("function", "sweep", "compare_with"),
+    "metric": ("function",),
+}
+# These are options of a function that takes any by **options, if its source mentions them.
+_MAY_BE_OPTIONS = ("label", "scratch")
+_KINDS_FROM_FILES = ("signal", "noise")
 
 
 @dataclass(frozen=True)
 class Declared:
-    """A part, with the keys of its table. asks: what its function wants beside its options. record: its file's."""
+    """A part as the job declares it, before it becomes a Signal, Noise, MethodSpec or Metric."""
 
     part: Part
-    keys: Any
-    asks: tuple[str, ...] = ()
-    record: Record | None = None
+    keys: Any  # of its table, in the PartKeys model of its kind
+    asks: tuple[str, ...] = ()  # the inputs that its function wants beside its options
+    record: Record | None = None  # the content of its file
 
 
 class Declarations:
     """The parts of one kind that a job can name. Its own table hides a built-in part of that name."""
 
     def __init__(self, kind: Kind, job: Job, inspector: Inspector) -> None:
-        self._kind, self._inspector, self._watch = kind, inspector, job.watch
+        self._kind = kind
+        self._inspector = inspector
+        self._watch = job.watch
         self._catalogue = CATALOGUES[kind]
         self._tables: dict[str, Table] = getattr(job, kind)
         self._declared: dict[str, list[Declared]] = {}
@@ -67,7 +76,7 @@ class Declarations:
         found: list[Declared] = []
         for word in words:
             name = match_name(word, [*self._tables, *self._catalogue.spellings], self._kind)
-            if name not in self._tables:
+            if name not in self._tables:  # another spelling of a built-in part, for which the job may have a table
                 name = match_name(self._catalogue.find(name).name, [*self._tables, *self._catalogue], self._kind)
             if name not in self._declared:
                 with located(f"[{self._kind}.{name}]"):
@@ -76,26 +85,27 @@ class Declarations:
             self._check_count(len(found))
         return found
 
-    def close(self) -> None:
-        """Check the tables that nothing named too, but for their functions and files, and say that they are idle."""
+    def check_unused(self) -> None:
+        """Check the names of all parts, and warn of the tables that nothing has named.
+
+        Those tables are checked too, unless that would mean loading a function or a file.
+        """
         check_names([each.part.name for parts in self._declared.values() for each in parts], self._kind)
-        idle = [name for name in self._tables if name not in self._declared]
-        self.named(name for name in idle if not self._tables[name].keys() & {"function", "file"})
-        if idle:
-            lister = f"`{self._kind}s` does not list" if self._kind in ("method", "metric") else "no [[grid]] names"
-            tables = ", ".join(f"[{self._kind}.{name}]" for name in idle)
-            notify(f"warning: {tables} will not be used, as {lister} {'them' if idle[1:] else 'it'}.")
+        unused = [name for name in self._tables if name not in self._declared]
+        if not unused:
+            return
+        self.named(name for name in unused if not self._tables[name].keys() & {"function", "file"})
+        tables = ", ".join(f"[{self._kind}.{name}]" for name in unused)
+        reason = f"`{self._kind}s` does not list" if self._kind in ("method", "metric") else "no [[grid]] names"
+        pronoun = "them" if len(unused) > 1 else "it"
+        notify(f"warning: {tables} will not be used, as {reason} {pronoun}.")
 
     def _declare(self, name: str, table: Table) -> list[Declared]:
+        """The part of one table, or the points of its sweep."""
         function = self._function_of(table) if "function" in table else None
         keys, options = self._split(table, function)
-        from_file = not function and self._kind in _FROM_FILES and "file" in options | keys.sweep
-        if keys.base and (function or from_file):
-            raise InputError(f"it has both base and {'function' if function else 'file'}. Remove one.")
-        if keys.watch and not function:
-            raise InputError("watch names the files that a function of your own reads, and it has none. Remove it.")
-        if keys.scratch and not function:
-            raise InputError("scratch is a working folder for a function of your own, and it has none. Remove it.")
+        from_file = not function and self._kind in _KINDS_FROM_FILES and "file" in options | keys.sweep
+        _check_keys(keys, function, from_file)
         if function:
             function = replace(with_watched(function, [*self._watch, *keys.watch]), scratch=keys.scratch)
         built_in = None if function or from_file else self._built_in(name, keys.base)
@@ -109,9 +119,11 @@ class Declarations:
                 part = replace(part, base=built_in.name, revision=built_in.revision, options=departures)
                 declared.append(Declared(part, keys))
             elif function:
-                declared.append(Declared(replace(part, function=function), keys, self._asks(function, part.options)))
+                asks = self._inputs_of(function, part.options)
+                declared.append(Declared(replace(part, function=function), keys, asks))
             else:
-                declared.append(Declared(replace(part, options={}), keys, record=self._read(part.options)))
+                record = self._read_record(part.options)
+                declared.append(Declared(replace(part, options={}), keys, record=record))
         return declared
 
     def _function_of(self, table: Table) -> Function:
@@ -121,17 +133,20 @@ class Declarations:
         return self._inspector.inspect(target, self._kind)
 
     def _split(self, table: Table, function: Function | None) -> tuple[Any, Table]:
-        """Its keys and its options. A key that a user's function has as a parameter is that function's option."""
+        """A table's keys and its options. A key that a user's function has as a parameter is that function's option."""
         model = _KEYS[self._kind]
-        parameters = set(function.parameters if function else ()) - set(_NEVER_OPTIONS.get(self._kind, ("function",)))
-        if function and function.takes_any:  # it may have taken these by **options before they were keys
-            parameters |= {key for key in _LATER_KEYS if key in table and mentions(function, key)}
+        parameters: set[str] = set()
+        if function:
+            parameters = set(function.parameters) - set(_NEVER_OPTIONS[self._kind])
+            if function.takes_any:
+                parameters |= {key for key in _MAY_BE_OPTIONS if key in table and mentions(function, key)}
         keys = {key: value for key, value in table.items() if key in model.model_fields and key not in parameters}
-        return validated(model, keys, ""), {key: value for key, value in table.items() if key not in keys}
+        options = {key: value for key, value in table.items() if key not in keys}
+        return validated(model, keys, ""), options
 
     def _built_in(self, name: str, base: str | None) -> BuiltIn:
         if base is None and name.casefold() not in map(str.casefold, self._catalogue.spellings):
-            file = ', file = "record.csv"' if self._kind in _FROM_FILES else ""
+            file = ', file = "record.csv"' if self._kind in _KINDS_FROM_FILES else ""
             raise InputError(
                 f'it needs base = "{next(iter(self._catalogue))}" (or another built-in {self._kind}){file} or '
                 f'function = "mine.py:name". If it is to set a built-in {self._kind}\'s options: '
@@ -140,18 +155,17 @@ class Declarations:
         return self._catalogue.find(base or name)
 
     def _points(self, name: str, sweep: dict[str, list[Any]], options: Table) -> dict[str, Table]:
-        """The swept values of each point, by its name."""
+        """The swept values of each point, by its name. A table without a sweep has one point, with no values."""
         for key in sweep.keys() & options.keys():
             raise InputError(f"{key} is both set and swept. Remove one.")
         self._check_count(math.prod(map(len, sweep.values())))
         points = [dict(zip(sweep, values, strict=True)) for values in itertools.product(*sweep.values())]
-        labels = [" ".join([name, *(f"{key}={value}" for key, value in point.items())]) for point in points]
-        for key in list(sweep)[:1]:  # "WS-G gamma" sweeps to "WS-G gamma=3", not "WS-G gamma gamma=3"
-            labels = [label.replace(f" {key} {key}=", f" {key}=", 1) for label in labels]
-        check_names(labels, self._kind)
-        return dict(zip(labels, points, strict=True))
+        names = [_point_name(name, point) for point in points]
+        check_names(names, self._kind)
+        return dict(zip(names, points, strict=True))
 
-    def _asks(self, function: Function, options: Table) -> tuple[str, ...]:
+    def _inputs_of(self, function: Function, options: Table) -> tuple[str, ...]:
+        """Check a function's options, and give the inputs that it wants beside them."""
         if not function.takes_any:
             refuse_misplaced(options.keys() - set(function.parameters), "this table")
         for key, value in options.items():
@@ -163,7 +177,7 @@ class Declarations:
                 ) from error
         return tuple(asked_for(function, self._kind, options))
 
-    def _read(self, options: Table) -> Record:
+    def _read_record(self, options: Table) -> Record:
         from hpcws.data.readers.tables.columns import Choice
         from hpcws.data.reading import read_record
 
@@ -179,3 +193,22 @@ class Declarations:
             raise InputError(
                 f"the job has {count:,} {self._kind}s or more; the limit is {limit:,}. Sweep fewer values."
             )
+
+
+def _check_keys(keys: PartKeys, function: Function | None, from_file: bool) -> None:
+    """Refuse the keys that do not go with the source of the part."""
+    if keys.base and (function or from_file):
+        raise InputError(f"it has both base and {'function' if function else 'file'}. Remove one.")
+    if keys.watch and not function:
+        raise InputError("watch names the files that a function of your own reads, and it has none. Remove it.")
+    if keys.scratch and not function:
+        raise InputError("scratch is a working folder for a function of your own, and it has none. Remove it.")
+
+
+def _point_name(table_name: str, point: Table) -> str:
+    """The name of a sweep's point. Both "WS-G" and "WS-G gamma" give names such as "WS-G gamma=3"."""
+    if not point:
+        return table_name
+    name = " ".join([table_name, *(f"{key}={value}" for key, value in point.items())])
+    first_key = next(iter(point))
+    return name.replace(f" {first_key} {first_key}=", f" {first_key}=", 1)

@@ -23,11 +23,18 @@ _DIGITS = 12  # of an SNR that is worked out. It seeds the noise, so no machine 
 
 
 class ResolvedGrids:
-    """signals, noises: each with its samples, where it has any."""
+    """The cells of all of a job's grids, with their signals and noises.
+
+    Attributes:
+        signals: Each signal with its samples, by its key and length.
+        noises: Each noise by its key, with its samples if it is a record.
+    """
 
     def __init__(self, job: Job, inspector: Inspector, callers: Callers) -> None:
-        self._sd, self._callers = job.signal_sd, callers
-        self._signal_tables, self._noise_tables = (Declarations(kind, job, inspector) for kind in ("signal", "noise"))
+        self._sd = job.signal_sd
+        self._callers = callers
+        self._signal_tables = Declarations("signal", job, inspector)
+        self._noise_tables = Declarations("noise", job, inspector)
         self._cells: dict[tuple[object, ...], Cell] = {}
         self._samples = 0
         self.signals: dict[tuple[str, int], tuple[Signal, Floats]] = {}
@@ -38,8 +45,8 @@ class ResolvedGrids:
             grid = validated(Grid, table, where)
             with located(where):
                 self._add(grid)
-        self._signal_tables.close()
-        self._noise_tables.close()
+        self._signal_tables.check_unused()
+        self._noise_tables.check_unused()
 
     @property
     def cells(self) -> list[Cell]:
@@ -63,40 +70,44 @@ class ResolvedGrids:
                         raise InputError(
                             f"{noise} has {noise.n:,} samples, fewer than n = {n:,}. Use a longer record or a lower n."
                         )
-                    cell = Cell(
-                        signal.name, n, _snr(scale, level, sd), noise.name, scale, None if scale == "snr" else level
-                    )
+                    given = None if scale == "snr" else level
+                    cell = Cell(signal.name, n, _snr(scale, level, sd), noise.name, scale, given)
                     self._cells.setdefault(cell.key, cell)
 
     def _signal(self, declared: Declared, record: Record | None, n: int) -> tuple[Signal, Floats]:
         part = declared.part
-        if (part.key, n) not in self.signals:
-            self._count(n)
-            signal = Signal(**vars(part), n=n, origin="built in", redraw=declared.keys.redraw, sd=self._sd)
-            if signal.redraw and not part.function:
-                raise InputError(f"{signal} has redraw, but only a function of your own can be random. Remove it.")
-            if record:
-                signal = replace(signal, origin=_origin(record), recorded=True, step=record.step)
-                with located(str(signal)):
-                    values = rescaled(record.values, self._sd)
-            else:
-                signal = replace(signal, origin=part.function.reference if part.function else signal.origin)
-                values = sample(signal, self._callers)
-            self.signals[part.key, n] = signal, values
-        return self.signals[part.key, n]
+        if (part.key, n) in self.signals:
+            return self.signals[part.key, n]
+        self._count_samples(n)
+        origin = part.function.reference if part.function else "built in"
+        signal = Signal(**vars(part), n=n, origin=origin, redraw=declared.keys.redraw, sd=self._sd)
+        if signal.redraw and not part.function:
+            raise InputError(f"{signal} has redraw, but only a function of your own can be random. Remove it.")
+        if record:
+            signal = replace(signal, origin=_origin(record), recorded=True, step=record.step)
+            with located(str(signal)):
+                values = rescaled(record.values, self._sd)
+        else:
+            values = sample(signal, self._callers)
+        self.signals[part.key, n] = signal, values
+        return signal, values
 
     def _noise(self, declared: Declared) -> Noise:
-        noise, record = Noise(**vars(declared.part)), declared.record
-        if noise.key not in self.noises:
-            if record:
-                self._count(record.values.size)
-                if record.values.min() == record.values.max():
-                    raise InputError(f"{noise} is constant, so it cannot be scaled to a σ. Use a record that varies.")
-                noise = replace(noise, n=record.values.size, origin=_origin(record))
-            self.noises[noise.key] = seeds.probed(noise), record.values if record else None
-        return self.noises[noise.key][0]
+        noise = Noise(**vars(declared.part))
+        if noise.key in self.noises:
+            return self.noises[noise.key][0]
+        values = None
+        if declared.record:
+            values = declared.record.values
+            self._count_samples(values.size)
+            if values.min() == values.max():
+                raise InputError(f"{noise} is constant, so it cannot be scaled to a σ. Use a record that varies.")
+            noise = replace(noise, n=values.size, origin=_origin(declared.record))
+        noise = seeds.probed(noise)
+        self.noises[noise.key] = noise, values
+        return noise
 
-    def _count(self, samples: int) -> None:
+    def _count_samples(self, samples: int) -> None:
         self._samples += samples
         check_size(self._samples, MAX_TRUTH_SAMPLES, "samples of true signals and recorded noise")
 
@@ -107,8 +118,11 @@ def check_size(count: int, limit: int, what: str) -> None:
 
 
 def _record_of(declared: Declared) -> Record | None:
+    """The record of a signal that is one, whether it is built in or read from a file."""
     signal = Signal(**vars(declared.part), n=0, origin="")
-    return built_in(signal).function() if signal.base and isinstance(built_in(signal), Recorded) else declared.record
+    if signal.base and isinstance(built_in(signal), Recorded):
+        return built_in(signal).function()
+    return declared.record
 
 
 def _origin(record: Record) -> str:
@@ -116,6 +130,7 @@ def _origin(record: Record) -> str:
 
 
 def _snr(scale: str, level: float, sd: float) -> float:
+    """The ratio SD(signal)/σ that a noise level on this scale stands for."""
     if scale == "snr":
         return level
     snr = sd / level if scale == "sigma" else 10 ** (level / 20)

@@ -1,4 +1,4 @@
-"""Running replicates: each has one noise vector, which every method is given."""
+"""The running of replicates. Each has one noise vector, which every method is given."""
 
 import traceback
 from collections.abc import Callable, Iterator, Sequence
@@ -26,7 +26,8 @@ from hpcws.study.plan import Study
 from hpcws.study.status import FAILED
 
 _BLOCK_SAMPLES = 2**16  # of all of a block's replicates: they stay in the processor's cache
-_GROUP_SECONDS = 0.003  # of built-in fits that are measured together; the rank looks up between groups
+_GROUP_SECONDS = 0.003  # of built-in fits that are measured together; a rank takes its messages between groups
+# The option by which a built-in method takes each of its inputs beside y.
 _OPTION_FOR = {"true_sigma": "sigma", "noise_sample": "noise_sample"}
 
 
@@ -42,7 +43,11 @@ class Replay:
 
 
 class Experiment:
-    """`waiting` is called often while a user's function runs. A rank of a run gives its `share` and `campaign`."""
+    """A study's methods and metrics, loaded and ready to be run on any of its replicates.
+
+    `waiting` is called often while a user's function runs. A rank of a run also gives its `share` of the node and the
+    `campaign`'s folder, where it notes the files that users' functions read.
+    """
 
     def __init__(
         self,
@@ -51,15 +56,18 @@ class Experiment:
         share: Share | None = None,
         campaign: Path | None = None,
     ) -> None:
-        self._study, self._plan = study, study.plan
+        self._study = study
+        self._plan = study.plan
         notes = None
         if share and campaign:
-            notes = Notes(campaign, share.rank, is_shard=bool(self._plan.shard and self._plan.shard[1] > 1))
+            is_one_of_several = bool(self._plan.shard and self._plan.shard[1] > 1)
+            notes = Notes(campaign, share.rank, is_shard=is_one_of_several)
         self._callers = Callers(self._plan.fit_time_limit, waiting, share, notes, self._plan.job_parts)
         self.memory = self._callers.memory
         self._evaluators: dict[int, Evaluator] = {}
-        self._observer: tuple[int, Observer] | None = None
-        self._comparisons = {
+        self._observer: Observer | None = None
+        self._observed_cell: int | None = None
+        self._comparisons = {  # each method's comparison method, if it has one
             index: self._plan.method_index(spec.compare_with)
             for index, spec in enumerate(self._plan.methods)
             if spec.compare_with
@@ -70,10 +78,9 @@ class Experiment:
         self._callers.close()
 
     def versions(self) -> str:
-        """Of what the job's functions run on, for provenance."""
-        return "; ".join(
-            dict.fromkeys(p.function.versions for p in self._plan.parts if p.function and p.function.versions)
-        )
+        """The versions of what the job's functions run on, for the provenance."""
+        versions = [part.function.versions for part in self._plan.parts if part.function]
+        return "; ".join(dict.fromkeys(filter(None, versions)))
 
     def prepare(self, method: int) -> None:
         """Load a method and what measures it, so that its first fit takes no longer than the others."""
@@ -92,38 +99,45 @@ class Experiment:
     def check_revisions(self, cell: int, methods: Sequence[int]) -> None:
         """A campaign's fits must all come from one revision of each built-in part, whichever hpcws this rank has."""
         for method in methods:
-            for part in self._plan.parts_for(cell, method)[1:]:
+            _signal, *parts = self._plan.parts_for(cell, method)  # a built-in signal's samples come from the store
+            for part in parts:
                 if part.base and part.revision != built_in(part).revision:
                     raise InputError(
                         f"{part} has revision {built_in(part).revision} in this hpcws, and {part.revision} in the "
                         f"campaign. Use one release throughout, or add --redo '{part.name}' to recompute its fits."
                     )
 
-    def enter(self, cell: int) -> Observer:
+    def load_cell(self, cell: int) -> Observer:
         """Load what a cell's replicates are drawn with, so that the first takes no longer than the others."""
-        if not self._observer or self._observer[0] != cell:
-            self._observer = cell, Observer(self._study, cell, self._callers)
-        return self._observer[1]
+        if not self._observer or self._observed_cell != cell:
+            self._observer = Observer(self._study, cell, self._callers)
+            self._observed_cell = cell
+        return self._observer
 
     def blocks(self, cell: int, replicates: range) -> Iterator[Block]:
-        observer, size = self.enter(cell), max(_BLOCK_SAMPLES // self._plan.cells[cell].n, 1)
+        """The data of these replicates, drawn a block at a time."""
+        observer = self.load_cell(cell)
+        size = max(_BLOCK_SAMPLES // self._plan.cells[cell].n, 1)
         return (observer.observe(replicates[start : start + size]) for start in range(0, len(replicates), size))
 
     def run(self, block: Block, methods: Sequence[int]) -> Iterator[tuple[int, Measured]]:
-        """The fits, method by method and in the order of the rows, each time with the method's place in `methods`."""
-        compared = {self._comparisons[method] for method in methods if method in self._comparisons}
-        kept = {method: list(self._attempts(method, block)) for method in compared}
+        """Fit and measure the block, method by method and in the order of its rows.
+
+        Each group of fits comes with its method's place in `methods`.
+        """
+        compared_with = {self._comparisons[method] for method in methods if method in self._comparisons}
+        fitted_first = {method: list(self._attempts(method, block)) for method in compared_with}
         for place, method in enumerate(methods):
             self.prepare(method)
-            found = kept[method] if method in kept else self._attempts(method, block)
-            others: list[Fit | None] = []
-            for attempts in kept[self._comparisons[method]] if method in self._comparisons else ():
-                others += attempts.fits() or [None] * attempts.count
-            for measured in self._evaluators[method].measure(block, found, others):
+            found = fitted_first[method] if method in fitted_first else self._attempts(method, block)
+            comparison_fits = []
+            if method in self._comparisons:
+                comparison_fits = _fits_by_row(fitted_first[self._comparisons[method]])
+            for measured in self._evaluators[method].measure(block, found, comparison_fits):
                 yield place, measured
 
     def replay(self, cell: int, replicate: int, methods: Sequence[int]) -> Replay:
-        """`replicate` counts from 0."""
+        """Do one replicate, counted from 0, and keep all that came of it."""
         (block,) = self.blocks(cell, range(replicate, replicate + 1))
         found = [measured for _, measured in self.run(block, methods)]
         fits = [None if each.fields["status"] == FAILED else each.attempts.fits()[0] for each in found]
@@ -131,32 +145,42 @@ class Experiment:
         return Replay(block.truths[0].values, block.y[0], fits, [each.attempts for each in found], fields)
 
     def _attempts(self, method: int, block: Block) -> Iterator[Attempts]:
-        """For all the rows, also those where a user's signal or noise failed."""
+        """Call the method on the block's rows. A row whose signal or noise failed gives that failure in its place."""
         self.prepare(method)
         spec = self._plan.methods[method]
-        for has_failed, stretch in groupby(range(len(block.replicates)), block.failures.__contains__):
-            rows = list(stretch)
+        for has_failed, group in groupby(range(len(block.replicates)), key=block.failures.__contains__):
+            rows = list(group)
             if has_failed:
                 yield from (block.failures[row] for row in rows)
                 continue
             given = block.columns(["y", *spec.told], rows)
             y = given.pop("y")
             if spec.base:
-                yield from _built_in(spec, y, given)
+                yield from _fit_built_in(spec, y, given)
             else:
                 yield from self._callers.call(spec, [y], block.keys(spec.name, rows), given)
 
 
-def _built_in(spec: MethodSpec, y: Floats, given: dict[str, Any]) -> Iterator[Attempts]:
-    function, options = load_kernels(str(spec.base)), settings_of(spec)
+def _fits_by_row(found: list[Attempts]) -> list[Fit | None]:
+    """None stands for a fit that failed."""
+    fits: list[Fit | None] = []
+    for attempts in found:
+        fits += attempts.fits() or [None] * attempts.count
+    return fits
+
+
+def _fit_built_in(spec: MethodSpec, y: Floats, given: dict[str, Any]) -> Iterator[Attempts]:
+    """Fit each row of y, and yield the fits in groups that are alike and took a few milliseconds together."""
+    function = load_kernels(str(spec.base))
+    options = settings_of(spec)
     fits: list[Fit] = []
     seconds: list[float] = []
     group_began = perf_counter()
     for row in range(len(y)):
-        told = _told(spec, options, {name: column[row] for name, column in given.items()}) if given else options
+        row_options = _with_inputs(options, given, row) if given else options
         started = perf_counter()
         try:
-            outcome: Fit | Attempts = function(y[row], told)
+            outcome: Fit | Attempts = function(y[row], row_options)
         except (ArithmeticError, ValueError) as error:
             outcome = Attempts.failure(one_line(error), traceback.format_exc(), perf_counter() - started)
         ended = perf_counter()
@@ -170,16 +194,22 @@ def _built_in(spec: MethodSpec, y: Floats, given: dict[str, Any]) -> Iterator[At
         seconds.append(ended - started)
         if ended - group_began > _GROUP_SECONDS or row == len(y) - 1:
             yield Attempts.of_fits(fits, seconds)
-            fits, seconds, group_began = [], [], perf_counter()
+            fits, seconds = [], []
+            group_began = perf_counter()
 
 
 def _are_alike(one: Fit, other: Fit) -> bool:
-    has_same_fields = one.diagnostics.keys() == other.diagnostics.keys() and (one.lower is None) == (
-        other.lower is None
+    """Whether two fits have the same fields and warnings, and so can be held by columns."""
+    return (
+        one.diagnostics.keys() == other.diagnostics.keys()
+        and (one.lower is None) == (other.lower is None)
+        and one.warnings == other.warnings
     )
-    return has_same_fields and one.warnings == other.warnings
 
 
-def _told(spec: MethodSpec, options: Any, values: dict[str, Any]) -> Any:
-    plain = {name: float(value) if name == "true_sigma" else value for name, value in values.items()}
-    return replace(options, **{_OPTION_FOR[name]: plain[name] for name in spec.told})
+def _with_inputs(options: Any, given: dict[str, Any], row: int) -> Any:
+    """A built-in method's options, with one row's inputs beside y filled in."""
+    inputs = {}
+    for name, column in given.items():
+        inputs[_OPTION_FOR[name]] = float(column[row]) if name == "true_sigma" else column[row]
+    return replace(options, **inputs)

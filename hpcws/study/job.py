@@ -15,7 +15,7 @@ _FUNCTION = (
     'a function, as "mine.py:smooth", "package.module:smooth", "mine.R:smooth", "stats::smooth" or "rule.m:rule"'
 )
 _WATCH = 'files, folders or patterns whose change changes the results, such as ["weights.npy"]'
-SCALES = ("snr", "snr_db", "sigma")
+SCALES = ("snr", "snr_db", "sigma")  # the keys by which a grid can set the noise level
 
 Table = dict[str, Any]
 Names = Annotated[list[str], _OneOrMore]
@@ -23,10 +23,13 @@ Direction = Literal["lower", "higher"] | float
 
 
 def _numbers(least: float, most: float) -> Any:
+    """The type of an optional key that takes one number in this range, or a list of them."""
     return Annotated[list[Annotated[float, Field(ge=least, le=most)]], _OneOrMore, Field(min_length=1)] | None
 
 
 class Job(StrictModel):
+    """The top level of a job file. Its tables are validated later, by the models below."""
+
     name: str = Field(description="a name in quotes")
     seed: int = Field(0, ge=0, lt=2**63, description="a whole number from 0 to 2^63 − 1")
     replicates: int = Field(100, ge=1, le=MAX_REPLICATES, description=f"a whole number from 1 to {MAX_REPLICATES:,}")
@@ -50,14 +53,20 @@ class Job(StrictModel):
 
 
 class Precision(StrictModel):
+    """The table [precision]."""
+
     target: float = Field(gt=0, lt=1, description="the standard error of the mean MSE over that mean, such as 0.01")
     min_replicates: int = Field(20, ge=2, description="a whole number from 2 on")
 
 
-_Ratios, _Decibels, _Sigmas = _numbers(1e-12, 1e12), _numbers(-240, 240), _numbers(1e-100, 1e100)
+_Ratios = _numbers(1e-12, 1e12)
+_Decibels = _numbers(-240, 240)
+_Sigmas = _numbers(1e-100, 1e100)
 
 
 class Grid(StrictModel):
+    """A table [[grid]], whose cells are all the combinations of its lists."""
+
     signal: Names = Field(min_length=1, description="a signal's name, or a list of them")
     n: Annotated[list[Annotated[int, Field(ge=2, le=MAX_SAMPLES)]], _OneOrMore] | None = Field(
         None, min_length=1, description=f"a length from 2 to {MAX_SAMPLES:,}, or a list of them"
@@ -75,7 +84,7 @@ class Grid(StrictModel):
     def _one_scale(self) -> "Grid":
         if not self.scales:
             raise ValueError("'snr' is missing. Give a ratio SD(signal)/σ or a list of them, or else snr_db or sigma.")
-        if self.scales[1:]:
+        if len(self.scales) > 1:
             raise ValueError(f"{' and '.join(self.scales)} each set the size of the noise. Keep one of them.")
         return self
 
@@ -98,20 +107,28 @@ class PartKeys(StrictModel):
 
 
 class SignalKeys(PartKeys):
+    """The keys of a table [signal.NAME]."""
+
     redraw: bool = Field(False, description="true, for a new signal in each replicate, or false")
 
 
 class MethodKeys(PartKeys):
+    """The keys of a table [method.NAME]."""
+
     compare_with: str | None = Field(None, description="the name of another of the job's methods")
 
 
 class MetricKeys(PartKeys):
+    """The keys of a table [metric.NAME]."""
+
     better: Direction | dict[str, Direction] = Field(
         "lower", description='"lower", "higher", the value to be nearest to, or a table of these by name'
     )
 
 
 class FileOptions(StrictModel):
+    """The options of a signal or noise that is read from a file."""
+
     file: str = Field(min_length=1, pattern=r"^[^\x00]*$", description="the path of a record")
     channel: int | str | None = Field(None, description="the channel's name, or its position in the file from 1")
     column: int | str | None = Field(None, description="a column's name, or its number from 1")
@@ -122,7 +139,7 @@ class FileOptions(StrictModel):
 
 
 def check_names(names: list[str], kind: str) -> None:
-    """Names head columns and are matched without regard to case."""
+    """Refuse names that cannot head a column, or that differ only in case."""
     seen = set()
     for name in names:
         if not name or name != name.strip() or not name.isprintable() or len(name) > _LONGEST_NAME:
@@ -136,7 +153,7 @@ def check_names(names: list[str], kind: str) -> None:
 
 
 def refuse_misplaced(keys: Iterable[str], where: str) -> None:
-    """`keys` stand in a table that has no use for them."""
+    """Refuse a top-level key of the job among `keys`, which stand in a table that has no use for them."""
     for key in keys:
         if key in Job.model_fields and key not in ("signal", "noise", "method", "metric"):
             raise InputError(

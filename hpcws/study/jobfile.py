@@ -1,4 +1,4 @@
-"""Finding a job file, reading it, and laying the command line's settings over it."""
+"""Job files: finding one, reading it, and laying the command line's settings over it."""
 
 import re
 import tomllib
@@ -18,12 +18,16 @@ _LIST_KEYS = ("methods", "metrics", "grid")
 
 
 def bundled_jobs() -> dict[str, Path]:
-    folder = _PACKAGE / "jobs" if (_PACKAGE / "jobs").is_dir() else _PACKAGE.parent / "jobs"  # installed, or a checkout
+    folder = _PACKAGE / "jobs"
+    if not folder.is_dir():  # in a checkout, they lie beside the package
+        folder = _PACKAGE.parent / "jobs"
     return {path.stem: path for path in sorted(folder.glob("*.toml"))}
 
 
 def find_job(job: str) -> Path:
-    path, bundled = Path(job), bundled_jobs()
+    """The file of a job that is named by its path, or is bundled."""
+    path = Path(job)
+    bundled = bundled_jobs()
     if path.exists() and not path.is_dir():
         return path
     if found := bundled.get(job.casefold().removesuffix(".toml")):
@@ -52,14 +56,18 @@ def read_job(path: Path, settings: Sequence[str] = ()) -> dict[str, Any]:
 
 def use_record(job: dict[str, Any], path: Path, choice: Choice) -> None:
     """Make a file the true signal of every grid."""
-    parts = {key: value for key, value in asdict(choice).items() if value is not None}
-    name = " ".join([path.stem, *(f"{key} {parts[key]}" for key in ("channel", "column") if key in parts)])
-    job["signal"] = {name: {"file": str(path.absolute()), **parts}}
+    options = {key: value for key, value in asdict(choice).items() if value is not None}
+    name = path.stem
+    for key in ("channel", "column"):
+        if key in options:
+            name += f" {key} {options[key]}"
+    job["signal"] = {name: {"file": str(path.absolute()), **options}}
     for grid in _tables(job, "grid"):
         grid["signal"] = name
 
 
 def _apply(job: dict[str, Any], setting: str) -> None:
+    """Apply one setting, whose key has the form KEY, TABLE.KEY or KIND.NAME.KEY."""
     key, equals, text = (part.strip() for part in setting.partition("="))
     if not key or not equals:
         raise InputError("write KEY=VALUE, such as replicates=20 or grid.n=512.")
@@ -74,7 +82,8 @@ def _apply(job: dict[str, Any], setting: str) -> None:
         if not name or not tables:
             raise InputError(f"write {section}.NAME.KEY=VALUE.")
         name = name.strip('"')
-        tables = _tables(tables[0], next((known for known in tables[0] if known.casefold() == name.casefold()), name))
+        spelling = next((known for known in tables[0] if known.casefold() == name.casefold()), name)
+        tables = _tables(tables[0], spelling)
     if rest == "file" and isinstance(value, str):
         value = str(Path(value).absolute())  # typed at the prompt, so not relative to the job file
     if not tables:
@@ -84,8 +93,10 @@ def _apply(job: dict[str, Any], setting: str) -> None:
 
 
 def _tables(parent: dict[str, Any], key: str) -> list[dict[str, Any]]:
+    """The table or tables under a key. An empty one is added if the key is missing."""
     found = parent.setdefault(key, {})
-    return [table for table in (found if isinstance(found, list) else [found]) if isinstance(table, dict)]
+    values = found if isinstance(found, list) else [found]
+    return [value for value in values if isinstance(value, dict)]
 
 
 def parse_value(text: str, may_be_list: bool = False) -> Any:

@@ -1,4 +1,4 @@
-"""What sets the four kinds of part apart."""
+"""The catalogue of each of the four kinds of part, and the look-up of a plan's part in it."""
 
 from typing import Any
 
@@ -15,6 +15,7 @@ CATALOGUES: dict[Kind, Catalogue] = {"signal": SIGNALS, "noise": NOISES, "method
 
 
 def built_in(part: Part) -> BuiltIn:
+    """The catalogue's entry that the part is built on."""
     if part.base not in CATALOGUES[part.kind]:
         raise InputError(f"{part} is built on '{part.base}', which this hpcws does not have. Upgrade hpcws.")
     return CATALOGUES[part.kind][str(part.base)]

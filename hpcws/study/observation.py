@@ -19,14 +19,18 @@ from hpcws.study.callers import Callers
 from hpcws.study.kinds import built_in, settings_of
 from hpcws.study.parts import Part
 from hpcws.study.plan import Study
-from hpcws.study.truths import drawn
+from hpcws.study.truths import as_truth
 
 
 @dataclass
 class Block:
-    """Some replicates of a cell, a row for each.
+    """The data of some replicates of a cell, a row for each.
 
-    failures, warnings: by row, from a user's signal or noise function. A row that failed holds nothing of use.
+    A function's inputs are read from it by name: `y`, `truth`, `true_sigma` and `noise_sample`.
+
+    Attributes:
+        failures: By row, the failure of a user's signal or noise function. Such a row holds nothing of use.
+        warnings: By row, the warnings of those functions.
     """
 
     observer: "Observer"
@@ -54,23 +58,33 @@ class Block:
     @cached_property
     def noise_sample(self) -> Floats:
         """A second draw of each row's noise, independent of the first. NaN where that failed."""
-        return self.observer.noise(Block(self.observer, self.replicates, self.truths, self.sigmas), seeds.NOISE_SAMPLE)
+        apart = Block(self.observer, self.replicates, self.truths, self.sigmas)  # takes this draw's failures
+        return self.observer.noise(apart, seeds.NOISE_SAMPLE)
 
     def keys(self, use: str, rows: Sequence[int]) -> list[bytes]:
+        """The keys of these rows' random streams for one use."""
         replicates = [self.replicates[row] for row in rows]
         return seeds.stream_keys(self.observer.seed, self.observer.cell, replicates, use)
 
     def columns(self, names: Sequence[str], rows: Sequence[int]) -> dict[str, Any]:
-        """These rows of what a function may ask for."""
-        whole = len(rows) == len(self.replicates)
-        return {name: getattr(self, name) if whole else getattr(self, name)[list(rows)] for name in names}
+        """These rows of the inputs that are named."""
+        if len(rows) == len(self.replicates):
+            return {name: getattr(self, name) for name in names}
+        return {name: getattr(self, name)[list(rows)] for name in names}
 
 
 class Observer:
+    """The source of one cell's data, which draws any of its replicates on demand."""
+
     def __init__(self, study: Study, cell: int, callers: Callers) -> None:
-        plan, signal = study.plan, study.plan.signal_of(cell)
-        self.seed, self.cell, self.signal = plan.seed, plan.cells[cell], plan.signals[signal]
-        self._noise, self._callers, self._streams = plan.noise_of(cell), callers, seeds.Streams()
+        plan = study.plan
+        signal = plan.signal_of(cell)
+        self.seed = plan.seed
+        self.cell = plan.cells[cell]
+        self.signal = plan.signals[signal]
+        self._noise = plan.noise_of(cell)
+        self._callers = callers
+        self._streams = seeds.Streams()
         self._truth = Truth(study.samples(signal), self.signal.step)
         if self.signal.redraw:
             callers.start(self.signal)
@@ -79,7 +93,7 @@ class Observer:
         elif self._noise.base:
             self._law = partial(built_in(self._noise).function, **vars(settings_of(self._noise)))
         else:
-            self._stretches = RecordedNoise(study.samples(plan.sampled.index(self._noise)), self.cell.n)
+            self._record = RecordedNoise(study.samples(plan.sampled.index(self._noise)), self.cell.n)
 
     def observe(self, replicates: range) -> Block:
         block = Block(self, replicates, [self._truth] * len(replicates))
@@ -96,29 +110,32 @@ class Observer:
         found = self._callers.call(self.signal, [x], block.keys(seeds.SIGNAL, rows))
         for row, values in _results(block, self.signal, found):
             try:
-                block.truths[row] = Truth(drawn(self.signal, values))
+                block.truths[row] = Truth(as_truth(self.signal, values))
             except InputError as error:
                 _note_failure(block, row, self.signal, Attempts.failure(str(error)))
 
     def noise(self, block: Block, use: str) -> Floats:
+        """A row of noise for each replicate. `use` is seeds.NOISE or seeds.NOISE_SAMPLE."""
         noise = np.empty((len(block.replicates), self.cell.n))
         if self._noise.function:
-            self._call(block, use, noise)
+            self._call_noise_function(block, use, noise)
             return noise
-        rows = range(len(noise))
-        for row, key in enumerate(block.keys(use, rows)):
+        for row, key in enumerate(block.keys(use, range(len(noise)))):
             if self._noise.base:
                 noise[row] = self._law(block.truths[row].values, block.sigmas[row], self._streams.at(key))
-            elif use == seeds.NOISE:
-                noise[row] = self._stretches.cut(self._stretches.start(self._streams.at(key)), block.sigmas[row])
             else:
-                (own,) = seeds.stream_keys(self.seed, self.cell, block.replicates[row : row + 1])
-                taken = self._stretches.start(self._streams.at(own))
-                start = self._stretches.start_apart(taken, self._streams.at(key))
-                noise[row] = self._stretches.cut(start, block.sigmas[row])
+                noise[row] = self._record.cut(self._start_in_record(block, row, use, key), block.sigmas[row])
         return noise
 
-    def _call(self, block: Block, use: str, noise: Floats) -> None:
+    def _start_in_record(self, block: Block, row: int, use: str, key: bytes) -> int:
+        """Where a row's stretch of recorded noise begins. A noise sample lies apart from the row's own noise."""
+        if use == seeds.NOISE:
+            return self._record.start(self._streams.at(key))
+        (noise_key,) = block.keys(seeds.NOISE, [row])
+        taken = self._record.start(self._streams.at(noise_key))
+        return self._record.start_apart(taken, self._streams.at(key))
+
+    def _call_noise_function(self, block: Block, use: str, noise: Floats) -> None:
         noise.fill(math.nan)
         found = self._callers.call(self._noise, [block.truth, block.true_sigma], block.keys(use, range(len(noise))))
         for row, values in _results(block, self._noise, found):
@@ -129,7 +146,10 @@ class Observer:
 
 
 def _results(block: Block, part: Part, found: Iterable[Attempts]) -> Iterator[tuple[int, Floats]]:
-    """Each row that has one. Notes the failures and warnings, which all fits of their replicates then carry."""
+    """Each row for which a user's function gave a result, with that result.
+
+    Failures and warnings are noted in the block, and all fits of their replicates then carry them.
+    """
     first = 0
     for attempts in found:
         for row in range(first, first + attempts.count):

@@ -1,4 +1,4 @@
-"""The signals, noises, methods and metrics of a plan."""
+"""The signals, noises, methods and metrics of a plan. Their field names are keys of the stored plan."""
 
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
@@ -9,11 +9,16 @@ from hpcws.functions.function import Function, Kind
 
 @dataclass(frozen=True, kw_only=True)
 class Part:
-    """Built in (`base`, at a `revision`), a user's `function`, or with neither a record from a file.
+    """A signal, noise, method or metric. It is built in, or a user's function, or else a record from a file.
 
-    options: a function's own, or those in which a built-in part departs from its defaults.
-    family, point: for a point of a sweep, the name of its table and the values of the swept options.
-    label: what tables and figures call it, if not by its name. The points of a sweep share their table's.
+    Attributes:
+        base: The name of the built-in part that it is, if it is one.
+        revision: That of the built-in part with which its fits are made.
+        function: The user's function, if it is one.
+        options: A function's own, or those in which a built-in part departs from its defaults.
+        family: For a point of a sweep, the name of the sweep's table.
+        point: For a point of a sweep, the values of the swept options.
+        label: What tables and figures call it, if not by its name. The points of a sweep share their table's.
     """
 
     kind: ClassVar[Kind]
@@ -29,10 +34,12 @@ class Part:
 
     @property
     def key(self) -> str:
+        """What tells it from the other parts of its kind."""
         return self.name.casefold()
 
     @property
     def identity(self) -> str:
+        """What tells it from all other parts."""
         return f"{self.kind} {self.key}"
 
     def __str__(self) -> str:
@@ -41,9 +48,14 @@ class Part:
 
 @dataclass(frozen=True, kw_only=True)
 class Signal(Part):
-    """A signal at one length; its samples are kept apart. A recorded one has no other length.
+    """A signal at one length. Its samples are kept apart from the plan.
 
-    redraw: each replicate has a new one, and the kept samples are a specimen. sd: what it is rescaled to.
+    Attributes:
+        origin: Where it comes from, in words.
+        recorded: It is a record, and so has no other length.
+        step: A record's time between samples, if that is known.
+        redraw: Each replicate has a new one, and the kept samples are only an example.
+        sd: The SD that it is rescaled to, if any.
     """
 
     kind = "signal"
@@ -58,7 +70,13 @@ class Signal(Part):
 
 @dataclass(frozen=True, kw_only=True)
 class Noise(Part):
-    """n, origin: of a record, whose samples are kept apart. probe: see `seeds.probed`."""
+    """A law of noise, or a record of noise, whose samples are kept apart from the plan.
+
+    Attributes:
+        n: The length of the record; 0 for a law.
+        origin: Where the record comes from, in words.
+        probe: See `seeds.probed`.
+    """
 
     kind = "noise"
 
@@ -69,10 +87,14 @@ class Noise(Part):
 
 @dataclass(frozen=True, kw_only=True)
 class MethodSpec(Part):
-    """metrics: the names of those measured on it. told: what it is given beside y.
+    """A method, with what it is given and what its records hold.
 
-    extras: what its records hold beyond the errors, each with its shape: [], [k] or "levels".
-    spare: whether they also have room for numbers whose names only a fit can tell.
+    Attributes:
+        metrics: The names of the metrics that are measured on it.
+        compare_with: The name of its comparison method, from whose estimates the distance is measured.
+        extras: The fields of its records beyond those that all have, each with its shape: [], [k] or "levels".
+        spare: Its records also have extra columns, for numbers whose names only a fit can tell.
+        told: Its inputs beside y: the oracle inputs "truth" and "true_sigma", and "noise_sample".
     """
 
     kind = "method"
@@ -90,9 +112,12 @@ class MethodSpec(Part):
 
 @dataclass(frozen=True, kw_only=True)
 class Metric(Part):
-    """columns: the shapes of the fields that it is known to give. asks: what a function is given beside the two.
+    """A metric, which measures each fit beyond its errors.
 
-    better: the direction of all of a function's numbers, or of each by its name.
+    Attributes:
+        columns: The fields that it is known to give, each with its shape.
+        asks: The inputs of its function beside the estimate and the truth.
+        better: The better direction of all of its function's numbers, or of each by its name.
     """
 
     kind = "metric"
@@ -103,4 +128,8 @@ class Metric(Part):
 
     def column(self, name: str) -> str:
         """Where the number that its function calls `name` is stored. A lone number has the name ""."""
-        return name + self.name.removeprefix(self.family) if name and self.point else name or self.name
+        if not name:
+            return self.name
+        if self.point:
+            return name + self.name.removeprefix(self.family)  # such as "loss p=2"
+        return name

@@ -1,4 +1,8 @@
-"""A job with every name, default and file resolved: what a campaign stores, and all that a rank needs."""
+"""The plan: a job with every name, default and file resolved. It is what a campaign stores, and all that a rank needs.
+
+The field names of these dataclasses, and of those in parts.py, are the keys of the stored plan. To change one is to
+change the store's format.
+"""
 
 import json
 from collections.abc import Callable
@@ -12,50 +16,73 @@ from hpcws.study.parts import MethodSpec, Metric, Noise, Part, Signal
 
 _GROWTH = 1.5  # of the checkpoints at which precision is judged
 PART_LISTS: dict[str, type[Part]] = {"signals": Signal, "noises": Noise, "methods": MethodSpec, "metrics": Metric}
+_LEVEL_FORMATS = {"snr": "SNR {:g}", "snr_db": "SNR {:g} dB", "sigma": "σ = {:g}"}
 
 
 @dataclass(frozen=True)
 class Cell:
-    """scale: the key that the job set the noise by, "snr", "snr_db" or "sigma"; given: its value, but for "snr"."""
+    """One setting of a study: a signal at one length, with one noise at one level."""
 
     signal: str
     n: int
-    snr: float
+    snr: float  # SD(signal)/σ, whichever key the job used
     noise: str
-    scale: str = "snr"
-    given: float | None = None
+    scale: str = "snr"  # the key by which the job set the noise level: "snr", "snr_db" or "sigma"
+    given: float | None = None  # the value of that key, unless it is "snr"
 
     @property
     def key(self) -> tuple[str, int, float, str]:
+        """What makes two cells the same, and seeds their noise."""
         return self.signal.casefold(), self.n, self.snr, self.noise.casefold()
 
     @property
+    def signal_key(self) -> str:
+        return self.signal.casefold()
+
+    @property
+    def noise_key(self) -> str:
+        return self.noise.casefold()
+
+    @property
     def columns(self) -> dict[str, Any]:
+        """The values that name the cell in a table."""
         return {"signal": self.signal, "n": self.n, "snr": self.snr, "noise": self.noise}
 
     @property
     def level(self) -> float:
+        """The noise level, as the job gave it."""
         return self.snr if self.given is None else self.given
 
     @property
     def levels(self) -> int:
+        """The number of resolution levels in a wavelet transform of this length."""
         return (self.n - 1).bit_length()
 
     def sigma(self, signal_sd: Any) -> Any:
+        """The SD of the noise, for a signal's SD or an array of them."""
         return self.level if self.scale == "sigma" else signal_sd / self.snr
 
     def __str__(self) -> str:
-        level = {"snr": "SNR {:g}", "snr_db": "SNR {:g} dB", "sigma": "σ = {:g}"}[self.scale].format(self.level)
+        level = _LEVEL_FORMATS[self.scale].format(self.level)
         return f"{self.signal}, n = {self.n}, {level}, {self.noise} noise"
 
 
 @dataclass(frozen=True, kw_only=True)
 class Plan:
-    """The job's own cells and methods come first. Those after them were taken out of it and keep their results.
+    """All that defines a campaign's fits, but for the samples of its signals and recorded noises.
 
-    capacity: the replicates that the store has room for. noise_probe: see `seeds.noise_probe`.
-    job_folder: where the job's files lie; in a store, as seen from the campaign, so that both can move together.
-    accepted: a sentence for each edit of a function after which the user kept its fits.
+    The job's own cells and methods come first. Those after them were taken out of it, and keep their results.
+
+    Attributes:
+        reference: The name of the method that reports compare the others with.
+        signals: One for each signal and length.
+        job_cells, job_methods: How many of the cells and of the methods are the job's own.
+        capacity: The replicates that the store has places for. It stays when a job lowers `replicates`.
+        noise_probe: See `seeds.noise_probe`.
+        precision, min_replicates: The target and the first checkpoint, if cells stop by precision.
+        shard: [I, K] for part I of K, from 1.
+        job_folder: Where the job's files lie, as seen from the campaign, so that both can move together.
+        accepted: A sentence for each edit of a function after which the user kept its fits.
     """
 
     name: str
@@ -80,7 +107,7 @@ class Plan:
     accepted: list[str] = field(default_factory=list)
 
     def to_json(self) -> str:
-        """A function's source stands once, however many parts use it."""
+        """The plan as text. Parts refer to a list of functions by index, so that each source stands once."""
         functions: list[Function] = []
 
         def encoded(item: Any) -> Any:
@@ -114,13 +141,15 @@ class Plan:
 
     @cached_property
     def job_parts(self) -> list[Part]:
-        """Those that the job's own fits are computed with."""
-        cells, methods = self.cells[: self.job_cells], self.methods[: self.job_methods]
-        lengths, noises = {cell.key[:2] for cell in cells}, {cell.key[3] for cell in cells}
+        """The parts that the job's own fits are computed with."""
+        cells = self.cells[: self.job_cells]
+        methods = self.methods[: self.job_methods]
+        signals = {(cell.signal_key, cell.n) for cell in cells}
+        noises = {cell.noise_key for cell in cells}
         metrics = {name.casefold() for spec in methods for name in spec.metrics}
         return [
             *methods,
-            *(signal for signal in self.signals if (signal.key, signal.n) in lengths),
+            *(signal for signal in self.signals if (signal.key, signal.n) in signals),
             *(noise for noise in self.noises if noise.key in noises),
             *(metric for metric in self.metrics if metric.key in metrics),
         ]
@@ -135,10 +164,11 @@ class Plan:
         return {(signal.key, signal.n): index for index, signal in enumerate(self.signals)}
 
     def signal_of(self, cell: int) -> int:
-        return self._signal_indices[self.cells[cell].key[:2]]
+        """The index of the cell's signal, in `signals` and in `sampled`."""
+        return self._signal_indices[self.cells[cell].signal_key, self.cells[cell].n]
 
     def noise_of(self, cell: int) -> Noise:
-        return next(noise for noise in self.noises if noise.key == self.cells[cell].key[3])
+        return next(noise for noise in self.noises if noise.key == self.cells[cell].noise_key)
 
     def method_index(self, name: str) -> int:
         return [method.key for method in self.methods].index(name.casefold())
@@ -148,10 +178,12 @@ class Plan:
         return [metric for metric in self.metrics if metric.key in wanted]
 
     def parts_for(self, cell: int, method: int) -> list[Part]:
-        """All that a fit of this method in this cell is computed with."""
+        """The parts that a fit of this method in this cell is computed with. The signal comes first."""
         spec = self.methods[method]
-        yardsticks = [self.methods[self.method_index(spec.compare_with)]] if spec.compare_with else []
-        return [self.signals[self.signal_of(cell)], self.noise_of(cell), spec, *yardsticks, *self.metrics_of(spec)]
+        parts: list[Part] = [self.signals[self.signal_of(cell)], self.noise_of(cell), spec]
+        if spec.compare_with:
+            parts.append(self.methods[self.method_index(spec.compare_with)])
+        return [*parts, *self.metrics_of(spec)]
 
     @cached_property
     def checkpoints(self) -> list[int]:
@@ -163,7 +195,7 @@ class Plan:
 
     @property
     def kept(self) -> int:
-        """For how many replicates the store has room to keep estimates."""
+        """For how many replicates of each cell the store keeps estimates."""
         return min(self.keep_estimates, self.capacity)
 
     @property
@@ -192,13 +224,13 @@ class Study(Protocol):
     def plan(self) -> Plan: ...
 
     def samples(self, index: int) -> Floats:
-        """Those of plan.sampled[index]."""
+        """The samples of plan.sampled[index]."""
         ...
 
 
 @dataclass(frozen=True)
 class Draft:
-    """A study that is not stored yet."""
+    """A study that is not stored yet. `series` holds the samples of each of plan.sampled."""
 
     plan: Plan
     series: list[Floats]

@@ -16,13 +16,14 @@ from hpcws.study.plan import Draft, Plan, Study
 from hpcws.study.seeds import noise_probe, probed
 
 
-def anchored(plan: Plan, campaign: Path) -> Plan:
-    """With the way from the campaign to the job's files, which still holds when both are moved or copied."""
+def with_job_folder(plan: Plan, campaign: Path) -> Plan:
+    """The plan with the path from the campaign to the job's files, which still holds when both are moved or copied."""
     folders = [Path(part.function.folder).resolve() for part in plan.job_parts if part.function]
-    return replace(plan, job_folder=os.path.relpath(folders[0], campaign.resolve()) if folders else None)
+    job_folder = os.path.relpath(folders[0], campaign.resolve()) if folders else None
+    return replace(plan, job_folder=job_folder)
 
 
-def places(plan: Plan, campaign: Path) -> list[Path]:
+def job_folders(plan: Plan, campaign: Path) -> list[Path]:
     """Where the job's files may be now, the likeliest first."""
     campaign = campaign.resolve()
     if plan.job_folder is not None:
@@ -32,38 +33,44 @@ def places(plan: Plan, campaign: Path) -> list[Path]:
 
 
 def refreshed(plan: Plan, campaign: Path, redo: Sequence[str] = ()) -> Plan:
-    redone, in_job = keys_named(plan, redo, "redo"), set(map(id, plan.job_parts))
-    functions: dict[tuple[object, ...], Function] = {}
+    """The stored plan, with the present version of each part that its job uses. `amend` then judges the changes."""
+    redone = keys_named(plan, redo, "redo")
+    in_job = set(map(id, plan.job_parts))
+    functions: dict[tuple[object, ...], Function] = {}  # so that one which several parts share is inspected once
 
     def present(part: Part) -> Part:
-        anew = (part.kind, part.key) in redone
-        if anew and (isinstance(part, Signal) or not (part.base or part.function)):
+        is_redone = (part.kind, part.key) in redone
+        is_record = not (part.base or part.function)
+        if is_redone and (isinstance(part, Signal) or is_record):
             raise InputError(f"only its job file can give {part} anew. Use: hpcws run JOB -o DIR --redo NAME")
-        if id(part) not in in_job or (isinstance(part, Signal) and not part.redraw):
+        is_fixed_signal = isinstance(part, Signal) and not part.redraw  # its stored samples are all that is used
+        if id(part) not in in_job or is_fixed_signal:
             return part
         if part.base:
-            return _as_released(part, anew)
+            return _at_present_revision(part, is_redone)
         if not part.function:
             return part
-        shared = (part.kind, part.function.reference, part.function.fingerprint, part.function.scratch, anew)
+        shared = (part.kind, part.function.reference, part.function.fingerprint, part.function.scratch, is_redone)
         with located(str(part)):
             if shared not in functions:
-                functions[shared] = inspection.refreshed(part.function, part.kind, places(plan, campaign), anew)
+                folders = job_folders(plan, campaign)
+                functions[shared] = inspection.refreshed(part.function, part.kind, folders, is_redone)
             part = replace(part, function=functions[shared])
-            return _asking_anew(part, functions[shared]) if anew else part
+            return _with_present_inputs(part, functions[shared]) if is_redone else part
 
     return replace(plan.with_each_part(present), noise_probe=noise_probe())
 
 
-def _as_released(part: Part, anew: bool) -> Part:
+def _at_present_revision(part: Part, is_redone: bool) -> Part:
     part = replace(part, revision=built_in(part).revision)
-    if isinstance(part, MethodSpec) and anew:
-        return replace(part, extras=part.extras | {name: field.shape for name, field in built_in(part).fields.items()})
+    if isinstance(part, MethodSpec) and is_redone:
+        shapes = {name: field.shape for name, field in built_in(part).fields.items()}
+        return replace(part, extras=part.extras | shapes)
     return probed(part) if isinstance(part, Noise) else part
 
 
-def _asking_anew(part: Part, function: Function) -> Part:
-    """An edited function may want other things than it did."""
+def _with_present_inputs(part: Part, function: Function) -> Part:
+    """The part with the inputs that its function wants, which an edit may have changed."""
     asks = inspection.asked_for(function, part.kind, part.options)
     if isinstance(part, MethodSpec):
         return replace(part, told=asks)
@@ -88,19 +95,31 @@ def with_present_files(plan: Plan, stored: Plan, redo: Sequence[str]) -> Plan:
 
 
 def _warn_of_versions(part: Part, before: str, now: str) -> None:
-    """Each text lists libraries, as "name version, name version"."""
-    old, new = (dict(each.partition(" ")[::2] for each in text.split(", ")) for text in (before, now))
+    old, new = _versions_by_library(before), _versions_by_library(now)
     for library in sorted(old.keys() & new.keys()):
         if old[library] != new[library]:
             notify(f"warning: the fits of {part} were made with {library} {old[library]}, and this is {new[library]}")
 
 
+def _versions_by_library(text: str) -> dict[str, str]:
+    """The text has the form "name version, name version"."""
+    versions = {}
+    for entry in text.split(", "):
+        library, _, version = entry.partition(" ")
+        versions[library] = version
+    return versions
+
+
 def relocated(study: Study, campaign: Path) -> Study:
-    """For doing stored fits again: the stored code, beside the files of a project that may have moved."""
+    """The study for doing stored fits again: the stored code, beside the files of a project that may have moved."""
     plan = study.plan
 
     def moved(part: Part) -> Part:
-        return replace(part, function=part.function and relocation.relocated(part.function, places(plan, campaign)))
+        if not part.function:
+            return part
+        return replace(part, function=relocation.relocated(part.function, job_folders(plan, campaign)))
 
-    found = plan.with_each_part(moved)
-    return study if found == plan else Draft(found, [study.samples(index) for index in range(len(plan.sampled))])
+    moved_plan = plan.with_each_part(moved)
+    if moved_plan == plan:
+        return study
+    return Draft(moved_plan, [study.samples(index) for index in range(len(plan.sampled))])

@@ -1,4 +1,4 @@
-"""From a job's tables to its plan. Everything that can be refused is refused here, before any work."""
+"""The step from a job's tables to its plan. Everything that can be refused is refused here, before any work."""
 
 from contextlib import closing
 from dataclasses import replace
@@ -18,7 +18,7 @@ from hpcws.study.design import ResolvedGrids, check_size
 from hpcws.study.job import Job, Precision, check_names, refuse_misplaced
 from hpcws.study.kinds import settings_of
 from hpcws.study.method_specs import method_spec, metric_spec, with_metrics
-from hpcws.study.parts import MethodSpec, Metric
+from hpcws.study.parts import MethodSpec, Metric, Part
 from hpcws.study.plan import Draft, Plan
 from hpcws.study.seeds import noise_probe
 from hpcws.study.trial import tried_metric, try_noises
@@ -33,43 +33,53 @@ def resolve(tables: dict[str, Any], path: Path, shard: list[int] | None = None) 
 
 
 def resolve_in(folder: Path, tables: dict[str, Any], shard: list[int] | None = None) -> tuple[Plan, list[Floats]]:
-    """The same for a job whose files lie in `folder`."""
+    """Like `resolve`, for a job that has no file, and whose paths start from `folder`."""
     if "methods" not in tables:
         _find_misplaced_methods(tables)
     job = validated(Job, tables, "")
     check_names([job.name], "job")
-    precision, inspector = _precision(job), Inspector(folder)
     with closing(Callers(job.fit_time_limit)) as callers:
-        design = ResolvedGrids(job, inspector, callers)
-        cells, methods, metrics = design.cells, _methods(job, inspector), _metrics(job, inspector)
-        check_size(len(cells) * len(methods) * job.replicates, MAX_FITS, "fits")
-        names = [method.name for method in methods]
-        plan = Plan(
-            name=job.name,
-            seed=job.seed,
-            replicates=job.replicates,
-            reference=match_name(job.reference, names, "reference method") if job.reference else names[0],
-            cells=cells,
-            signals=[signal for signal, _ in design.signals.values()],
-            noises=[noise for noise, _ in design.noises.values()],
-            methods=methods,
-            metrics=metrics,
-            job_cells=len(cells),
-            job_methods=len(methods),
-            capacity=job.replicates,
-            noise_probe=noise_probe(),
-            keep_estimates=job.keep_estimates,
-            precision=precision.target if precision else None,
-            min_replicates=precision.min_replicates if precision else None,
-            fit_time_limit=job.fit_time_limit,
-            shard=shard,
-        )
-        _check_lengths(plan)
-        series = [values for _, values in (*design.signals.values(), *design.noises.values()) if values is not None]
-        draft = Draft(plan, series)
+        draft = _draft(job, folder, callers, shard)
+        _check_lengths(draft.plan)
+        _check_noise_samples(draft.plan)
         try_noises(draft, callers)
-        metrics = [tried_metric(metric, draft, callers) if metric.function else metric for metric in metrics]
-    return replace(plan, metrics=metrics, methods=[with_metrics(spec, metrics) for spec in methods]), series
+        metrics = [tried_metric(metric, draft, callers) if metric.function else metric for metric in draft.plan.metrics]
+    methods = [with_metrics(spec, metrics) for spec in draft.plan.methods]
+    return replace(draft.plan, metrics=metrics, methods=methods), draft.series
+
+
+def _draft(job: Job, folder: Path, callers: Callers, shard: list[int] | None) -> Draft:
+    """The study before its metrics have been tried, and so before its methods have their metrics' columns."""
+    precision = _precision(job)
+    inspector = Inspector(folder)
+    grids = ResolvedGrids(job, inspector, callers)
+    cells = grids.cells
+    methods = _methods(job, inspector)
+    metrics = _metrics(job, inspector)
+    check_size(len(cells) * len(methods) * job.replicates, MAX_FITS, "fits")
+    names = [method.name for method in methods]
+    plan = Plan(
+        name=job.name,
+        seed=job.seed,
+        replicates=job.replicates,
+        reference=match_name(job.reference, names, "reference method") if job.reference else names[0],
+        cells=cells,
+        signals=[signal for signal, _ in grids.signals.values()],
+        noises=[noise for noise, _ in grids.noises.values()],
+        methods=methods,
+        metrics=metrics,
+        job_cells=len(cells),
+        job_methods=len(methods),
+        capacity=job.replicates,
+        noise_probe=noise_probe(),
+        keep_estimates=job.keep_estimates,
+        precision=precision.target if precision else None,
+        min_replicates=precision.min_replicates if precision else None,
+        fit_time_limit=job.fit_time_limit,
+        shard=shard,
+    )
+    series = [values for _, values in (*grids.signals.values(), *grids.noises.values()) if values is not None]
+    return Draft(plan, series)
 
 
 def _methods(job: Job, inspector: Inspector) -> list[MethodSpec]:
@@ -78,38 +88,51 @@ def _methods(job: Job, inspector: Inspector) -> list[MethodSpec]:
     declared = declarations.named(job.methods)
     names = [each.part.name for each in declared]
     check_names(names, "method")
-    declarations.close()
+    declarations.check_unused()
     return [method_spec(each, names) for each in declared]
 
 
 def _metrics(job: Job, inspector: Inspector) -> list[Metric]:
-    declarations, own = Declarations("metric", job, inspector), {name.casefold() for name in job.metric}
+    declarations = Declarations("metric", job, inspector)
+    own = {name.casefold() for name in job.metric}
     words = [word for word in job.metrics if word.casefold() in own or word.casefold() not in _ALWAYS_MEASURED]
     declared = {each.part.key: each for each in declarations.named(words)}
-    declarations.close()
+    declarations.check_unused()
     return [metric_spec(each) for each in declared.values()]
 
 
 def _check_lengths(plan: Plan) -> None:
+    """Refuse a length that is too short for a built-in method."""
+    shortest = min(cell.n for cell in plan.cells)
     for spec in plan.methods:
         if spec.base:
-            check_length(settings_of(spec), min(cell.n for cell in plan.cells), str(spec))
-    askers = [spec for spec in plan.methods if "noise_sample" in spec.told]
-    for asker in [*askers, *(metric for metric in plan.metrics if "noise_sample" in metric.asks)][:1]:
-        for index, cell in enumerate(plan.cells):
-            if 0 < (noise := plan.noise_of(index)).n < 3 * cell.n:
-                raise InputError(
-                    f"{asker} wants a noise sample, which must lie apart from the noise itself. For that {noise} needs "
-                    f"3n = {3 * cell.n:,} samples, and has {noise.n:,}. Use a longer record or a smaller n."
-                )
+            check_length(settings_of(spec), shortest, str(spec))
+
+
+def _check_noise_samples(plan: Plan) -> None:
+    """Refuse a record of noise that is too short to give a noise sample, if any part wants one."""
+    wanting: list[Part] = [spec for spec in plan.methods if "noise_sample" in spec.told]
+    wanting += [metric for metric in plan.metrics if "noise_sample" in metric.asks]
+    if not wanting:
+        return
+    for index, cell in enumerate(plan.cells):
+        noise = plan.noise_of(index)
+        if 0 < noise.n < 3 * cell.n:
+            raise InputError(
+                f"{wanting[0]} wants a noise sample, which must lie apart from the noise itself. For that {noise} "
+                f"needs 3n = {3 * cell.n:,} samples, and has {noise.n:,}. Use a longer record or a smaller n."
+            )
 
 
 def _find_misplaced_methods(tables: dict[str, Any], where: str = "") -> None:
+    """Refuse a key `methods` that stands below a table's heading, and so has become that table's."""
     for key, value in tables.items():
-        for table in value if isinstance(value, list) else [value]:
+        name = f"{where}.{key}".lstrip(".")
+        is_array = isinstance(value, list)
+        heading = f"[[{name}]]" if is_array else f"[{name}]"
+        for table in value if is_array else [value]:
             if isinstance(table, dict):
-                name = f"{where}.{key}".lstrip(".")
-                refuse_misplaced(table.keys() & {"methods"}, f"[[{name}]]" if isinstance(value, list) else f"[{name}]")
+                refuse_misplaced(table.keys() & {"methods"}, heading)
                 _find_misplaced_methods(table, name)
 
 

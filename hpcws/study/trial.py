@@ -1,4 +1,4 @@
-"""Calling users' signals, noises and metrics once before any work, to refuse those that cannot serve."""
+"""The trial of users' signals, noises and metrics before any work, which refuses those that cannot serve."""
 
 from dataclasses import replace
 
@@ -17,15 +17,16 @@ _TRIES = 5  # a function that fails only now and then is recorded, not refused
 
 
 def try_noises(draft: Draft, callers: Callers) -> None:
-    """Each at each of its lengths."""
+    """Draw each of the user's noises at each of its lengths, in the first cell that has both."""
     plan = draft.plan
-    first = {(cell.noise, cell.n): index for index, cell in reversed(list(enumerate(plan.cells)))}
-    for cell in first.values():
+    first_cells = {(cell.noise, cell.n): index for index, cell in reversed(list(enumerate(plan.cells)))}
+    for cell in first_cells.values():
         if plan.noise_of(cell).function:
-            _sound_block(draft, cell, callers)
+            _drawn_replicate(draft, cell, callers)
 
 
-def _sound_block(draft: Draft, cell: int, callers: Callers, start: int = 0) -> Block:
+def _drawn_replicate(draft: Draft, cell: int, callers: Callers, start: int = 0) -> Block:
+    """The first replicate from `start` on whose signal and noise can be drawn. Raises InputError after a few tries."""
     observer = Observer(draft, cell, callers)
     for replicate in range(start, start + _TRIES):
         block = observer.observe(range(replicate, replicate + 1))
@@ -41,8 +42,9 @@ def tried_metric(metric: Metric, draft: Draft, callers: Callers) -> Metric:
     cells = draft.plan.cells
     cell = min(range(len(cells)), key=lambda index: cells[index].n)
     for start in range(_TRIES):
-        block = _sound_block(draft, cell, callers, start)
-        estimate, sigma = (block.y[0] + block.truth[0]) / 2, block.sigmas[0]
+        block = _drawn_replicate(draft, cell, callers, start)
+        estimate = (block.y[0] + block.truth[0]) / 2
+        sigma = block.sigmas[0]
         fit = Fit(estimate, sigma, lower=estimate - sigma, upper=estimate + sigma)
         (attempt,) = call_metric(metric, block, range(1), Attempts.of_fits([fit], [0.0]), callers)
         if attempt.columns:
@@ -57,8 +59,10 @@ def tried_metric(metric: Metric, draft: Draft, callers: Callers) -> Metric:
 def _with_columns(metric: Metric, names: list[str]) -> Metric:
     columns = [metric.column(name) for name in names]
     check_names(columns, "metric's number")
-    for column in (column for column in columns if is_taken(column, columns)):
-        raise InputError(f"'{column}' is a column that hpcws fills itself. Give the number another name.")
-    for name in metric.better.keys() - {*names, *columns} if isinstance(metric.better, dict) else ():
-        raise InputError(f"better names '{name}', which the function does not give. {suggest(name, columns)}")
+    for column in columns:
+        if is_taken(column, columns):
+            raise InputError(f"'{column}' is a column that hpcws fills itself. Give the number another name.")
+    if isinstance(metric.better, dict):
+        for name in metric.better.keys() - {*names, *columns}:
+            raise InputError(f"better names '{name}', which the function does not give. {suggest(name, columns)}")
     return replace(metric, columns={column: [] for column in columns})

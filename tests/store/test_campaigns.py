@@ -190,7 +190,7 @@ def test_an_unusable_store_is_named_and_left_alone(cli, job, out, spoil, named):
     assert (out / "results.h5").read_bytes() == before
 
 
-def test_no_room_to_extend_loses_nothing(job, out):
+def test_no_space_to_extend_loses_nothing(job, out):
     before = (out / "results.h5").read_bytes()
 
     def limit():
@@ -225,7 +225,7 @@ def test_a_merge_does_not_take_over_another_jobs_campaign(cli, job, out):
     assert "do not belong together" in cli("merge", "a", "-o", out, code=2).err
 
 
-def test_redoing_a_yardstick_redoes_its_dependents_in_the_job_and_keeps_the_others(cli, job):
+def test_redoing_a_comparison_method_redoes_its_dependents_in_the_job_and_keeps_the_others(cli, job):
     chain = ("--set", "method.WS-L.compare_with=CV", "--set", "method.FDR.compare_with=CV")
     cli("run", job, "-o", "out", *chain, "--set", "method.WS-G.compare_with=WS-L")
     before = records("out")
@@ -243,9 +243,17 @@ def test_the_documented_h5py_recipe_reads_the_store(out):
     record = scope["fits"][0, 0].tobytes()
     words = np.frombuffer(record[:-8], "<u4").tolist()
     multipliers = np.frombuffer(hashlib.shake_128(b"hpcws").digest(8 * len(words)), "<u8").tolist()
-    assert sum(word * (factor | 1) for word, factor in zip(words, multipliers, strict=True)) % 2**64 == int.from_bytes(
-        record[-8:], "little"
-    )
+    checksum = sum(word * (factor | 1) for word, factor in zip(words, multipliers, strict=True)) % 2**64
+    assert checksum == int.from_bytes(record[-8:], "little")
+
+
+def test_status_imports_no_catalogue(out):
+    script = "import sys; from hpcws.cli.main import main; main(['status', 'out']); print(*sys.modules)"
+    said = subprocess.run(
+        [sys.executable, "-c", script], check=True, capture_output=True, text=True, timeout=200
+    ).stdout
+    assert "768 of 768" in said
+    assert [word for word in said.split() if word.endswith(".catalogue")] == []
 
 
 def test_commands_for_login_nodes_never_load_mpi(out):

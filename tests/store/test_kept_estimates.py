@@ -1,3 +1,5 @@
+"""Kept estimates: what they hold, and how they come through extensions, merges and damage."""
+
 import json
 import shutil
 from pathlib import Path

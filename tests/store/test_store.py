@@ -26,7 +26,7 @@ from hpcws.store.ledger import Ledger, Span
 from hpcws.store.measures import stored_measures
 from hpcws.store.merging import merge
 from hpcws.store.reader import Store
-from hpcws.store.writer import FileSink, note_run, write_sealed
+from hpcws.store.writer import FileSink, note_run, write_with_checksums
 from hpcws.study.status import FAILED, MISSING, OK, WARNING
 
 CODES = {".": MISSING, "o": OK, "w": WARNING, "f": FAILED}
@@ -48,17 +48,21 @@ def make(draft, folder="out", *redo):
 
 
 def put(folder, method, cell, fits, start=0, kept=()):
+    """Write the fields of consecutive fits of one method and cell, in more than one flush."""
     with Store(folder) as store, closing(FileSink(store.path)) as sink:
-        batch = RecordBlock(store, method, cell, start, start + len(fits))
+        block = RecordBlock(store, method, cell, start, start + len(fits))
         for row, fields in enumerate(fits):
-            batch.add({"status": OK} | fields, kept[row] if row < len(kept) else None)
+            block.add({"status": OK} | fields, kept[row] if row < len(kept) else None)
             if row == 1:
-                batch.flush(sink)
-        batch.flush(sink)
+                block.flush(sink)
+        block.flush(sink)
 
 
 def fill(folder, picture, offset=0):
-    """picture: for each method, a word for each cell, with a letter for each replicate. An MSE tells its place."""
+    """Write fits as the picture shows them: a line for each method, a word for each cell, a letter for each replicate.
+
+    The letters are those of CODES. The digits of each fit's MSE tell its place.
+    """
     with Store(folder) as store, closing(FileSink(store.path)) as sink:
         for index, line in enumerate(picture):
             for cell, word in enumerate(line.split()):
@@ -66,10 +70,10 @@ def fill(folder, picture, offset=0):
                     if letter != ".":
                         mse = np.nan if letter == "f" else offset + 100 * index + 10 * cell + replicate + 1.0
                         has_estimate = replicate < store.plan.kept and letter != "f"
-                        batch = RecordBlock(store, index, cell, replicate, replicate + 1)
+                        block = RecordBlock(store, index, cell, replicate, replicate + 1)
                         estimate = np.full(layout.estimate_width(store.plan, cell), mse) if has_estimate else None
-                        batch.add({"status": CODES[letter], "mse": mse}, estimate)
-                        batch.flush(sink)
+                        block.add({"status": CODES[letter], "mse": mse}, estimate)
+                        block.flush(sink)
     return folder
 
 
@@ -122,16 +126,18 @@ def test_every_field_reads_back_from_its_documented_place():
 
 
 @pytest.mark.parametrize(
-    ("field", "value", "sealed"), [("status", 4, True), ("status", 0, True), ("replicate", 1, True), ("mse", 9, False)]
+    ("field", "value", "with_checksum"),
+    [("status", 4, True), ("status", 0, True), ("replicate", 1, True), ("mse", 9, False)],
 )
-def test_a_record_that_is_wrong_in_any_way_is_not_done(field, value, sealed):
+def test_a_record_that_is_wrong_in_any_way_is_not_done(field, value, with_checksum):
     folder = fill(make(study(capacity=4)), ["ooo"])
     with Store(folder) as store, closing(FileSink(store.path)) as sink:
         record = store.finished(0, 0)[1:2].copy()
         record[field] = value
-        write_sealed(sink, store.offset(0, 0, 1), record) if sealed else sink.write_at(
-            store.offset(0, 0, 1), record.view("u1").data
-        )
+        if with_checksum:
+            write_with_checksums(sink, store.offset(0, 0, 1), record)
+        else:
+            sink.write_at(store.offset(0, 0, 1), record.view("u1").data)
     assert held(folder) == {("A", "Step", 1): {1: 1, 3: 3}}
     assert (ledger(folder).counts().damaged, ledger(folder).spans()) == (1, [Span(0, 1, 2, (0,))])
 
@@ -238,7 +244,7 @@ def test_fields_by_level_survive_a_longer_signal():
         )
 
 
-def test_spare_numbers_are_fields_like_any_other():
+def test_extra_columns_are_fields_like_any_other():
     own = metric(better={"late": "higher"})
     folder = make(
         study(
@@ -266,7 +272,7 @@ def test_spare_numbers_are_fields_like_any_other():
 
 
 @pytest.mark.parametrize(("widths", "stored"), [([95, 96], 2), ([96, 96], 1), ([2] * 16, 16), ([2] * 17, 16)])
-def test_spare_room_ends_with_a_warning(widths, stored):
+def test_too_many_extra_columns_give_a_warning(widths, stored):
     folder = make(study([method(spare=True)]))
     numbers = {("", f"{index:0{width}}"): index for index, width in enumerate(widths)}
     put(folder, 0, 0, [{"spare": numbers, "message": "own"}, {}])
@@ -308,7 +314,10 @@ def test_samples_are_checked_and_a_store_that_shrinks_is_noticed():
 )
 def test_a_foreign_file_is_named(attribute, value, named):
     with h5py.File(make(study()) / "results.h5", "r+") as file:
-        file.attrs.__delitem__(attribute) if value is None else file.attrs.modify(attribute, value)
+        if value is None:
+            del file.attrs[attribute]
+        else:
+            file.attrs.modify(attribute, value)
     with pytest.raises(InputError, match=named):
         Store(Path("out"))
 
@@ -328,7 +337,8 @@ def test_a_store_is_found_by_its_folder_or_its_own_name_and_a_garbled_plan_is_re
 
 
 def test_a_claim_clears_what_a_killed_rebuild_left():
-    (leftover := make(study()) / ".results.h5.1234.partial").touch()
+    leftover = make(study()) / ".results.h5.1234.partial"
+    leftover.touch()
     with claimed(Path("out")), claimed(Path("new/deep")):
         assert (leftover.exists(), Path("out/results.h5").exists(), Path("new/deep").is_dir()) == (False, True, True)
 
@@ -444,12 +454,13 @@ def test_the_foretold_size_is_that_of_the_file(keep):
 
 
 @pytest.mark.parametrize(
-    ("shard", "total", "spare", "refused"),
+    ("shard", "total", "surplus", "refused"),
     [(None, 1, 0, False), (None, 1, -1, True), (None, 0, -1, False), ([1, 4], 1, 0, False), ([1, 4], 1, -1, True)],
 )
-def test_the_disk_must_have_room_for_a_store_or_for_its_share(monkeypatch, shard, total, spare, refused):
+def test_the_disk_must_have_space_for_a_store_or_for_its_share(monkeypatch, shard, total, surplus, refused):
     small, draft = study(replicates=1, shard=shard), study(replicates=50, shard=shard)
-    folder, free = make(small), disk_space.store_bytes(draft.plan) // (4 if shard else 1) + spare
+    folder = make(small)
+    free = disk_space.store_bytes(draft.plan) // (4 if shard else 1) + surplus
     monkeypatch.setattr(shutil, "disk_usage", lambda place: (place.stat(), SimpleNamespace(total=total, free=free))[1])
     for act in (
         lambda: foresee(Path("not/yet"), draft.plan, draft.series),
@@ -507,7 +518,7 @@ def test_format_1_in_the_terms_of_the_present_one():
 
 def test_a_store_of_format_1_is_rebuilt_even_if_its_job_is_the_same(monkeypatch):
     unpack("format-1", "old")
-    monkeypatch.setattr(campaign, "anchored", lambda plan, folder: plan)
+    monkeypatch.setattr(campaign, "with_job_folder", lambda plan, folder: plan)
     before = held("old")
     with Store(Path("old")) as store:
         prepare(Path("old"), store.plan, store.series())
@@ -529,7 +540,7 @@ def test_a_late_shard_leaves_the_job_as_it_was_cut_down():
 
 
 def test_a_folder_that_cannot_be_claimed_is_named(monkeypatch):
-    monkeypatch.setattr(campaign, "_PATIENCE", 0)
+    monkeypatch.setattr(campaign, "_CLAIM_SECONDS", 0)
     with claimed(Path("out")), pytest.raises(InputError, match="out is in use by process"), claimed(Path("out")):
         pass
 

@@ -131,7 +131,7 @@ def test_what_is_taken_out_stays_behind_the_job():
     plan = amended.plan
     assert (names(plan.methods), plan.job_methods) == (["C", "b", "A"], 2)
     assert (names(plan.signals), names(plan.noises)) == (["New", "STEP", "Gone"], ["gaussian", "hum"])
-    assert [cell.key[::3] for cell in plan.cells[plan.job_cells :]] == [
+    assert [(cell.signal_key, cell.noise_key) for cell in plan.cells[plan.job_cells :]] == [
         ("step", "hum"),
         ("gone", "hum"),
         ("gone", "gaussian"),
@@ -196,7 +196,7 @@ def test_a_redo_takes_along_the_methods_of_the_job_that_were_measured_against_it
         ({"function": function()}, {"function": function()}, False),
     ],
 )
-def test_a_distance_outside_the_job_stays_only_if_its_yardstick_is_surely_the_same(before, now, stays):
+def test_a_distance_outside_the_job_stays_only_if_its_comparison_method_is_surely_the_same(before, now, stays):
     others = [
         method("Far", [PEAK], compare_with="A"),
         method("Near", compare_with="B"),
@@ -236,13 +236,13 @@ def test_a_metric_keeps_its_columns_and_takes_its_new_direction_until_it_is_redo
     ("way", "expected"), [("../..", ["/a"]), (".", ["/a/results/x"]), (None, ["/a/results", "/a", "/", Path.cwd()])]
 )
 def test_where_the_files_of_a_job_are_looked_for(way, expected):
-    assert refreshing.places(study(job_folder=way).plan, Path("/a/results/x")) == list(map(Path, expected))
+    assert refreshing.job_folders(study(job_folder=way).plan, Path("/a/results/x")) == list(map(Path, expected))
 
 
 def test_only_a_job_with_functions_remembers_its_folder():
     own = method("B", function=function(folder="/a/jobs"))
-    assert refreshing.anchored(study([method(), own]).plan, Path("/a/results/x")).job_folder == "../../jobs"
-    assert refreshing.anchored(study([method(), own], job_methods=1).plan, Path("/a")).job_folder is None
+    assert refreshing.with_job_folder(study([method(), own]).plan, Path("/a/results/x")).job_folder == "../../jobs"
+    assert refreshing.with_job_folder(study([method(), own], job_methods=1).plan, Path("/a")).job_folder is None
 
 
 @pytest.fixture

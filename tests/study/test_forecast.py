@@ -27,7 +27,8 @@ def costing(cli, monkeypatch):
 
         def fit(y, options):
             calls.append(y.size)
-            clock[0] += seconds(y.size) + 0.3 * (calls.count(y.size) == 1 and seconds(y.size) < 0.1)  # a cold start
+            is_cold_start = calls.count(y.size) == 1 and seconds(y.size) < 0.1
+            clock[0] += seconds(y.size) + (0.3 if is_cold_start else 0)
             return Fit(y)
 
         monkeypatch.setattr(experiment, "load_kernels", lambda name: fit)

@@ -1,3 +1,5 @@
+"""Job files: the bundled ones, the one in the docs, and the messages for bad ones."""
+
 from pathlib import Path
 
 import pytest

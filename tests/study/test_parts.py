@@ -84,7 +84,8 @@ def metric(text):
     ],
 )
 def test_bad_input_gets_its_cause_before_any_work(cli, parts, named):
-    np.savetxt("short.txt", np.sin(np.arange(63))), np.savetxt("flat.txt", np.ones(99))
+    np.savetxt("short.txt", np.sin(np.arange(63)))
+    np.savetxt("flat.txt", np.ones(99))
     assert named in cli("run", job(**parts), code=2).err
     assert not Path("results").exists()
 
@@ -161,7 +162,7 @@ def test_a_parameter_named_like_a_key_stays_an_option(cli):
     np.testing.assert_allclose(replays()[0].truth, np.linspace(7, 9, 64))
 
 
-def test_oracles_are_told_and_marked(cli):
+def test_oracles_get_their_inputs_and_are_marked(cli):
     source = """
 def fit(y, truth, true_sigma): return hpcws.Fit(truth, true_sigma)
 def modest(y, truth=None, true_sigma=None): return y if truth is None and true_sigma is None else None

@@ -190,7 +190,7 @@ def test_a_revised_part_keeps_its_fits_and_takes_no_more(cli, revise, kind, name
     cli("run", "job.toml", "-o", "out", "--set=replicates=5")
 
 
-def test_a_revised_method_is_no_yardstick_for_new_fits_and_shards_of_two_revisions_do_not_merge(cli, revise):
+def test_no_new_fit_is_compared_with_a_revised_method_and_shards_of_two_revisions_do_not_merge(cli, revise):
     cli("run", write(JOB), "-o", "out")
     cli("run", "job.toml", "--shard=1/2", "-o", "a")
     revise("method", "CV")
