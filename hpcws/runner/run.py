@@ -1,8 +1,4 @@
-"""A run: take some campaigns' folders, and compute what their stores lack.
-
-A *world* is the *ranks* that talk to each other; a process alone is a world of one. Rank 0 is the *coordinator*, which
-hands out tasks, and a *worker* is what computes them on any rank. A *supervisor* starts a world and outlives it.
-"""
+"""The runner's entry point, which claims some campaigns' folders and computes the fits that their stores lack."""
 
 import os
 from collections.abc import Callable, Iterator, Sequence
@@ -26,7 +22,7 @@ from hpcws.runner.supervision.supervisor import Supervisor
 if TYPE_CHECKING:  # the ranks are started before the slow imports
     from hpcws.store.ledger import Counts
 
-_CHAINING = (
+_HOW_TO_CONTINUE = (
     "Finished work is kept: submit the script again to carry on, or queue it several times at once with "
     "sbatch --dependency=singleton."
 )
@@ -34,7 +30,10 @@ _CHAINING = (
 
 @dataclass(frozen=True)
 class Campaign:
-    """`prepare` makes or amends the folder's store, and is called once the folder is claimed."""
+    """A campaign that is to be computed.
+
+    `prepare` makes or amends the folder's store, and is called once the folder is claimed.
+    """
 
     folder: Path
     prepare: Callable[[], None]
@@ -42,7 +41,7 @@ class Campaign:
 
 @dataclass(frozen=True)
 class Outcome:
-    """Fits are missing only if the run was told to stop."""
+    """The state in which a run left a campaign. Fits are missing only if the run was asked to stop."""
 
     folder: Path
     counts: "Counts"
@@ -63,18 +62,18 @@ def run_campaigns(
         outcomes: list[Outcome] = []
         ranks: _OwnWorld | Supervisor
         if launched_size()[1] == 1:
-            ranks = _start(settings, stop, stack)
+            ranks = _start_ranks(settings, stop, stack)
         else:
             world = MpiWorld(settings.silence, embedded=settings.embedded)
-            part = stack.enter_context(taking_part(world, stop, embedded=settings.embedded))
-            if not part.is_first:
-                return part.result if settings.embedded else None
-            part.result = outcomes if settings.embedded else None
+            membership = stack.enter_context(taking_part(world, stop, embedded=settings.embedded))
+            if not membership.is_first:
+                return membership.result if settings.embedded else None
+            membership.result = outcomes if settings.embedded else None
             ranks = _OwnWorld(world, stop)
             _warn_of_ignored(settings, world)
         campaigns = choose()
-        # All first, so that `status` knows the whole.
-        assignments = [_take(campaign, settings, stack) for campaign in campaigns]
+        # All stores are made before any is computed, so that `hpcws status` can count the whole.
+        assignments = [_claim_and_prepare(campaign, settings, stack) for campaign in campaigns]
         if isinstance(ranks, Supervisor):
             stack.push(ranks)  # the ranks end before the claims do
         for place, counts in enumerate(ranks.complete(assignments)):
@@ -88,12 +87,12 @@ def run_campaigns(
 
 def _ask_for_more_time(settings: Settings, computed: int) -> None:
     if computed:
-        requeue(settings.requeues, otherwise=_CHAINING)
+        requeue(settings.requeues, otherwise=_HOW_TO_CONTINUE)
     elif settings.requeues is not None:
         notify("not requeueing: this start finished no fit. Ask for more time, and submit the script again.")
 
 
-def _take(campaign: Campaign, settings: Settings, stack: ExitStack) -> Assignment:
+def _claim_and_prepare(campaign: Campaign, settings: Settings, stack: ExitStack) -> Assignment:
     from hpcws.store.campaign import claimed
     from hpcws.store.reader import Store
 
@@ -104,10 +103,11 @@ def _take(campaign: Campaign, settings: Settings, stack: ExitStack) -> Assignmen
 
 
 class _OwnWorld:
-    """A world of which this process is rank 0."""
+    """A world of which this process is rank 0. It takes the place of a Supervisor, and has the same interface."""
 
     def __init__(self, world: World, stop: Stop) -> None:
-        self._world, self._stop = world, stop
+        self._world = world
+        self._stop = stop
         self.computed = 0
 
     def complete(self, assignments: Sequence[Assignment]) -> Iterator["Counts"]:
@@ -130,20 +130,23 @@ def _warn_of_ignored(settings: Settings, world: World) -> None:
         notify(f"ignoring {asked}: a launcher has started {world.size} ranks")
 
 
-def _start(settings: Settings, stop: Stop, stack: ExitStack) -> _OwnWorld | Supervisor:
-    variable = launched_size()[0]
+def _start_ranks(settings: Settings, stop: Stop, stack: ExitStack) -> _OwnWorld | Supervisor:
+    """Start ranks on a batch job's nodes, or else on this machine. Failing both, this process computes alone."""
+    launcher_variable, _ = launched_size()
     if settings.launcher is not None:
         from hpcws.runner.slurm.launcher import batch_launcher
 
         launcher = stack.enter_context(closing(batch_launcher(settings.launcher, settings, stop)))
         return stack.enter_context(Supervisor(launcher, settings, stop))
-    if in_allocation() and not variable and not settings.embedded and os.environ.get("SLURM_JOB_NUM_NODES", "1") != "1":
+    has_several_nodes = in_allocation() and os.environ.get("SLURM_JOB_NUM_NODES", "1") != "1"
+    if has_several_nodes and not launcher_variable and not settings.embedded:
         notify("warning: using only this node of the job. For all of them, add --launcher srun.")
-    if (size := settings.ranks or (1 if variable else usable_cores())) > 1:
+    size = settings.ranks or (1 if launcher_variable else usable_cores())
+    if size > 1:
         try:
             return stack.enter_context(Supervisor(LocalLauncher(size), settings, stop))
         except InputError as error:
             notify(f"warning: running in one process, because {error}")
-    if settings.embedded:
+    if settings.embedded:  # the fits stay out of a user's process
         return stack.enter_context(Supervisor(LocalLauncher(1), settings, stop))
     return _OwnWorld(World(settings.silence), stop)

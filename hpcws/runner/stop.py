@@ -6,11 +6,15 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-MAX_TIME, TIME_WARNING = "--max-time", "SIGUSR1"
+# Two values of Stop.reason, after which a Slurm job asks for more time.
+MAX_TIME = "--max-time"
+TIME_WARNING = "SIGUSR1"
+
+_GENTLE_INTERRUPTS = 2  # a launcher may pass one Ctrl-C on as a second
 
 
 class Stop:
-    """`request` may be called from any thread."""
+    """A flag that asks the run to stop, with the first reason that was given. Any thread may call `request`."""
 
     def __init__(self, max_time: float | None = None) -> None:
         self._deadline = time.monotonic() + (max_time or math.inf)
@@ -19,13 +23,17 @@ class Stop:
         self.reason = ""
 
     def listen(self) -> None:
+        """Take signals as requests to stop."""
         self.listening = True
         for number in (signal.SIGUSR1, signal.SIGTERM, signal.SIGINT):
             signal.signal(number, self._on_signal)
 
     @contextmanager
     def interrupting(self) -> Iterator[None]:
-        """For work that has nothing to keep. Slurm's warning is let pass: the work may well end in time."""
+        """Let SIGTERM and Ctrl-C raise KeyboardInterrupt, during work that has nothing to keep.
+
+        Slurm's warning of the time limit does not interrupt: the work may well end in time.
+        """
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, signal.default_int_handler)
         try:
@@ -46,6 +54,7 @@ class Stop:
 
     def _on_signal(self, number: int, _: object) -> None:
         self.request(signal.Signals(number).name)
-        self._interrupts += number == signal.SIGINT
-        if number == signal.SIGINT and self._interrupts > 2:  # a launcher may pass one Ctrl-C on as a second
-            raise KeyboardInterrupt
+        if number == signal.SIGINT:
+            self._interrupts += 1
+            if self._interrupts > _GENTLE_INTERRUPTS:
+                raise KeyboardInterrupt

@@ -1,3 +1,5 @@
+"""The way of writing that is chosen for each file system."""
+
 from types import SimpleNamespace
 
 import pytest

@@ -78,12 +78,8 @@ def test_only_one_rank_compiles(tmp_path):
     job = write_job(tmp_path, 'methods = "BAMS"\ngrid = [{ signal = "Bumps", n = 64, snr = 1 }]')
     cold = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     bound = ["taskset", "-c", str(min(os.sched_getaffinity(0)))]  # rank 0 then asks the others for help
-    assert (
-        hpcws("run", job, "-o", tmp_path / "out", via=[*bound, *mpiexec(4)], env=cold).stderr.count(
-            "compiling the bams"
-        )
-        == 1
-    )
+    said = hpcws("run", job, "-o", tmp_path / "out", via=[*bound, *mpiexec(4)], env=cold).stderr
+    assert said.count("compiling the bams") == 1
 
 
 @pytest.mark.parametrize("rank", [0, 1])

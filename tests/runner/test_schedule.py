@@ -1,3 +1,5 @@
+"""The scheduling policy, on a simulated clock."""
+
 import heapq
 import random
 from collections import Counter

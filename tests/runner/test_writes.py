@@ -23,6 +23,8 @@ grid = [{ signal = ["Bumps", "Blocks", "Doppler"], n = [16, 32], snr = [0.2, 1, 
 
 
 class File:
+    """A sink that only notes what it is asked to do."""
+
     def __init__(self):
         self.writes, self.events = [], []
 

@@ -1,4 +1,7 @@
-"""Finding the MPI library, and telling whether a launcher started this process. Run, it names the library."""
+"""The MPI library, and the signs by which a process knows that a launcher started it.
+
+Run as a program, this module sends its parent the library's name.
+"""
 
 import os
 import sys
@@ -31,11 +34,18 @@ IDENTITY_VARIABLES = (
 
 
 def launched_size() -> tuple[str, int | None]:
-    """The variable by which a launcher shows itself, and how many processes it started, if it says; or "" and 1."""
+    """The variable by which a launcher shows itself, and how many processes it started.
+
+    The count is None if the launcher does not say. Without a launcher, the result is ("", 1).
+    """
     in_a_shell = "SLURM_PTY_PORT" in os.environ  # srun --pty bash
     for variable in (*_SIZE_VARIABLES, *_RANK_VARIABLES):
-        if os.environ.get(variable, "").isdecimal() and not (in_a_shell and variable.startswith(("SLURM", "PMIX"))):
-            return variable, int(os.environ[variable]) if variable in _SIZE_VARIABLES else None
+        if in_a_shell and variable.startswith(("SLURM", "PMIX")):
+            continue
+        value = os.environ.get(variable, "")
+        if value.isdecimal():
+            size = int(value) if variable in _SIZE_VARIABLES else None
+            return variable, size
     return "", 1
 
 
@@ -70,8 +80,9 @@ def _import_library() -> ModuleType:
 
 
 def _no_library(cause: str) -> InputError:
+    first_line = cause.partition("\n")[0]
     return InputError(
-        f"no MPI library could be loaded ({cause.partition(chr(10))[0]}). "
+        f"no MPI library could be loaded ({first_line}). "
         "Load the site's MPI module, or on a laptop run: pip install mpich"
     )
 
@@ -100,14 +111,16 @@ def srun_plugin(library: str) -> str:
     return "pmix" if is_open_mpi(library) else "pmi2"
 
 
-def is_cut_off() -> bool:
+def lacks_pmix() -> bool:
     """Whether srun gave Open MPI no way to find the other ranks. Version 4 then aborts in MPI_Init."""
     under_srun = launched_size()[0] == "SLURM_STEP_NUM_TASKS"
     return under_srun and "PMIX_RANK" not in os.environ and is_open_mpi(library_name())
 
 
-def mismatch() -> InputError:
-    (variable, launched), library = launched_size(), library_name()
+def mismatch_error() -> InputError:
+    """The error for a launcher that does not match the library, and so starts processes that are each alone."""
+    variable, launched = launched_size()
+    library = library_name()
     intel = " with I_MPI_PMI_LIBRARY naming Slurm's libpmi2.so" if library.startswith("Intel") else ""
     return InputError(
         f"the launcher started {launched} processes ({variable}), but each is alone in its MPI world: it does "

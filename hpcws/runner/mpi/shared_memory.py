@@ -1,4 +1,4 @@
-"""Removing the shared-memory files that killed ranks leave on a node, where they would take memory until a reboot.
+"""The clean-up of shared-memory files that killed ranks leave on a node, where they would take memory until a reboot.
 
 Each rank lists the files that MPI has mapped for it, in a file beside them. Whoever finds the list of a dead process
 removes what it names. No file is removed for its name alone.
@@ -33,20 +33,23 @@ def _own_list() -> Path:
 
 
 def list_own(names: set[str]) -> None:
+    """Write this process's list of files."""
     if names:
         with suppress(OSError), _own_list().open("x") as file:
             file.write("\n".join(names))
 
 
 def forget_own() -> None:
-    """Called once MPI has ended in good order, and has removed its files itself."""
+    """Remove this process's list, once MPI has ended in good order and has removed the files itself."""
     with suppress(OSError):
         _own_list().unlink()
 
 
 def remove_leftovers() -> None:
     """Remove the files of this user's dead ranks on this node, except those that a live rank uses too."""
-    dead_lists, unused, in_use = [], set(), set()
+    dead_lists: list[str] = []
+    unused: set[str] = set()
+    in_use: set[str] = set()
     for path in FOLDER.glob(f"{_prefix()}-*"):
         with suppress(OSError, ValueError):  # another rank may be removing it
             if path.lstat().st_uid != os.getuid():

@@ -17,7 +17,7 @@ T = TypeVar("T")
 
 
 class MpiThread:
-    """Starts MPI if need be, and runs functions that use it, one at a time.
+    """The thread that starts MPI if need be, and runs the functions that use it, one at a time.
 
     A user's program (`embedded`) goes on using MPI from its own thread. Unless the library then grants
     MPI_THREAD_MULTIPLE, that thread must make hpcws's calls too, and `is_separate` is false.
@@ -45,7 +45,7 @@ class MpiThread:
         return self._executor.submit(function, *arguments).result()
 
     def try_call(self, function: Callable[[], object], seconds: float) -> bool:
-        """Tells whether the call ended in time. It does not if the thread is stuck in an earlier one."""
+        """Make a call, and tell whether it ended in time. It does not if the thread is stuck in an earlier one."""
         if not self.is_separate:
             function()
             return True

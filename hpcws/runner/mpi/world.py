@@ -1,7 +1,7 @@
-"""The ranks of a run, and how they talk. A process alone is a world too, and needs no MPI.
+"""The ranks of a run, and the messages between them. A process alone is a world too, and needs no MPI.
 
-No call here waits for another rank, which may be frozen. Rank 0 and each other rank exchange beats, from the thread of
-`Heartbeat`, and so each knows when the other has fallen silent.
+Sending and receiving never wait for another rank, which may be frozen. Rank 0 and each other rank exchange heartbeats,
+driven by the thread of `Heartbeat`, and so each knows when the other has fallen silent.
 """
 
 import os
@@ -15,20 +15,37 @@ from typing import Any, NoReturn
 from hpcws.core.errors import InputError, notify
 from hpcws.core.share import Cores, Share, allowed_cores, divide_nodes
 from hpcws.runner.mpi import shared_memory
-from hpcws.runner.mpi.library import is_cut_off, launched_size, library_name, load_library, mismatch
+from hpcws.runner.mpi.library import lacks_pmix, launched_size, library_name, load_library, mismatch_error
 from hpcws.runner.mpi.thread import MpiThread
 from hpcws.runner.waiting import AwakeClock, killed_after, pause
 
-_BEAT = None
+_HEARTBEAT = None  # the message that says no more than that its sender lives
 _BEATS_IN_A_SILENCE = 6
+_EXCHANGE_SECONDS = 0.5  # after which the MPI thread counts as stuck, for this heartbeat
 _MOST_UNSENT = 4
 _ABORT_SECONDS = 10
+_LONGEST_PAUSE = 0.002
+_LONGEST_PAUSE_IN_JOINING = 0.02
+
+# These are in silences. The ranks of a dead node were last heard at different times, and are given up together.
+_NEARLY_SILENT = 0.75
+# The ranks give up rank 0 later than a supervisor would, and two before the others, so that it is said once or twice.
+_FIRST_TO_ABORT = 1.5
+_REST_TO_ABORT = 2
 
 
 class World:
-    """hosts: by rank; the other ranks know only rank 0's. silent: the ranks that rank 0 has given up."""
+    """A world of one process, and the interface of every world.
 
-    rank, size, library = 0, 1, "none"
+    Attributes:
+        hosts: The host of each rank. Ranks other than 0 know only that of rank 0.
+        share: This rank's share of its node.
+        silent: The ranks that rank 0 has given up, in the order in which it did.
+    """
+
+    rank = 0
+    size = 1
+    library = "none"
 
     def __init__(self, silence: float) -> None:
         self.silence = silence
@@ -43,8 +60,8 @@ class World:
         """The sender and content of a message that has arrived."""
         return None
 
-    def exchange_beats(self) -> bool:
-        """Tells whether that was possible: it is not while another call of MPI lasts."""
+    def exchange_heartbeats(self) -> bool:
+        """Send and take heartbeats, and tell whether that was possible. It is not while another call of MPI lasts."""
         return True
 
     def leave(self) -> None:
@@ -54,44 +71,53 @@ class World:
         """End all ranks, silent ones included."""
         os._exit(code)
 
-    def name(self, ranks: list[int]) -> str:
+    def describe(self, ranks: list[int]) -> str:
+        """The ranks and their hosts, in words for a message."""
         hosts = ", ".join(dict.fromkeys(self.hosts[rank] for rank in ranks))
         return f"rank {ranks[0]} on {hosts}" if len(ranks) == 1 else f"{len(ranks)} ranks on {hosts}"
 
 
 class MpiWorld(World):
-    """Any call of MPI goes through `thread`. An `embedded` world leaves MPI fit for the caller's further use."""
+    """A world of MPI ranks. Making one joins it, and every call of MPI goes through its `thread`.
+
+    An `embedded` world leaves MPI fit for further use by the user's program.
+    """
 
     def __init__(self, silence: float, *, embedded: bool = False, supervised: bool = False) -> None:
         super().__init__(silence)
         self.mpi = mpi = load_library()
         self.library = library_name()
-        self._embedded, self._needs_timer = embedded, not (embedded or supervised)
-        with self._in_time("starting"):
+        self._embedded = embedded
+        self._needs_timer = not (embedded or supervised)
+        with self._time_limit("starting"):
             self._join()
         self._status = self.thread.call(mpi.Status)
-        self._unsent: list[Any] = []
-        self._arriving: dict[int, deque[Any]] = {}
+        self._unsent: list[Any] = []  # MPI's requests for the sends that are under way
+        self._arriving: dict[int, deque[Any]] = {}  # and those for the receives, by sender
         self._inbox: deque[tuple[int, Any]] = deque()
-        self._clock, self._next_beat = AwakeClock(), 0.0
-        self._heard = dict.fromkeys([0] if self.rank else range(1, self.size), 0.0)
-        if self.size == 1 < (launched_size()[1] or 1):
+        self._clock = AwakeClock()
+        self._next_beat = 0.0
+        peers = [0] if self.rank else range(1, self.size)
+        self._last_heard = dict.fromkeys(peers, 0.0)  # a rank that is given up is taken out
+        launched = launched_size()[1] or 1
+        if self.size == 1 and launched > 1:
             self.leave()
-            raise mismatch()
+            raise mismatch_error()
 
-    def _in_time(self, doing: str) -> AbstractContextManager[None]:
+    def _time_limit(self, doing: str) -> AbstractContextManager[None]:
+        """A block that kills this process if it lasts two silences, unless a supervisor or a user's program owns it."""
         seconds = 2 * self.silence
-        complaint = (
+        message = (
             f"MPI has been {doing} for {seconds:g} s on {socket.gethostname()}: some rank or node does not answer. "
             "Try the nodes with `hpcws doctor` under the same launcher, or allow more time with --silence."
         )
-        return killed_after(seconds, complaint) if self._needs_timer else nullcontext()
+        return killed_after(seconds, message) if self._needs_timer else nullcontext()
 
     def _join(self) -> None:
         if self.mpi.Is_finalized():
             raise InputError("MPI has been finalised in this process. Run the study before calling MPI.Finalize().")
-        if not self.mpi.Is_initialized() and is_cut_off():
-            raise mismatch()
+        if not self.mpi.Is_initialized() and lacks_pmix():
+            raise mismatch_error()
         shared_memory.remove_leftovers()
         mapped_before = shared_memory.mapped_files()
         self.thread = MpiThread(self.mpi, self._embedded)
@@ -107,19 +133,20 @@ class MpiWorld(World):
             self.silence = float("inf")
 
     def _own_communicator(self) -> Any:
-        """In a user's program the ranks may come at very different times, and have messages of their own."""
+        """A copy of COMM_WORLD. A user's program may have messages of its own, and its ranks may come very late."""
         comm, request = self.thread.call(self.mpi.COMM_WORLD.Idup)
-        since, should_tell = time.monotonic(), self._embedded and not self.rank
+        since = time.monotonic()
+        should_notify = self._embedded and not self.rank
         while not self.thread.call(request.Test):
-            pause(since, 0.02)
-            if should_tell and time.monotonic() - since > self.silence:
-                should_tell = False
+            pause(since, _LONGEST_PAUSE_IN_JOINING)
+            if should_notify and time.monotonic() - since > self.silence:
+                should_notify = False
                 notify("waiting for the other ranks: under a launcher, each of them must call hpcws.run")
         self.thread.call(comm.Set_errhandler, self.mpi.ERRORS_RETURN)
         return comm
 
     def _exchange_hosts(self, cores: Cores) -> None:
-        ranks = self._comm.gather((self.hosts[0], cores)) or []
+        ranks = self._comm.gather((self.hosts[0], cores)) or []  # only rank 0 gets them
         self.share = self._comm.scatter(divide_nodes(ranks) or None)
         hosts = [host for host, _ in ranks]
         first = self._comm.bcast(hosts[:1])
@@ -132,7 +159,7 @@ class MpiWorld(World):
         """Wait until few messages are on their way. The heartbeat ends a rank that waits so for a silent rank 0."""
         since = time.monotonic()
         while len(self._unsent) > _MOST_UNSENT:
-            pause(since, 0.002)
+            pause(since, _LONGEST_PAUSE)
             self.thread.call(self._make_progress)
 
     def poll(self) -> tuple[int, Any] | None:
@@ -147,6 +174,7 @@ class MpiWorld(World):
                 self._unsent.append(request)
 
     def _make_progress(self) -> None:
+        """Start to receive new messages, put those that are whole in the inbox, and forget the sends that are done."""
         with suppress(self.mpi.Exception):
             # The first probe may only make the library fetch the message.
             while found := self._comm.improbe(status=self._status) or self._comm.improbe(status=self._status):
@@ -166,14 +194,17 @@ class MpiWorld(World):
                 if not arrived:
                     return
                 requests.popleft()
-                if rank in self._heard:
-                    self._heard[rank] = self._clock.seconds
-                    if message is not _BEAT:
+                if rank in self._last_heard:
+                    self._last_heard[rank] = self._clock.seconds
+                    if message is not _HEARTBEAT:
                         self._inbox.append((rank, message))
         del self._arriving[rank]
 
     def _test(self, request: Any) -> tuple[bool, Any]:
-        """A message that this rank cannot unpickle, as where its installation is broken, arrives as the error."""
+        """Whether a message has arrived, and its content.
+
+        One that this rank cannot unpickle, as where its installation is broken, arrives as the error.
+        """
         try:
             return request.test()
         except self.mpi.Exception:
@@ -181,47 +212,59 @@ class MpiWorld(World):
         except Exception as error:
             return True, error
 
-    def exchange_beats(self) -> bool:
+    def exchange_heartbeats(self) -> bool:
         if self.silence == float("inf"):
             return True
-        return self.thread.try_call(self._exchange_beats, seconds=0.5)
+        return self.thread.try_call(self._exchange_heartbeats, seconds=_EXCHANGE_SECONDS)
 
-    def _exchange_beats(self) -> None:
+    def _exchange_heartbeats(self) -> None:
         now = self._clock.tick()
         self._make_progress()
         if now >= self._next_beat:
             self._next_beat = now + self.silence / _BEATS_IN_A_SILENCE
-            for rank in self._heard:
-                self._post(rank, _BEAT)
-        self._judge_silences(now)
+            for rank in self._last_heard:
+                self._post(rank, _HEARTBEAT)
+        if self.rank:
+            self._abort_if_rank_0_is_silent(now)
+        else:
+            self._give_up_silent_ranks(now)
 
-    def _judge_silences(self, now: float) -> None:
-        if not self.rank:
-            if any(now - heard > self.silence for heard in self._heard.values()):
-                # The ranks of a dead node were last heard at different times, and are named together.
-                self._give_up([rank for rank, heard in self._heard.items() if now - heard > 0.75 * self.silence])
-        # Later than a supervisor would act, and two ranks before the others, so that it is said once or twice.
-        elif now - self._heard[0] > self.silence * (1.5 if self.rank in (1, self.size - 1) else 2):
+    def _give_up_silent_ranks(self, now: float) -> None:
+        if any(now - heard > self.silence for heard in self._last_heard.values()):
+            limit = _NEARLY_SILENT * self.silence
+            self._give_up([rank for rank, heard in self._last_heard.items() if now - heard > limit])
+
+    def _abort_if_rank_0_is_silent(self, now: float) -> None:
+        quiet = now - self._last_heard[0]
+        silences = _FIRST_TO_ABORT if self.rank in (1, self.size - 1) else _REST_TO_ABORT
+        if quiet > self.silence * silences:
             notify(
-                f"error: {self.name([0])} has been silent for {now - self._heard[0]:.0f} s, so the job is ended. "
+                f"error: {self.describe([0])} has been silent for {quiet:.0f} s, so the job is ended. "
                 "Finished work is kept: repeat the command."
             )
             self._abort(1)
 
     def give_up(self, ranks: list[int]) -> None:
+        """Count the ranks as silent, and ignore whatever they still send."""
         self.thread.call(self._give_up, ranks)
 
     def _give_up(self, ranks: list[int]) -> None:
-        self.silent.extend([rank for rank in ranks if self._heard.pop(rank, None) is not None])
+        newly_silent = []
+        for rank in ranks:
+            if rank in self._last_heard:
+                del self._last_heard[rank]
+                newly_silent.append(rank)
+        self.silent.extend(newly_silent)  # at once, as other threads read the list
 
     def leave(self) -> None:
-        """Called once the heartbeat has ended."""
+        """Wait for all ranks, and end this world's use of MPI. The heartbeat must have ended."""
         call = self.thread.call
-        with self._in_time("ending"):
-            barrier, since = call(self._comm.Ibarrier), time.monotonic()
+        with self._time_limit("ending"):
+            barrier = call(self._comm.Ibarrier)
+            since = time.monotonic()
             while not call(barrier.Test):
                 call(self._make_progress)
-                pause(since, 0.002)
+                pause(since, _LONGEST_PAUSE)
                 if self._embedded and time.monotonic() - since > 2 * self.silence:
                     notify("error: some rank fell silent as the run ended, so the job is ended. The results are kept.")
                     self.abort(1)

@@ -1,4 +1,4 @@
-"""Rank 0's work: hand out a campaign's tasks on demand, and in a small world compute between the requests."""
+"""Rank 0's work: it hands out a campaign's tasks on demand, and in a small world computes some itself."""
 
 import time
 from collections.abc import Callable
@@ -13,7 +13,16 @@ from hpcws.runner.ranks.dispatch import LONGEST_PAUSE, Dispatcher
 from hpcws.runner.ranks.link import Assignment, NodeCheck
 from hpcws.runner.ranks.provenance import describe_run
 from hpcws.runner.ranks.schedule import Schedule
-from hpcws.runner.ranks.worker import Close, Loading, Order, Reading, Target, TaskResult, Worker, open_store
+from hpcws.runner.ranks.worker import (
+    CloseRequest,
+    FitRequest,
+    LoadRequest,
+    SurveyRequest,
+    Target,
+    TaskResult,
+    Worker,
+    open_store,
+)
 from hpcws.runner.stop import Stop
 from hpcws.runner.supervision.launcher import usable_cores
 from hpcws.runner.waiting import WIND_DOWN_SECONDS, pause
@@ -23,6 +32,7 @@ from hpcws.store.ledger import Counts, Ledger, Span
 from hpcws.store.reader import Store
 from hpcws.store.survey import Survey, pieces
 from hpcws.store.writer import note_run
+from hpcws.study.status import MISSING
 
 SMALL_WORLD = 64  # up to here, rank 0's core is worth more than its prompt answers
 _OVERRUN = 4  # times the planned length, after which a rank gives the rest of its task back
@@ -32,43 +42,52 @@ _RECORDS_FOR_A_READER = 2**17  # fewer are read sooner than another rank opens t
 
 
 class Coordinator:
-    """Computes one campaign after another. Whatever happens, every rank that is not silent ends up idle."""
+    """The part of rank 0 that computes one campaign after another.
+
+    Whatever happens, every rank that is not silent ends up idle. `computed` counts the fits of all campaigns so far.
+    """
 
     def __init__(self, world: World, stop: Stop, on_progress: Callable[[Progress], None], supervised: bool) -> None:
-        self._world, self._stop, self._on_progress = world, stop, on_progress
+        self._world = world
+        self._stop = stop
+        self._on_progress = on_progress
         self._worker = Worker(world, self._attend)
-        self._ranks = Dispatcher(world, self._worker, self._on_silence)
-        self._supervised, self._halting = supervised, False
+        self._dispatcher = Dispatcher(world, self._worker, self._on_silence)
+        self._supervised = supervised
+        self._halting = False
         self.computed = 0
 
     def complete(self, assignment: Assignment) -> Counts:
-        """Compute until the store, read afresh, lacks nothing, or until told to stop."""
+        """Compute until the store, read afresh, lacks nothing, or until asked to stop."""
         folder = Path(assignment.folder)
         self._target = self._target_of(assignment)
-        self._claim, before = Claim(Path(assignment.claim)), -1
+        self._claim = Claim(Path(assignment.claim))
+        done_before: int | None = None
         while True:
-            with open_store(self._target, self._worker.patience) as self._store:
-                self._ledger = self._read(self._store)
+            with open_store(self._target, self._worker.open_timeout) as self._store:
+                self._ledger = self._read_ledger(self._store)
                 counts = self._ledger.counts()
                 if not counts.missing or self._stop.requested():
                     return counts
-                if counts.done <= before:
+                if done_before is not None and counts.done <= done_before:
                     raise RunError(
                         f"what the ranks wrote to {folder} ({self._target.writing}) does not read back. "
                         "Finished work is kept. Try --writing one, or another file system."
                     )
-                self._announce(counts, again=before >= 0)
-                before = counts.done
+                self._announce(counts, again=done_before is not None)
+                done_before = counts.done
                 self._compute(counts)
-            if self._stop.requested() and (counts := self._ledger.counts()).missing:
-                return counts
+            if self._stop.requested():
+                counts = self._ledger.counts()
+                if counts.missing:
+                    return counts
 
     def check(self, request: NodeCheck) -> None:
-        """Raises what would keep this rank from working on the campaign."""
+        """Raise whatever would keep this rank from working on the campaign."""
         if not request.assignment:
             return
         target = self._target_of(request.assignment)
-        with closing(Worker(self._world, lambda: "")) as worker, open_store(target, worker.patience) as store:
+        with closing(Worker(self._world, lambda: "")) as worker, open_store(target, worker.open_timeout) as store:
             if request.loads_methods:
                 worker.open(target)
                 for method in range(store.plan.job_methods):
@@ -80,122 +99,154 @@ class Coordinator:
         return Target(str(folder / FILE_NAME), assignment.identity, writing, assignment.claim)
 
     def _on_silence(self, ranks: list[int]) -> None:
-        if not self._supervised:  # a supervisor hears of it, and starts another world
-            notify(f"warning: {self._world.name(ranks)} fell silent{'' if self._halting else '; the others take over'}")
+        if self._supervised:  # the supervisor hears of it, and starts another world
+            return
+        warning = f"warning: {self._world.describe(ranks)} fell silent"
+        if not self._halting:
+            warning += "; the others take over"
+        notify(warning)
 
-    def _read(self, store: Store) -> Ledger:
-        """Large stores are read by many ranks. Nothing is written before a run is noted, so a new one is not read."""
+    def _read_ledger(self, store: Store) -> Ledger:
+        """Read which fits are done. Several ranks share the reading of a large store."""
         plan = store.plan
         surveys: list[Survey] = []
-        if store.run_slots():
-            records, parts = len(plan.methods) * len(plan.cells) * plan.capacity, pieces(plan)
-            readers = min(len(self._ranks.idle) + 1, len(parts), 1 + records // _RECORDS_FOR_A_READER)
-            self._ranks.share([Reading(self._target, parts[at::readers]) for at in range(readers)], surveys.extend)
+        if store.run_slots():  # nothing is written before a run is noted, so a new store need not be read
+            records = len(plan.methods) * len(plan.cells) * plan.capacity
+            all_pieces = pieces(plan)
+            readers = min(len(self._dispatcher.idle) + 1, len(all_pieces), 1 + records // _RECORDS_FOR_A_READER)
+            requests = [SurveyRequest(self._target, all_pieces[first::readers]) for first in range(readers)]
+            self._dispatcher.distribute(requests, surveys.extend)
         return Ledger(store, surveys)
 
     def _announce(self, counts: Counts, again: bool) -> None:
-        plan, size = self._store.plan, self._world.size - len(self._world.silent)
+        plan = self._store.plan
+        size = self._world.size - len(self._world.silent)
         if again:
             notify(f"warning: {counts.missing:,} records did not read back, and are computed again")
         elif counts.damaged:
             notify(f"warning: {counts.damaged:,} damaged records were found and count as not done")
         amount = f"{counts.missing:,} of {counts.total:,}" if counts.done else f"{counts.total:,}"
+        if plan.precision:
+            amount = f"at least {amount}"
         where = f"on {size} ranks" if size > 1 else "in one process"
-        if (hosts := len(set(self._world.hosts))) > 1:
+        hosts = len(set(self._world.hosts))
+        if hosts > 1:
             where += f" of {hosts} hosts; {self._target.writing}"
-        notify(f"{plan.name}: {'at least ' if plan.precision else ''}{amount} fits to do, {where}")
+        notify(f"{plan.name}: {amount} fits to do, {where}")
 
     def _compute(self, counts: Counts) -> None:
-        self._done, self._total, self._next_progress = counts.done, counts.total, float("inf")
-        self._schedule = Schedule(self._world.size - (self._world.size > SMALL_WORLD))
-        self._used: set[int] = set()
+        """Make one pass over the fits that the ledger lacks."""
+        self._done = counts.done
+        self._total = counts.total
+        self._next_progress = float("inf")
+        computing_ranks = self._world.size
+        if computing_ranks > SMALL_WORLD:
+            computing_ranks -= 1  # rank 0 only hands out tasks
+        self._schedule = Schedule(computing_ranks)
+        self._used_ranks: set[int] = set()
         with closing(self._worker):
             try:
                 self._prepare()
-                self._next_progress = 0.0  # silent until now, while kernels may be compiling
+                self._next_progress = 0.0  # none was shown until now, while kernels may be compiling
                 self._hand_out()
             finally:
                 self._wind_down()
-        self._tell_progress()
-        if self._ranks.failure:
-            raise self._ranks.failure
+        self._report_progress()
+        if self._dispatcher.failure:
+            raise self._dispatcher.failure
 
     def _prepare(self) -> None:
-        """Rank 0 loads the methods first, so that they are compiled once and a fault in one is met once."""
-        plan, spans = self._store.plan, self._ledger.spans()
-        methods = sorted({method for span in spans for method in span.methods})
-        loading = Loading([base for method in methods if (base := plan.methods[method].base)])
-        is_bound = usable_cores() == 1  # as many launchers leave a rank; it then needs its neighbours' cores
-        loaders = min(len(self._ranks.idle) + 1, _MOST_COMPILERS) if is_bound else 1
-        self._ranks.share([loading] * loaders, lambda _: None)
-        self._worker.open(self._target)
-        for method in methods:
-            if not self._stop.requested():
-                self._worker.prepare(method)
+        """Load the methods, note the run in the store, and fill the schedule with the longest signals first."""
+        plan = self._store.plan
+        spans = self._ledger.spans()
+        self._load_methods(sorted({method for span in spans for method in span.methods}))
         self._claim.confirm()
         note_run(self._store, describe_run(self._world, self._target.writing, self._worker.experiment.versions()))
         self._schedule.add(sorted(spans, key=lambda span: -plan.cells[span.cell].n))
 
+    def _load_methods(self, methods: list[int]) -> None:
+        """Rank 0 loads them before any task goes out, so that they are compiled once and a fault is met once."""
+        specs = [self._store.plan.methods[method] for method in methods]
+        request = LoadRequest([spec.base for spec in specs if spec.base])
+        loaders = 1
+        if usable_cores() == 1:  # many launchers bind a rank to one core; it then needs its neighbours' to compile
+            loaders = min(len(self._dispatcher.idle) + 1, _MOST_COMPILERS)
+        self._dispatcher.distribute([request] * loaders, lambda _: None)
+        self._worker.open(self._target)
+        for method in methods:
+            if not self._stop.requested():
+                self._worker.prepare(method)
+
     def _hand_out(self) -> None:
-        self._ranks.on_answer = lambda _, report: self._enter(report)
-        self._ranks.on_unanswered = lambda order: self._schedule.finish(order.task, 0, 0.0)
+        """Keep all ranks busy until no task is left, or the run halts. A silent rank's task is handed out again."""
+        self._dispatcher.on_answer = lambda _, result: self._record_result(result)
+        self._dispatcher.on_unanswered = lambda request: self._schedule.finish(request.task, replicates=0, seconds=0.0)
         since = time.monotonic()
         while not self._attend():
             computes = self._world.size - len(self._world.silent) <= SMALL_WORLD
             if computes and (task := self._schedule.next_task()):
-                self._enter(self._worker.run(self._order(task)))
+                self._record_result(self._worker.run(self._fit_request(task)))
                 since = time.monotonic()
-            elif self._ranks.busy:
+            elif self._dispatcher.busy:
                 pause(since, LONGEST_PAUSE)
             else:
                 return
 
     def _attend(self) -> str:
-        """Take the messages that have come and give idle ranks work. Gives the reason to halt, if there is one."""
+        """Take the messages that have come, and give work to idle ranks. The result is the reason to halt, or "".
+
+        Rank 0's own worker calls this between its fits, so that the other ranks need not wait for its task to end.
+        """
         try:
             self._claim.confirm()
             self._worker.write_queued()
         except (LeaseLost, OSError) as error:  # this may be in the midst of rank 0's own fit
-            self._ranks.fail(error)
+            self._dispatcher.fail(error)
         while True:
-            if self._stop.requested() or self._ranks.failure:
+            if self._stop.requested() or self._dispatcher.failure:
                 self._halt()
-            while self._ranks.idle and not self._halting and (task := self._schedule.next_task()):
-                self._used.add(self._ranks.ask(self._order(task)))
+            while self._dispatcher.idle and not self._halting and (task := self._schedule.next_task()):
+                self._used_ranks.add(self._dispatcher.ask(self._fit_request(task)))
             if time.monotonic() >= self._next_progress:
-                self._tell_progress()
-            if not self._ranks.take_message():
-                return (self._stop.reason or "an error") if self._halting else ""
+                self._report_progress()
+            if not self._dispatcher.take_message():
+                break
+        if self._halting:
+            return self._stop.reason or "an error"
+        return ""
 
-    def _tell_progress(self) -> None:
+    def _report_progress(self) -> None:
         self._next_progress = time.monotonic() + _PROGRESS_SECONDS
         self._on_progress(Progress(self._done, self._total, self._schedule.seconds_left))
 
-    def _order(self, task: Span) -> Order:
-        return Order(self._target, task, _OVERRUN * self._schedule.task_seconds)
+    def _fit_request(self, task: Span) -> FitRequest:
+        return FitRequest(self._target, task, _OVERRUN * self._schedule.task_seconds)
 
-    def _enter(self, report: TaskResult) -> None:
-        task, fits = report.task, int((report.status != 0).sum())
-        self._ledger.note(task, report.status, report.mse)
-        self._schedule.finish(task, report.replicates, report.seconds, report.cold)
+    def _record_result(self, result: TaskResult) -> None:
+        task = result.task
+        fits = int((result.status != MISSING).sum())
+        self._ledger.note(task, result.status, result.mse)
+        self._schedule.finish(task, result.replicates, result.seconds, result.cold)
         self._done += fits
         self.computed += fits
-        if report.halted and not self._halting:
-            self._stop.request(report.halted)
+        if result.halted and not self._halting:
+            self._stop.request(result.halted)
         if self._store.plan.precision and not self._schedule.is_open(task.cell):
-            further = list(self._ledger.missing(task.cell))
+            further = list(self._ledger.missing(task.cell))  # up to the next checkpoint, unless it is precise enough
             self._schedule.add(further)
             self._total += sum((span.stop - span.start) * len(span.methods) for span in further)
 
     def _halt(self) -> None:
         if not self._halting:
             self._halting = True
-            self._ranks.halt()
+            self._dispatcher.halt()
 
     def _wind_down(self) -> None:
-        if self._ranks.busy:
+        """Halt the tasks that are still under way, and have every rank that computed close the store."""
+        if self._dispatcher.busy:
             self._halt()
-            self._ranks.await_answers(WIND_DOWN_SECONDS)
-        self._ranks.on_answer, self._ranks.on_unanswered = lambda *_: None, lambda _: None
-        self._ranks.ask_each(Close(), self._used)
-        self._ranks.await_answers(WIND_DOWN_SECONDS if self._halting else float("inf"))
+            self._dispatcher.await_answers(WIND_DOWN_SECONDS)
+        self._dispatcher.on_answer = lambda request, answer: None
+        self._dispatcher.on_unanswered = lambda request: None
+        self._dispatcher.ask_each(CloseRequest(), self._used_ranks)
+        self._dispatcher.await_answers(WIND_DOWN_SECONDS if self._halting else float("inf"))

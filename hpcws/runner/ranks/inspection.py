@@ -1,4 +1,4 @@
-"""Whether all hosts of a world see one folder, for `hpcws doctor`."""
+"""The check of `hpcws doctor` that all hosts of a world see one folder."""
 
 import secrets
 import socket
@@ -15,6 +15,8 @@ from hpcws.runner.writing.filesystem import file_system, once_visible
 
 @dataclass(frozen=True)
 class HostView:
+    """What one host sees of a folder."""
+
     host: str
     file_system: str
     sees_file: bool
@@ -22,10 +24,12 @@ class HostView:
 
 @dataclass(frozen=True)
 class _LookForFile:
+    """A request to look for a file that rank 0 has made."""
+
     path: Path
 
     def answer(self, worker: Worker) -> HostView:
-        found = once_visible(self.path, lambda: self.path.exists() or None, worker.patience)
+        found = once_visible(self.path, lambda: self.path.exists() or None, worker.open_timeout)
         return HostView(socket.gethostname(), file_system(self.path.parent), bool(found))
 
 
@@ -46,15 +50,16 @@ def trial_file(folder: Path) -> Iterator[Path]:
 
 
 def views_of(folder: Path, world: World) -> list[HostView]:
-    """From one rank on each host; none from one that is silent."""
-    worker, views = Worker(world, lambda: ""), []
-    ranks = Dispatcher(world, worker, lambda _: None)
-    ranks.on_answer = lambda _, view: views.append(view)
+    """Ask one rank on each host what it sees of the folder. A silent rank gives no view."""
+    views: list[HostView] = []
+    worker = Worker(world, lambda: "")
+    dispatcher = Dispatcher(world, worker, lambda _: None)
+    dispatcher.on_answer = lambda _, view: views.append(view)
     with trial_file(folder.absolute()) as path:
-        one_on_each = {host: rank for rank, host in enumerate(world.hosts) if host != world.hosts[0]}
-        ranks.ask_each(_LookForFile(path), set(one_on_each.values()))
+        rank_by_host = {host: rank for rank, host in enumerate(world.hosts) if host != world.hosts[0]}
+        dispatcher.ask_each(_LookForFile(path), set(rank_by_host.values()))
         views.append(_LookForFile(path).answer(worker))
-        ranks.await_answers()
-    if ranks.failure:
-        raise ranks.failure
+        dispatcher.await_answers()
+    if dispatcher.failure:
+        raise dispatcher.failure
     return sorted(views, key=lambda view: view.host)

@@ -1,9 +1,9 @@
-"""What a supervisor and its ranks say to each other.
+"""The messages between a supervisor and its ranks.
 
-It goes through the launcher's standard input and output, which reach rank 0 on any node without a port or a shared
-file. The supervisor sends a list of Assignments or a NodeCheck, and later perhaps STOP. Each rank sends its Arrival,
-and rank 0 then sends its Status often. That repeats all that matters, so that one garbled by another rank's output is
-no loss. The shell around a rank sends its Death.
+They go through the launcher's standard input and output, which reach rank 0 on any node without a port or a shared
+file. The supervisor sends a list of Assignments or a NodeCheck, and later perhaps STOP. Each rank sends RankStarted,
+and rank 0 then sends its Status often. Each Status repeats all that matters, so that one garbled by another rank's
+output is no loss. If a rank dies, the shell around it prints DEATH_MARK, which is read as RankDied.
 """
 
 import base64
@@ -26,66 +26,67 @@ _MARK = b"\x1ehpcws:"
 
 @dataclass(frozen=True)
 class Assignment:
-    """A campaign that is claimed and prepared: its store's identity, its claim's file, and the way of writing."""
+    """A campaign that is claimed and prepared, for the ranks to compute."""
 
     folder: str
-    identity: str
-    claim: str
-    writing: str
+    identity: str  # of its store
+    claim: str  # the path of the run's lease file
+    writing: str  # one of WAYS_OF_WRITING
 
 
 @dataclass(frozen=True)
 class NodeCheck:
-    """Asks a world on trial to open the campaign, if one is given, and perhaps to load its methods."""
+    """A request that a world on trial open the campaign, if one is given, and perhaps load its methods."""
 
     assignment: Assignment | None = None
     loads_methods: bool = False
 
 
 @dataclass(frozen=True)
-class Arrival:
+class RankStarted:
+    """The message that a rank's process has begun on this host, before it joins the world."""
+
     host: str
 
 
 @dataclass(frozen=True)
-class Death:
-    """A rank on this host has died, and not because its world was ended."""
+class RankDied:
+    """The message that a rank on this host has died, and not because its world was ended."""
 
     host: str
 
 
 @dataclass(frozen=True)
 class Status:
-    """
-    ranks: the size of the world; 0 if none was formed. computed: the fits that this world has done.
-    counts: of each assignment that is over. progress: of the next.
-    silent: the hosts of silent ranks, and `silence` names those ranks.
-    ended: it is the last status; with `failure`, or with `stopped_by` if fits are missing.
-    """
+    """The state of a world, as its rank 0 reports it."""
 
     host: str
-    ranks: int = 0
-    computed: int = 0
-    counts: "tuple[Counts, ...]" = ()
-    progress: Progress | None = None
-    silent: tuple[str, ...] = ()
-    silence: str = ""
-    ended: bool = False
+    ranks: int = 0  # the size of the world; 0 if none was formed
+    computed: int = 0  # the fits that this world has done
+    counts: "tuple[Counts, ...]" = ()  # of each assignment that is over
+    progress: Progress | None = None  # of the assignment under way
+    silent_hosts: tuple[str, ...] = ()
+    silent_ranks: str = ""  # in words, for a message
+    ended: bool = False  # this is the last status
     failure: Failure | None = None
-    stopped_by: str = ""
+    stopped_by: str = ""  # rank 0's reason to stop early, if it had one
 
 
 def encode(message: object) -> bytes:
+    """The message as one line."""
     return _MARK + base64.b64encode(zlib.compress(pickle.dumps(message), 1)) + b"\n"
 
 
 def decode(line: bytes) -> object:
-    """The message in a line, to which a launcher may have added a label; the line's text if it has none."""
+    """The message in a line, to which a launcher may have added a label.
+
+    A line without a message gives its text, and a garbled one gives None.
+    """
     _, mark, content = line.partition(_MARK)
     if not mark:
         text = line.decode(errors="replace").rstrip("\r\n")
         if found := re.search(rf"{DEATH_MARK}([\w.-]+)$", text):
-            return Death(found[1])
+            return RankDied(found[1])
         return text
     try:
         return pickle.loads(zlib.decompress(base64.b64decode(content)))

@@ -1,6 +1,7 @@
-"""A rank that a supervisor started.
+"""The program of a rank that a supervisor started.
 
-Arguments: the seconds of silence that count as a loss; "alone" or "mpi"; and the supervisor's process, if it is here.
+Its arguments are the silence in seconds; "mpi", or "alone" for a rank that does without MPI; and the supervisor's
+process id, if that runs on this machine.
 """
 
 import os
@@ -14,14 +15,15 @@ from typing import Any
 
 from hpcws.core.processes import end_with
 from hpcws.runner.mpi.world import MpiWorld, World
-from hpcws.runner.ranks.link import STOP, Arrival, Assignment, NodeCheck, Status, decode, encode
+from hpcws.runner.progress import Progress
+from hpcws.runner.ranks.link import STOP, Assignment, NodeCheck, RankStarted, Status, decode, encode
 from hpcws.runner.ranks.membership import taking_part
 from hpcws.runner.ranks.protocol import Failure
 from hpcws.runner.stop import Stop
 
 
 class Link:
-    """This end of the line to the supervisor."""
+    """A rank's end of its link to the supervisor, through standard input and output."""
 
     def __init__(self, stop: Stop) -> None:
         self._stop = stop
@@ -29,25 +31,28 @@ class Link:
         self._lock = threading.Lock()
         self._requests: queue.SimpleQueue[list[Assignment] | NodeCheck] = queue.SimpleQueue()
         os.dup2(1, 2)  # one stream keeps messages and statuses in their order
-        os.write(1, encode(Arrival(self._status.host)))
+        os.write(1, encode(RankStarted(self._status.host)))
 
-    def tell(self, **changes: Any) -> None:
+    def send_status(self, **changes: Any) -> None:
+        """Change some fields of the status, and send all of it."""
         with self._lock:
             self._status = replace(self._status, **changes)
             with suppress(OSError):
                 os.write(1, encode(self._status))
 
     def listen(self) -> None:
+        """Read the supervisor's messages in a thread, and keep them from anything else that reads standard input."""
         threading.Thread(target=self._read, args=(os.dup(0),), daemon=True).start()
         os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
 
-    def request(self) -> list[Assignment] | NodeCheck:
+    def await_request(self) -> list[Assignment] | NodeCheck:
         return self._requests.get()
 
     def _read(self, descriptor: int) -> None:
         with open(descriptor, "rb") as stream:
             for line in stream:
-                if (message := decode(line)) == STOP:
+                message = decode(line)
+                if message == STOP:
                     self._stop.request("the supervisor")
                 elif isinstance(message, list | NodeCheck):
                     self._requests.put(message)
@@ -56,19 +61,21 @@ class Link:
 
 
 def lead(world: World, stop: Stop, link: Link) -> None:
+    """Do on rank 0 what the supervisor asks for: check this node, or compute campaigns."""
     from hpcws.runner.ranks.coordinator import Coordinator
 
-    coordinator = Coordinator(
-        world, stop, lambda progress: link.tell(progress=progress, computed=coordinator.computed), supervised=True
-    )
-    request = link.request()
+    def send_progress(progress: Progress) -> None:
+        link.send_status(progress=progress, computed=coordinator.computed)
+
+    coordinator = Coordinator(world, stop, send_progress, supervised=True)
+    request = link.await_request()
     if isinstance(request, NodeCheck):
         coordinator.check(request)
         return
     counts = []
     for assignment in request:
         counts.append(coordinator.complete(assignment))
-        link.tell(counts=tuple(counts), progress=None, stopped_by=stop.reason)
+        link.send_status(counts=tuple(counts), progress=None, stopped_by=stop.reason)
         if counts[-1].missing:
             break
 
@@ -79,25 +86,26 @@ def main(silence: str, kind: str, supervisor: str = "0") -> None:
     end_with(int(supervisor))
     link = Link(stop)
 
-    def beat(**changes: Any) -> None:
+    def send_heartbeat(**changes: Any) -> None:
         silent = list(world.silent)
         hosts = tuple(dict.fromkeys(world.hosts[rank] for rank in silent))
-        link.tell(silent=hosts, silence=world.name(silent) if silent else "", **changes)
+        in_words = world.describe(silent) if silent else ""
+        link.send_status(silent_hosts=hosts, silent_ranks=in_words, **changes)
 
     try:
         world = World(float(silence)) if kind == "alone" else MpiWorld(float(silence), supervised=True)
     except Exception as error:
-        link.tell(ended=True, failure=Failure.of(error, 0))
+        link.send_status(ended=True, failure=Failure.of(error, 0))
         return
-    with taking_part(world, stop, beat) as part:
-        if part.is_first:
+    with taking_part(world, stop, send_heartbeat) as membership:
+        if membership.is_first:
             link.listen()
-            link.tell(ranks=world.size)
+            link.send_status(ranks=world.size)
             try:
                 lead(world, stop, link)
-                beat(ended=True)
+                send_heartbeat(ended=True)
             except Exception as error:
-                beat(ended=True, failure=Failure.of(error, 0))
+                send_heartbeat(ended=True, failure=Failure.of(error, 0))
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Being a rank of a launcher's world, from joining it to leaving it."""
+"""A rank's time in a world, from the start of its heartbeat until it leaves."""
 
 import signal
 from collections.abc import Callable, Iterator
@@ -12,22 +12,22 @@ from hpcws.runner.mpi.world import World
 from hpcws.runner.ranks.protocol import Failure, Leave, serve
 from hpcws.runner.stop import Stop
 
-_STOPPED = 75
+_STOPPED = 75  # the exit code of a run that can be resumed
 
 
 @dataclass
 class Membership:
-    """result: what rank 0 puts here within its block, the other ranks find here in theirs."""
+    """A rank's role in the block of `taking_part`."""
 
-    is_first: bool
-    result: Any = None
+    is_first: bool  # it is rank 0
+    result: Any = None  # what rank 0 puts here within its block, the other ranks find here in theirs
 
 
 @contextmanager
 def taking_part(
     world: World, stop: Stop, on_beat: Callable[[], None] = lambda: None, embedded: bool = False
 ) -> Iterator[Membership]:
-    """The other ranks serve rank 0 until its block ends, and only then enter theirs.
+    """Run the block on rank 0 while the other ranks serve it. They enter their own blocks once that has ended.
 
     In a user's program they raise the error of rank 0, so that all ranks go on in the same way.
     """
@@ -41,12 +41,13 @@ def taking_part(
         world.leave()
         if embedded and leave.failure:
             raise leave.failure.error
-        yield Membership(False, leave.result)
+        yield Membership(is_first=False, result=leave.result)
         return
-    part, failure = Membership(True), None
+    membership = Membership(is_first=True)
+    failure = None
     try:
         with Heartbeat(world, on_beat):
-            yield part
+            yield membership
     except BaseException as error:
         failure = Failure.of(error, 0)
         raise
@@ -54,14 +55,14 @@ def taking_part(
         if world.silent:
             _end_job(world, stop, failure)
         for rank in range(1, world.size):
-            world.send(rank, Leave(part.result, failure))
+            world.send(rank, Leave(membership.result, failure))
         world.leave()
 
 
 def _end_job(world: World, stop: Stop, failure: Failure | None) -> None:
-    """MPI cannot end in good order without all of its ranks."""
+    """Abort a world that has silent ranks, as MPI cannot end in good order without them."""
     if failure:
         notify(f"error: {failure.error}")
     state = "Finished work is kept: repeat the command" if failure or stop.reason else "All fits are done and kept"
-    notify(f"error: {world.name(world.silent)} fell silent, so the job is ended by force. {state}.")
+    notify(f"error: {world.describe(world.silent)} fell silent, so the job is ended by force. {state}.")
     world.abort(_STOPPED if stop.reason else 1)

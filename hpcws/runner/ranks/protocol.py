@@ -1,9 +1,9 @@
-"""What rank 0 and the other ranks say to each other, and the others' side of it.
+"""The messages between rank 0 and the other ranks, and the loop in which the others answer them.
 
-rank 0 sends      the rank answers, or with a Failure
-a Request         what its `answer` gives; during an Order, Parcels of records may come first
-HALT              nothing, but it cuts its task short
-Leave             nothing, and leaves
+Rank 0 sends    The rank answers
+a Request       with what the request's `answer` gives, or with a Failure; RelayedWrites may come first
+HALT            nothing, but it cuts its task short
+Leave           nothing, and leaves the world
 """
 
 import socket
@@ -30,8 +30,10 @@ _HALT_POLL_SECONDS = 0.05
 
 
 class Request(Protocol):
+    """A message from rank 0 that a rank's worker is to answer."""
+
     def answer(self, worker: "Worker") -> object:
-        """Anything but None."""
+        """Do the work. The result must not be None, which stands for a heartbeat."""
 
 
 @dataclass(frozen=True)
@@ -42,14 +44,18 @@ class Failure:
 
     @classmethod
     def of(cls, error: BaseException, rank: int) -> "Failure":
+        """The error in a form that can be pickled, and that names the rank."""
         where = f"rank {rank} on {socket.gethostname()}"
-        named = f"{where}: " if rank else ""
+        prefix = f"{where}: " if rank else ""
         if isinstance(error, LeaseLost):
             return cls(error)
         if isinstance(error, OSError):
-            return cls(OSError(error.errno, error.strerror, f"{named}{error.filename or ''}".strip(": ")))
-        if isinstance(error, InputError | RunError):
-            return cls((InputError if isinstance(error, InputError) else RunError)(f"{named}{error}"))
+            filename = f"{prefix}{error.filename or ''}".strip(": ")
+            return cls(OSError(error.errno, error.strerror, filename))
+        if isinstance(error, InputError):
+            return cls(InputError(f"{prefix}{error}"))
+        if isinstance(error, RunError):
+            return cls(RunError(f"{prefix}{error}"))
         if isinstance(error, MemoryError):
             return cls(RunError(f"{where} ran out of memory. Use fewer ranks, or raise the limit (ulimit -v, --mem)."))
         return cls(RunError(f"{where} failed:\n{''.join(traceback.format_exception(error))}"))
@@ -57,7 +63,7 @@ class Failure:
 
 @dataclass(frozen=True)
 class Leave:
-    """How the run ended on rank 0."""
+    """Rank 0's last message to each rank, which says how the run ended."""
 
     result: object = None
     failure: Failure | None = None
@@ -80,10 +86,10 @@ def serve(world: World, stop: Stop) -> Leave:
         import_module("hpcws.runner.ranks.worker")
     worker = None
     while not isinstance(message := _receive(world), Leave):
-        if isinstance(message, str):
+        if isinstance(message, str):  # a HALT for a task that has ended
             continue
         try:
-            if isinstance(message, Exception):
+            if isinstance(message, Exception):  # the message could not be unpickled
                 raise message
             worker = worker or _new_worker(world, halt_reason)  # inside the try: a broken node must answer too
             world.send(0, message.answer(worker))

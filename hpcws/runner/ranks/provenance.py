@@ -1,4 +1,4 @@
-"""What a campaign remembers of each run that computed some of its fits."""
+"""The provenance of a run: what a campaign remembers of each run that computed some of its fits."""
 
 import os
 import platform
@@ -20,9 +20,11 @@ _MOST_CHARACTERS = 3000  # an entry must fit its slot in the store
 
 
 def describe_run(world: World, writing: Writing, further_versions: str) -> dict[str, Any]:
-    """further_versions: of what the job's own functions run on."""
+    """The run's entry in the store. `further_versions` are those of what the job's own functions run on."""
     hosts = sorted(set(world.hosts))
-    more = len(hosts) - _MOST_HOSTS
+    listed_hosts = ", ".join(hosts[:_MOST_HOSTS])
+    if len(hosts) > _MOST_HOSTS:
+        listed_hosts += f" and {len(hosts) - _MOST_HOSTS} more"
     versions = (
         f"hpcws {__version__}, numpy {numpy.__version__}, h5py {h5py.__version__}, numba {numba_version()}, "
         f"Python {platform.python_version()}; kernels: {kernels_in_words()}"
@@ -32,7 +34,7 @@ def describe_run(world: World, writing: Writing, further_versions: str) -> dict[
     return {
         "started": datetime.now(UTC).isoformat(timespec="seconds"),
         "ranks": world.size,
-        "hosts": ", ".join(hosts[:_MOST_HOSTS]) + (f" and {more} more" if more > 0 else ""),
+        "hosts": listed_hosts,
         "processor": f"{platform.machine()} {binding.get_host_cpu_name()}",
         "mpi": world.library,
         "writing": str(writing),

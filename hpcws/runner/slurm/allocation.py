@@ -45,6 +45,7 @@ def small_step_flags(nodes: list[str]) -> list[str]:
 
 
 def _ask_slurm(*words: str) -> subprocess.CompletedProcess[str]:
+    """Run one of Slurm's commands. One that is missing or does not end counts as failed."""
     try:
         return subprocess.run(
             words,
@@ -66,17 +67,19 @@ def site_plugin() -> str:
 
 
 def tasks_by_node() -> dict[str, int]:
+    """The job's nodes, each with its number of tasks."""
     listed = _ask_slurm("scontrol", "show", "hostnames", os.environ["SLURM_JOB_NODELIST"])
     groups = re.findall(r"(\d+)(?:\(x(\d+)\))?", os.environ["SLURM_TASKS_PER_NODE"])  # such as 28(x2),14
     tasks = [int(count) for count, repeats in groups for _ in range(int(repeats or 1))]
-    if not (nodes := dict(zip(listed.stdout.split(), tasks, strict=False))):
+    nodes = dict(zip(listed.stdout.split(), tasks, strict=False))
+    if not nodes:
         raise InputError(f"scontrol does not list the job's nodes ({listed.stderr.strip()}). Put it on the PATH.")
     return nodes
 
 
 def gpus_by_node() -> dict[str, int]:
     """The job's GPUs on each node that has any. It is empty if Slurm does not say."""
-    details = _ask_slurm("scontrol", "--details", "show", "job", job_name()).stdout
+    details = _ask_slurm("scontrol", "--details", "show", "job", job_id()).stdout
     found: dict[str, int] = {}
     for nodes, resources in re.findall(r"^\s+Nodes=(\S+) .*GRES=(\S+)", details, re.MULTILINE):
         counts = re.findall(r"(?:^|,)gpu(?::[^:(]+)?:(\d+)\(", resources)  # such as gpu:a100:2(IDX:0-1)
@@ -93,10 +96,11 @@ def hosts_by_node(nodes: list[str]) -> dict[str, str]:
 
 
 def controller_answers() -> bool:
-    return not _ask_slurm("scontrol", "show", "job", job_name()).returncode
+    return not _ask_slurm("scontrol", "show", "job", job_id()).returncode
 
 
-def job_name() -> str:
+def job_id() -> str:
+    """The id by which Slurm's commands know this job, or this task of an array."""
     if task := os.environ.get("SLURM_ARRAY_TASK_ID"):  # the last task's own number stands for the whole array
         return f"{os.environ['SLURM_ARRAY_JOB_ID']}_{task}"
     return os.environ["SLURM_JOB_ID"]
@@ -106,20 +110,23 @@ def restart_count() -> int:
     return int(os.environ.get("SLURM_RESTART_COUNT") or 0)
 
 
-def has_requeues(most: int | None) -> bool:
+def has_requeues_left(most: int | None) -> bool:
     return restart_count() < (most or 0)
 
 
 def requeue(most: int | None, otherwise: str = "Finished work is kept: submit the script again to carry on.") -> bool:
-    """Put the job back in the queue, upon which Slurm ends this start of it. Says why, if that cannot be."""
+    """Put the job back in the queue, upon which Slurm ends this start of it. The result tells whether that was done.
+
+    `most` is how often the job may be requeued. If it cannot be, a message says why, and ends with `otherwise`.
+    """
     if most is None or "SLURM_JOB_ID" not in os.environ:
         return False
-    if not has_requeues(most):
+    if not has_requeues_left(most):
         notify(f"not requeueing: {most} requeues are used up. {otherwise}")
         return False
-    result = _ask_slurm("scontrol", "requeue", job_name())
+    result = _ask_slurm("scontrol", "requeue", job_id())
     if result.returncode > 0:  # one below 0 is the signal by which Slurm ends this start
         notify(f"Slurm does not requeue this job ({' '.join(result.stderr.split())}). {otherwise}")
         return False
-    notify(f"job {job_name()} is requeued")
+    notify(f"job {job_id()} is requeued")
     return True

@@ -1,4 +1,4 @@
-"""Starting ranks on the nodes of a batch job, and leaving out the nodes that prove bad."""
+"""The launcher of a batch job, which starts ranks on its nodes and leaves out the nodes that prove bad."""
 
 import os
 import shlex
@@ -18,35 +18,55 @@ from hpcws.runner.slurm import allocation
 from hpcws.runner.slurm.node_trials import NodeTrials
 from hpcws.runner.slurm.watchdog import Watchdog
 from hpcws.runner.stop import Stop
-from hpcws.runner.supervision.launcher import Launcher, find_mpiexec, observed_rank_command, shell_command
+from hpcws.runner.supervision.launcher import Launcher, find_mpiexec, reporting_rank_command, shell_command
 
-_MOST_STRIKES = 2  # a first loss may be the rank's own; a second on that node is taken for the node's
+_MOST_LOSSES = 2  # a first loss may be the rank's own; a second on that node is taken for the node's
 _SILENCES_FOR_THE_CONTROLLER = 30
-_SIZE_VARIABLES = ("SLURM_NTASKS_PER_NODE", "SLURM_NTASKS", "SLURM_NPROCS", "SLURM_NNODES", "SLURM_JOB_NUM_NODES")
+_STOP_POLL_SECONDS = 0.1
+_FEWEST_TO_COMPARE = 3  # of two nodes that disagree, either may be the bad one
 # The supervisor talks to its ranks through these streams, whatever the user's defaults for srun are.
 _SRUN_FLAGS = ("--kill-on-bad-exit=1", "--input=0", "--output=all", "--error=all")
 
 
 class SlurmLauncher(Launcher):
-    """text: srun, mpirun, mpiexec, or a whole command, which learns of the nodes left from Slurm's variables."""
+    """The launcher of ranks on those nodes of a Slurm job that have not proved bad.
+
+    `text` is srun, mpirun, mpiexec, or a whole command, which learns of the nodes left from Slurm's variables.
+    """
 
     def __init__(self, text: str, settings: Settings, stop: Stop) -> None:
         super().__init__(Path(text.split()[0]).name, [])
-        self._text, self._silence, self._stop = text, settings.silence, stop
-        self._tasks = allocation.tasks_by_node()
+        self._command_text = text
+        self._silence = settings.silence
+        self._stop = stop
+        self._tasks = allocation.tasks_by_node()  # of the nodes that are still in use
         self._watchdog = None
         if batch_node := os.environ.get("SLURMD_NODENAME"):
             self._watchdog = Watchdog(batch_node, list(self._tasks), settings)
         self._library = library_of_ranks()
         self._folder = tempfile.TemporaryDirectory(prefix="hpcws-")
-        self._is_whole, self._gpus = True, ""
+        self._uses_whole_job = True
+        self._gpus = ""  # SLURM_GPUS for a part of the job
         if settings.ranks:
-            self._use(_dealt(settings.ranks, self._tasks))
+            self._restrict_to(_spread_evenly(settings.ranks, self._tasks))
         self._asked_for = sum(self._tasks.values())
-        self._strikes: Counter[str] = Counter()
-        self._plugins = [os.environ.get("SLURM_MPI_TYPE", "")]
-        if self.name == "srun" and not self._plugins[0]:  # the site's default, unless it proves not to fit
-            self._plugins = list(dict.fromkeys(filter(None, (allocation.site_plugin(), srun_plugin(self._library)))))
+        self._losses: Counter[str] = Counter()  # by node
+        self._plugins = self._plugins_to_try()  # the first is in use
+
+    def _plugins_to_try(self) -> list[str]:
+        """The values for srun's --mpi: the user's, or else the site's default and then the library's own."""
+        chosen = os.environ.get("SLURM_MPI_TYPE", "")
+        if chosen or self.name != "srun":
+            return [chosen]
+        default = allocation.site_plugin()
+        own = srun_plugin(self._library)
+        if default and default != own:
+            return [default, own]
+        return [own]
+
+    def _settle_on_plugin(self) -> None:
+        """Try no other, as this one has formed a world."""
+        del self._plugins[1:]
 
     def close(self) -> None:
         self._folder.cleanup()
@@ -58,20 +78,20 @@ class SlurmLauncher(Launcher):
     def command(self, silence: float) -> list[str]:
         if self.name == "srun":
             launching = self._srun()
-        elif self._text in ("mpirun", "mpiexec"):
+        elif self._command_text in ("mpirun", "mpiexec"):
             launching = self._mpiexec()
         else:
-            launching = shell_command(self._text)
-        return [*launching, *observed_rank_command(silence)]
+            launching = shell_command(self._command_text)
+        return [*launching, *reporting_rank_command(silence)]
 
     def _srun(self) -> list[str]:
         flags = list(_SRUN_FLAGS)
-        if not self._is_whole:
+        if not self._uses_whole_job:
             flags += [f"--nodes={len(self._tasks)}", f"--nodelist={','.join(self._tasks)}"]
             flags.append(f"--ntasks={sum(self._tasks.values())}")
         if cpus := os.environ.get("SRUN_CPUS_PER_TASK") or os.environ.get("SLURM_CPUS_PER_TASK"):
             flags.append(f"--cpus-per-task={cpus}")  # srun 22.05 does not inherit it from sbatch
-        program, _, own_flags = self._text.strip().partition(" ")
+        program, _, own_flags = self._command_text.strip().partition(" ")
         return shell_command(f"{program} {shlex.join(flags)} {own_flags}")
 
     def _mpiexec(self) -> list[str]:
@@ -96,19 +116,16 @@ class SlurmLauncher(Launcher):
                 environment[name] = "ALL"
         if self._plugins[0]:
             environment["SLURM_MPI_TYPE"] = self._plugins[0]
-        if not self._is_whole:
-            counts, nodes = list(self._tasks.values()), ",".join(self._tasks)
-            sizes = (max(counts), sum(counts), sum(counts), len(counts), len(counts))
-            environment |= dict(zip(_SIZE_VARIABLES, map(str, sizes), strict=True))
-            environment |= {"SLURM_NODELIST": nodes, "SLURM_JOB_NODELIST": nodes}
-            environment["SLURM_TASKS_PER_NODE"] = ",".join(map(str, counts))
+        if not self._uses_whole_job:
+            environment |= _size_variables(self._tasks)
         if self._gpus:
             environment["SLURM_GPUS"] = self._gpus
         return environment
 
-    def _use(self, tasks: dict[str, int]) -> None:
+    def _restrict_to(self, tasks: dict[str, int]) -> None:
         """Start later worlds on a part of the job. srun refuses them if they ask for all of its GPUs."""
-        self._tasks, self._is_whole = tasks, False
+        self._tasks = tasks
+        self._uses_whole_job = False
         if asked := os.environ.get("SLURM_GPUS"):
             gpus = allocation.gpus_by_node()
             count = sum(gpus.get(node, 1) for node in tasks)  # under --gpus, every node has one at least
@@ -117,11 +134,16 @@ class SlurmLauncher(Launcher):
                 self._gpus = f"{asked.partition(':')[0]}:{count}"
 
     def replan(self, suspects: Sequence[str], formed: bool, check: NodeCheck) -> bool:
+        """Look for the cause of a loss: the controller, nodes that fail alone or in pairs, or srun's plugin."""
         if formed:
-            del self._plugins[1:]
+            self._settle_on_plugin()
         if self._await_controller():
             return True
-        nodes, suspected, trials = list(self._tasks), self._nodes_of(suspects), self._trials(check)
+
+        # Try each node alone. If a world had formed and its suspects pass, the other nodes need no trial.
+        nodes = list(self._tasks)
+        suspected = self._nodes_of(suspects)
+        trials = self._trials(check)
         faults = trials.alone(suspected)
         if faults or not (suspected and formed):
             faults |= trials.alone([node for node in nodes if node not in suspected])
@@ -135,40 +157,51 @@ class SlurmLauncher(Launcher):
             return False
         if faults:
             return self._leave_out(list(faults), "no rank starts there, even alone", *faults.values())
-        # If rank 0's node has lost the network, it is the others that seem silent.
-        if some_pass and (not formed or len(suspected) > 1) and self._leave_out_unreachable(trials):
+
+        # No node is bad by itself. If rank 0's node has lost the network, it is the others that seem silent.
+        may_be_the_network = not formed or len(suspected) > 1
+        if some_pass and may_be_the_network and self._leave_out_unreachable(trials):
             return True
         if formed:
-            return self._count_losses(suspected)
+            return self._leave_out_after_repeated_loss(suspected)
         return self._try_next_plugin()
 
     def _leave_out_unreachable(self, trials: NodeTrials) -> bool:
+        """Try the nodes in pairs, and tell whether some were left out."""
         nodes = list(self._tasks)
-        if len(nodes) < 3:  # one pair cannot tell which of its two is bad
+        if len(nodes) < _FEWEST_TO_COMPARE:
             return False
-        unreachable = replace(trials, plugin=self._plugins[0] or srun_plugin(self._library)).in_pairs(nodes)
+        plugin = self._plugins[0] or srun_plugin(self._library)
+        unreachable = replace(trials, plugin=plugin).in_pairs(nodes)
         if len(unreachable) == len(nodes):
             return False
-        del self._plugins[1:]
+        self._settle_on_plugin()
         if not unreachable:
             return False
         return self._leave_out(unreachable, "ranks there form no world with those of other nodes")
 
-    def _count_losses(self, suspected: list[str]) -> bool:
-        self._strikes.update(suspected)
-        struck = [node for node in self._tasks if self._strikes[node] >= _MOST_STRIKES]
-        return 0 < len(struck) < len(self._tasks) and self._leave_out(struck, "ranks were lost there twice")
+    def _leave_out_after_repeated_loss(self, suspected: list[str]) -> bool:
+        """Count a loss against each suspected node, and tell whether some were left out."""
+        self._losses.update(suspected)
+        bad = [node for node in self._tasks if self._losses[node] >= _MOST_LOSSES]
+        if not 0 < len(bad) < len(self._tasks):
+            return False
+        return self._leave_out(bad, "ranks were lost there twice")
 
     def _try_next_plugin(self) -> bool:
         if len(self._plugins) < 2:
             return False
-        notify(f"warning: srun --mpi={self._plugins.pop(0)} formed no world; trying --mpi={self._plugins[0]}")
+        failed = self._plugins.pop(0)
+        notify(f"warning: srun --mpi={failed} formed no world; trying --mpi={self._plugins[0]}")
         return True
 
     def replan_after_error(self, check: NodeCheck) -> bool:
-        """An error that half of the nodes meet is the job's, such as a folder that they do not share."""
+        """Leave out the nodes that meet the error alone, if they are fewer than half.
+
+        Otherwise the error is the job's, such as a folder that the nodes do not share.
+        """
         nodes = list(self._tasks)
-        if len(nodes) < 3:
+        if len(nodes) < _FEWEST_TO_COMPARE:
             return False
         faults = self._trials(check).alone(nodes)
         if not 0 < len(faults) < len(nodes) / 2:
@@ -184,11 +217,14 @@ class SlurmLauncher(Launcher):
 
     def _trials(self, check: NodeCheck) -> NodeTrials:
         if self.name == "srun":
-            return NodeTrials(self._text, self._plugins[0], self._silence, check, self._stop.requested)
+            return NodeTrials(self._command_text, self._plugins[0], self._silence, check, self._stop.requested)
         return NodeTrials("srun", "none", self._silence, check, self._stop.requested)
 
     def _await_controller(self) -> bool:
-        """Tells whether Slurm's controller was away and is back. Steps that it could not start count for nothing."""
+        """Wait for Slurm's controller if it is away, and tell whether it was away and is back.
+
+        Steps that it could not start say nothing about their nodes.
+        """
         if allocation.controller_answers():
             return False
         notify("warning: Slurm's controller does not answer; waiting for it")
@@ -197,7 +233,7 @@ class SlurmLauncher(Launcher):
             while time.monotonic() < ask_at:
                 if self._stop.requested():
                     return False
-                time.sleep(0.1)
+                time.sleep(_STOP_POLL_SECONDS)
             if allocation.controller_answers():
                 return True
         raise RunError(
@@ -206,9 +242,10 @@ class SlurmLauncher(Launcher):
         )
 
     def _leave_out(self, nodes: list[str], why: str, *faults: str) -> bool:
+        """Go on without the nodes, and tell whether that was done. `faults` are the messages of their trials."""
         if self._stop.requested():  # which cuts trials short
             return False
-        self._use({node: count for node, count in self._tasks.items() if node not in nodes})
+        self._restrict_to({node: count for node, count in self._tasks.items() if node not in nodes})
         if self._watchdog:
             self._watchdog.nodes = list(self._tasks)
         left = f"{sum(self._tasks.values())} of {self._asked_for} ranks"
@@ -218,13 +255,30 @@ class SlurmLauncher(Launcher):
         return True
 
 
-def _dealt(ranks: int, most: dict[str, int]) -> dict[str, int]:
-    """At most that many of the tasks, spread evenly."""
-    turns = [node for turn in range(max(most.values())) for node, count in most.items() if turn < count]
+def _size_variables(tasks: dict[str, int]) -> dict[str, str]:
+    """Slurm's variables as they would be in a job of only these nodes and tasks."""
+    counts = list(tasks.values())
+    nodes = ",".join(tasks)
+    return {
+        "SLURM_NTASKS_PER_NODE": str(max(counts)),
+        "SLURM_NTASKS": str(sum(counts)),
+        "SLURM_NPROCS": str(sum(counts)),
+        "SLURM_NNODES": str(len(counts)),
+        "SLURM_JOB_NUM_NODES": str(len(counts)),
+        "SLURM_NODELIST": nodes,
+        "SLURM_JOB_NODELIST": nodes,
+        "SLURM_TASKS_PER_NODE": ",".join(map(str, counts)),
+    }
+
+
+def _spread_evenly(ranks: int, tasks: dict[str, int]) -> dict[str, int]:
+    """The ranks on each node, if the nodes take one in turn until they have as many as their `tasks`."""
+    turns = [node for turn in range(max(tasks.values())) for node, count in tasks.items() if turn < count]
     return dict(Counter(turns[:ranks]))
 
 
 def batch_launcher(text: str, settings: Settings, stop: Stop) -> Launcher:
+    """The launcher that `--launcher` names. Outside Slurm, it starts the same world after every loss."""
     if not text.split():
         raise InputError("--launcher is empty. Give srun, mpirun, mpiexec or a whole command.")
     if allocation.in_allocation():
@@ -233,6 +287,8 @@ def batch_launcher(text: str, settings: Settings, stop: Stop) -> Launcher:
         raise InputError("--launcher srun works inside a Slurm job. Use `hpcws submit`, sbatch or salloc.")
     library = library_of_ranks()
     if text in ("mpirun", "mpiexec"):
-        words = [shutil.which(text) or find_mpiexec(library), *(["-n", str(settings.ranks)] if settings.ranks else [])]
+        words = [shutil.which(text) or find_mpiexec(library)]
+        if settings.ranks:
+            words += ["-n", str(settings.ranks)]
         return Launcher(text, words)
     return Launcher(Path(text.split()[0]).name, shell_command(text))

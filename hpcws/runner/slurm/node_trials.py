@@ -1,4 +1,4 @@
-"""Finding a Slurm job's bad nodes by direct evidence: the real rank is started on each alone, or on two together.
+"""The trials that find a Slurm job's bad nodes: the real rank is started on each alone, or on two together.
 
 A node counts as bad only if it fails a trial that another node passes. What all fail is no node's fault.
 """
@@ -19,10 +19,12 @@ _SHORTEST_SILENCE = 10.0
 
 
 class TrialStep(Launcher):
-    """One rank on each of some nodes, in a small step.
+    """The launcher of one rank on each of some nodes, in a small job step.
 
-    srun: the user's srun command, which may hold flags or a container's command. plugin: for srun's --mpi; with
-    "none", MPI starts as in a process that no launcher started. kind: as for `rank_command`.
+    Args:
+        srun: The user's srun command, which may hold flags or a container's command.
+        plugin: The value for srun's --mpi. With "none", MPI starts as in a process that no launcher started.
+        kind: As for `rank_command`.
     """
 
     def __init__(self, nodes: list[str], srun: str, plugin: str, kind: str) -> None:
@@ -73,14 +75,18 @@ class NodeTrials:
             return list(pool.map(self._fault_of, groups))
 
     def _fault_of(self, nodes: list[str], tries: int = 2) -> str:
-        """A quick failure is tried again, as a busy controller may have refused the step."""
+        """What went wrong in a trial of the nodes together, or "" if nothing did.
+
+        A quick failure is tried again, as a busy controller may have refused the step.
+        """
         if self.is_stopped():
             return ""
         step = TrialStep(nodes, self.srun, self.plugin, self.kind)
+        silence = max(self.silence / 2, _SHORTEST_SILENCE)
         try:
-            try_ranks(step, len(nodes), max(self.silence / 2, _SHORTEST_SILENCE), self.check, self.is_stopped)
+            try_ranks(step, len(nodes), silence, self.check, self.is_stopped)
         except TrialFailed as failure:
-            if failure.silent or tries == 1:
+            if failure.timed_out or tries == 1:
                 return str(failure)
             return self._fault_of(nodes, tries - 1)
         return ""

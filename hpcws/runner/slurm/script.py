@@ -1,4 +1,4 @@
-"""Writing and submitting sbatch scripts. Those in slurm/ come from the same template."""
+"""The sbatch scripts that `hpcws submit` writes and submits. Those in slurm/ come from the same template."""
 
 import os
 import re
@@ -15,26 +15,35 @@ from jinja2 import StrictUndefined, Template
 from hpcws.core.errors import InputError
 
 MAX_REQUEUES = 20
-_WARNING_SECONDS = 120
+_WARNING_SECONDS = 120  # before the time limit, at which Slurm is to signal
+_SINFO_SECONDS = 20
 _MEMORY_UNITS = {"K": 2**10, "": 2**20, "M": 2**20, "G": 2**30, "T": 2**40}
 _GPU_FLAG = re.compile(r"-G|--gpu|--gres[= ]gpu|--gres-flags|--\w+-per-gpu")
+_SIZE_FLAG = re.compile(r"--(ntasks|exclusive|oversubscribe)|-n")
 
 
 @dataclass(frozen=True)
 class Allocation:
-    """nodes: a count, or a range such as "1-2". tasks: ranks on each node; None takes whole nodes, of any size."""
+    """The resources that a script asks Slurm for."""
 
-    nodes: int | str = 1
-    tasks: int | None = None
+    nodes: int | str = 1  # a count, or a range such as "1-2"
+    tasks: int | None = None  # the ranks on each node; None takes whole nodes, of any size
     seconds: int = 3600
     partition: str | None = None
     account: str | None = None
-    extra: Sequence[str] = ()
+    extra: Sequence[str] = ()  # further flags for sbatch
 
 
 @dataclass(frozen=True)
 class Script:
-    """lines: shell text. computes: its last line becomes the supervisor, which Slurm warns of the time limit."""
+    """A batch script.
+
+    Attributes:
+        about: The lines of its opening comment.
+        lines: Its shell text.
+        array: The number of its tasks, if it is an array.
+        computes: Its last line becomes the supervisor, which Slurm is to warn of the time limit.
+    """
 
     name: str
     about: Sequence[str]
@@ -55,27 +64,32 @@ class Script:
         return Script(f"{self.name}-merge", about, lines, single, computes=False)
 
     def _directives(self) -> list[str]:
-        size = self.allocation
-        minutes, seconds = divmod(size.seconds, 60)
+        """The flags of the #SBATCH lines."""
+        asked = self.allocation
+        minutes, seconds = divmod(asked.seconds, 60)
         values = {
             "job-name": re.sub(r"[^\w.-]+", "_", self.name),
-            "nodes": size.nodes,
-            "ntasks-per-node": size.tasks,
+            "nodes": asked.nodes,
+            "ntasks-per-node": asked.tasks,
             "time": f"{minutes // 60}:{minutes % 60:02}:{seconds:02}",
-            "partition": size.partition,
-            "account": size.account,
-            "array": self.array and f"1-{self.array}",
-            "signal": self.computes and f"B:USR1@{min(_WARNING_SECONDS, max(size.seconds // 4, 1))}",
+            "partition": asked.partition,
+            "account": asked.account,
         }
+        if self.array:
+            values["array"] = f"1-{self.array}"
+        if self.computes:
+            warning_seconds = min(_WARNING_SECONDS, max(asked.seconds // 4, 1))
+            values["signal"] = f"B:USR1@{warning_seconds}"
         directives = [f"--{key}={shlex.quote(str(value))}" for key, value in values.items() if value]
-        sizes_itself = any(re.match(r"--(ntasks|exclusive|oversubscribe)|-n", flag) for flag in size.extra)
-        directives += [] if size.tasks or sizes_itself else ["--exclusive"]
-        # With --no-kill, the job outlives any node but its first.
-        directives += ["--requeue", "--no-kill", "--open-mode=append"] if self.computes else []
-        for directive in (*directives, *size.extra):
+        if not asked.tasks and not any(_SIZE_FLAG.match(flag) for flag in asked.extra):
+            directives.append("--exclusive")
+        if self.computes:  # with --no-kill, the job outlives any node but its first
+            directives += ["--requeue", "--no-kill", "--open-mode=append"]
+        directives += asked.extra
+        for directive in directives:
             if not directive.isprintable():
                 raise InputError(f"{directive!r} holds a line break or control character. Remove it.")
-        return [*directives, *size.extra]
+        return directives
 
 
 def require_sbatch() -> None:
@@ -90,10 +104,10 @@ def cpus_of_a_node(partition: str | None) -> int | None:
 def memory_of_a_node(tasks: int, partition: str | None, flags: Sequence[str]) -> int | None:
     """The bytes that sbatch's flags ask for on a node, or else those that it has; None if that is not known."""
     text = " ".join(flags)
-    asked = re.search(r"--mem(-per-cpu)?[= ](\d+)([KMGT]?)", text, re.IGNORECASE)
-    if asked and int(asked[2]):  # --mem=0 asks for all of it
-        size = int(asked[2]) * _MEMORY_UNITS[asked[3].upper()]
-        if not asked[1]:
+    asked = re.search(r"--mem(?P<per_cpu>-per-cpu)?[= ](?P<amount>\d+)(?P<unit>[KMGT]?)", text, re.IGNORECASE)
+    if asked and int(asked["amount"]):  # --mem=0 asks for all of it
+        size = int(asked["amount"]) * _MEMORY_UNITS[asked["unit"].upper()]
+        if not asked["per_cpu"]:
             return size
         cpus = re.search(r"(?:--cpus-per-task[= ]|(?<!\S)-c ?)(\d+)", text)
         return size * tasks * int(cpus[1] if cpus else 1)
@@ -106,17 +120,19 @@ def _of_smallest_node(partition: str | None, field: str) -> int | None:
     unfiltered = {name: value for name, value in os.environ.items() if not name.startswith("SINFO_")}
     with suppress(OSError, subprocess.TimeoutExpired):
         command = ["sinfo", "--noheader", f"--format=%P {field}"]
-        listed = subprocess.run(command, capture_output=True, text=True, timeout=20, env=unfiltered)
+        listed = subprocess.run(command, capture_output=True, text=True, timeout=_SINFO_SECONDS, env=unfiltered)
         for name, number in re.findall(r"^(\S+) (\d+)", listed.stdout, re.MULTILINE):
-            if name.rstrip("*") == partition or (name.endswith("*") and not partition):
+            is_default = name.endswith("*")
+            if name.rstrip("*") == partition or (is_default and not partition):
                 return int(number)
     return None
 
 
 def submit(script: Path, after: str | None = None) -> str:
-    """Gives the job's number."""
+    """Submit the script, to start once the job `after` has ended if one is given. The result is the new job's id."""
     waits = [f"--dependency=afterany:{after}"] if after else []
     result = subprocess.run(["sbatch", "--parsable", *waits, str(script)], capture_output=True, text=True)
     if result.returncode:
         raise InputError(f"sbatch refused {script}: {' '.join(result.stderr.split())}. Change the flags to suit.")
-    return result.stdout.strip().splitlines()[-1].partition(";")[0]
+    last_line = result.stdout.strip().splitlines()[-1]
+    return last_line.partition(";")[0]  # a cluster's name may follow

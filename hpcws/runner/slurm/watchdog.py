@@ -18,14 +18,16 @@ from hpcws.core.processes import kill_group
 from hpcws.runner.settings import Settings
 from hpcws.runner.slurm.allocation import (
     OVERLAP,
-    has_requeues,
-    job_name,
+    has_requeues_left,
+    job_id,
     restart_count,
     small_step_flags,
     without_slurm_options,
 )
 
 _BEATS_IN_A_SILENCE = 4
+_FAILURES_BEFORE_WARNING = 3
+# Each of the `count` nodes waits for a heartbeat until its own turn, and then asks Slurm once in each period.
 _SCRIPT = r"""
 trap '' USR1 PIPE
 job=$1 batch_node=$2 restarts=$3 has_requeues=$4 log=$5 silence=$6 count=$7
@@ -75,14 +77,15 @@ done
 
 
 class Watchdog:
-    """It lasts as long as this process, and so covers the report too. Should its step end, another is started.
+    """The batch node's end of the watchdog, which starts the step, sends it heartbeats, and starts another if it ends.
 
-    `nodes` are those that the next step is to run on.
+    It lasts as long as this process, and so covers the report too. `nodes` are those that the next step is to run on.
     """
 
     def __init__(self, batch_node: str, nodes: list[str], settings: Settings) -> None:
         self.nodes = nodes
-        self._batch_node, self._settings = batch_node, settings
+        self._batch_node = batch_node
+        self._settings = settings
         self._ended = threading.Event()
         self._step = self._start()
         self._thread = threading.Thread(target=self._beat, daemon=True)
@@ -93,9 +96,9 @@ class Watchdog:
         others = [node for node in self.nodes if node != self._batch_node]
         if not others:
             return None
-        may_requeue = "yes" if has_requeues(self._settings.requeues) else "no"
+        may_requeue = "yes" if has_requeues_left(self._settings.requeues) else "no"
         silence = math.ceil(self._settings.silence)
-        arguments = (job_name(), self._batch_node, restart_count(), may_requeue, _log(), silence, len(others))
+        arguments = (job_id(), self._batch_node, restart_count(), may_requeue, _log_path(), silence, len(others))
         outlives_nodes = ("--no-kill", "--kill-on-bad-exit=0", "--wait=0")
         srun = ["srun", "--job-name=hpcws-watchdog", "--mpi=none", *outlives_nodes, *small_step_flags(others)]
         try:
@@ -122,8 +125,9 @@ class Watchdog:
             if self._step.poll() is None:
                 self._send(b"alive\n")
             elif beats >= 2**failures:  # ever more rarely, where the site refuses the step
-                failures, beats = failures + 1, 0
-                if failures == 3:
+                failures += 1
+                beats = 0
+                if failures == _FAILURES_BEFORE_WARNING:
                     notify("warning: the watchdog's step keeps ending. If this node dies, the job may idle.")
                 self._step = self._start()
 
@@ -146,9 +150,9 @@ class Watchdog:
         kill_group(self._step)
 
 
-def _log() -> Path:
+def _log_path() -> Path:
     """The file that takes this process's messages, or else the one that Slurm would choose."""
     path = Path("/proc/self/fd/2").resolve()
     if path.is_file():
         return path
-    return Path(f"slurm-{job_name()}.out").absolute()
+    return Path(f"slurm-{job_id()}.out").absolute()

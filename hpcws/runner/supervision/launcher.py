@@ -16,6 +16,7 @@ from hpcws.core.threads import thread_limits
 from hpcws.runner.mpi.library import IDENTITY_VARIABLES, is_open_mpi, library_of_ranks
 from hpcws.runner.ranks.link import DEATH_MARK, NodeCheck
 
+# For ranks on this machine alone: they may run as root, and use no network.
 OPEN_MPI_SETTINGS = {
     "OMPI_ALLOW_RUN_AS_ROOT": "1",
     "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
@@ -23,9 +24,9 @@ OPEN_MPI_SETTINGS = {
     "OMPI_MCA_btl": "self,vader",
     "OMPI_MCA_pml": "ob1",
 }
-# A launcher that ends a world signals these shells with their ranks, so only a rank that died by itself is reported.
-# The pause covers the time between those two signals.
-_OBSERVER = f"""
+# A shell around a rank, which prints its host if the rank dies. A launcher that ends a world signals these shells with
+# their ranks, so only a rank that died by itself is reported. The pause covers the time between those two signals.
+_DEATH_REPORTER = f"""
 is_ended=
 trap : USR1
 trap is_ended=yes INT TERM
@@ -51,13 +52,18 @@ def find_mpiexec(library: str) -> str:
     for folder in (str(Path(sys.prefix, "bin")), *os.get_exec_path()):
         for name in ("mpiexec", "mpiexec.openmpi" if open_mpi else "mpiexec.mpich"):
             program = shutil.which(name, path=folder)
-            if program and open_mpi == ("orte" in (real := Path(program).resolve().name) or real == "mpirun"):
+            if program and _belongs_to_open_mpi(program) == open_mpi:
                 return program
     raise InputError(f"no mpiexec for {library} was found. Put it on the PATH, or name it in HPCWS_MPIEXEC.")
 
 
+def _belongs_to_open_mpi(program: str) -> bool:
+    real_name = Path(program).resolve().name
+    return "orte" in real_name or real_name == "mpirun"
+
+
 def launcher_command(ranks: int) -> list[str]:
-    """Starts that many ranks on this machine."""
+    """The command that starts so many ranks on this machine, of the program that follows it."""
     if chosen := shlex.split(os.environ.get("HPCWS_MPIEXEC", "")):
         if not shutil.which(chosen[0]):
             raise InputError(f"HPCWS_MPIEXEC names {chosen[0]}, which is not a program. Correct or unset it.")
@@ -72,18 +78,22 @@ def launcher_command(ranks: int) -> list[str]:
 
 
 def shell_command(text: str) -> list[str]:
-    """Runs the shell text with further words as its last arguments."""
+    """A command that runs the shell text, with any further words as its last arguments."""
     return ["bash", "-c", f'exec env {text} "$@"', "bash"]
 
 
 class Launcher:
-    """Starts the same world each time. `words` come before a rank's own command."""
+    """The way to start a world. `words` come before a rank's own command.
+
+    This one starts the same world each time. SlurmLauncher overrides `replan` to leave out bad nodes.
+    """
 
     def __init__(self, name: str, words: Sequence[str]) -> None:
-        self.name, self._words = name, list(words)
+        self.name = name
+        self._words = list(words)
 
     def command(self, silence: float) -> list[str]:
-        return [*self._words, *observed_rank_command(silence)]
+        return [*self._words, *reporting_rank_command(silence)]
 
     def environment(self) -> dict[str, str]:
         inherited = {key: value for key, value in os.environ.items() if key not in IDENTITY_VARIABLES}
@@ -91,15 +101,20 @@ class Launcher:
         return {"MALLOC_ARENA_MAX": "1"} | inherited | thread_limits(os.environ)
 
     def replan(self, suspects: Sequence[str], formed: bool, check: NodeCheck) -> bool:
-        """After a loss on the suspected hosts, or a start that formed no world. Tells whether the next will differ."""
+        """Adapt to a loss, and tell whether the next start may fare better.
+
+        `suspects` are the hosts where ranks were lost, `formed` says whether the ranks had formed a world, and `check`
+        is what a trial of a node is to do.
+        """
         return False
 
     def replan_after_error(self, check: NodeCheck) -> bool:
-        """After a rank has raised an error. Tells whether that was the fault of nodes that are now left out."""
+        """Adapt to an error on a rank, and tell whether that was the fault of nodes that are now left out."""
         return False
 
     @property
     def share_left(self) -> float:
+        """The ranks that the next start will have, over those of the first."""
         return 1.0
 
     def close(self) -> None:
@@ -107,24 +122,26 @@ class Launcher:
 
 
 class LocalLauncher(Launcher):
-    """One rank needs no MPI."""
+    """The launcher of ranks on this machine. A single rank is started directly, and needs no MPI."""
 
     def __init__(self, ranks: int) -> None:
         words = launcher_command(ranks) if ranks > 1 else []
-        super().__init__(Path(words[0]).name if words else "the rank", words)
+        name = Path(words[0]).name if words else "the rank"
+        super().__init__(name, words)
 
     def command(self, silence: float) -> list[str]:
-        return [*self._words, *rank_command(silence, "mpi" if self._words else "alone"), str(os.getpid())]
+        kind = "mpi" if self._words else "alone"
+        return [*self._words, *rank_command(silence, kind), str(os.getpid())]
 
     def environment(self) -> dict[str, str]:
         return OPEN_MPI_SETTINGS | super().environment()
 
 
-def observed_rank_command(silence: float) -> list[str]:
-    """The rank under a shell that reports its host if it dies."""
-    return ["/bin/sh", "-c", _OBSERVER, "hpcws-rank", *rank_command(silence, "mpi")]
+def reporting_rank_command(silence: float) -> list[str]:
+    """The command of one rank, under a shell that reports its host if it dies."""
+    return ["/bin/sh", "-c", _DEATH_REPORTER, "hpcws-rank", *rank_command(silence, "mpi")]
 
 
 def rank_command(silence: float, kind: str) -> list[str]:
-    """kind: "mpi", or "alone" for a rank that does without it."""
+    """The command of one rank. `kind` is "mpi", or "alone" for a rank that does without MPI."""
     return [*python_command("hpcws.runner.ranks.main"), str(silence), kind]

@@ -1,4 +1,4 @@
-"""Trying a launcher, or some nodes, by starting real ranks and seeing whether they get ready to work."""
+"""The trial of a launcher, or of some nodes: real ranks are started, to see whether they get ready to work."""
 
 from collections.abc import Callable
 from contextlib import closing
@@ -12,17 +12,17 @@ _MOST_SILENCES = 4
 
 
 class TrialFailed(Exception):
-    """The message says what went wrong. `silent` tells that it took a long wait to find out."""
+    """The failure of a trial. Its message says what went wrong, and `timed_out` that it took a long wait to show."""
 
-    def __init__(self, *lines: str, silent: bool = False) -> None:
+    def __init__(self, *lines: str, timed_out: bool = False) -> None:
         super().__init__("\n".join(filter(None, lines)))
-        self.silent = silent
+        self.timed_out = timed_out
 
 
 def try_ranks(
     launcher: Launcher, size: int, silence: float, check: NodeCheck, is_stopped: Callable[[], bool] = lambda: False
 ) -> None:
-    """Raises TrialFailed unless the launcher's ranks form a world of that size and pass the check.
+    """Raise TrialFailed unless the launcher's ranks form a world of that size and pass the check.
 
     A rank that still gives its heartbeat after several silences is slow, not bad, and passes.
     """
@@ -31,7 +31,7 @@ def try_ranks(
         launch.send(check)
         while not (launch.status.ended or is_stopped() or clock.tick() > _MOST_SILENCES * silence):
             if loss := launch.listen():
-                raise TrialFailed(loss.cause, loss.details, silent=loss.silent)
+                raise TrialFailed(loss.cause, loss.details, timed_out=loss.timed_out)
     if launch.status.failure:
         first, *traceback = str(launch.status.failure.error).strip().split("\n")
         raise TrialFailed(" ".join([first, *traceback[-1:]]))

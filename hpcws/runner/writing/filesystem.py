@@ -17,11 +17,12 @@ T = TypeVar("T")
 
 # These keep the writes of several hosts to one page apart. NFS does so only under locks, which a dead host keeps.
 _PARALLEL_KINDS = ("lustre", "gpfs", "beegfs", "ceph", "panfs", "pvfs2", "wekafs")
+_RETRY_SECONDS = 0.25
 
 
 @dataclass(frozen=True)
 class Writing:
-    """parallel: each rank writes by MPI-IO; otherwise records go to rank 0."""
+    """A run's way of writing. If it is `parallel`, each rank writes by MPI-IO; otherwise records go to rank 0."""
 
     parallel: bool
     file_system: str
@@ -36,37 +37,46 @@ class Writing:
 
 
 def choose_writing(folder: Path, hosts: list[str], asked: str) -> Writing:
-    """hosts: by rank."""
-    kind, one_host = file_system(folder), len(set(hosts)) == 1
-    parallel = one_host or kind in _PARALLEL_KINDS if asked == AUTO else asked == PARALLEL
+    """The way for ranks on these hosts, of which there is one for each rank. `asked` is one of WAYS_OF_WRITING."""
+    kind = file_system(folder)
+    one_host = len(set(hosts)) == 1
+    parallel = asked == PARALLEL
+    if asked == AUTO:
+        parallel = one_host or kind in _PARALLEL_KINDS
     return Writing(parallel and len(hosts) > 1, kind, one_host)
 
 
 def file_system(folder: Path) -> str:
     """The type of the mount that holds the folder, or would."""
-    folder, kind, depth = folder.resolve(), "an unknown file system", -1
+    folder = folder.resolve()
+    kind = "an unknown file system"
+    depth = -1
     with suppress(OSError):
         for mount in psutil.disk_partitions(all=True):  # of two on one point, the later covers the earlier
             point = Path(mount.mountpoint)
             if folder.is_relative_to(point) and len(point.parts) >= depth:
-                kind, depth = mount.fstype, len(point.parts)
+                kind = mount.fstype
+                depth = len(point.parts)
     return kind
 
 
-def once_visible(path: Path, look: Callable[[], T | None], patience: float) -> T | None:
-    """What `look` finds of a file that another host has made. NFS remembers "no such file" and replaced files."""
-    deadline = time.monotonic() + patience
+def once_visible(path: Path, look: Callable[[], T | None], timeout: float) -> T | None:
+    """Call `look` until it finds a file that another host has made, and give its result; None after the timeout.
+
+    One look is not enough, as an NFS client remembers "no such file", and files that have been replaced.
+    """
+    deadline = time.monotonic() + timeout
     while (found := look()) is None and time.monotonic() < deadline:
         for folder in reversed(path.parents):  # opening a folder makes the client ask the server about it
             with suppress(OSError), os.scandir(folder) as entries:
                 next(entries, None)
         if (found := look()) is not None:
             break
-        time.sleep(0.25)
+        time.sleep(_RETRY_SECONDS)
     return found
 
 
-def not_shared(folder: Path) -> str:
+def not_shared_message(folder: Path) -> str:
     return (
         f"{folder} is not the folder that rank 0 sees ({socket.gethostname()} has {file_system(folder)} there). Choose "
         "one that all nodes share with -o; `hpcws doctor -o DIR` under the launcher tries it."

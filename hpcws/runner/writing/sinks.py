@@ -1,4 +1,4 @@
-"""How a rank's records reach the store: by its own writes, or by way of rank 0.
+"""The sinks that take a rank's records to the store: by the rank's own writes, or by way of rank 0.
 
 A parallel file system is at its worst under many small writes from many nodes. So a run has a budget of writes, which
 does not grow with its ranks. Rank 0 has most of it, and joins the neighbouring records of different ranks into larger
@@ -25,19 +25,19 @@ from hpcws.store.writer import FileSink, Sink
 RANK_0_WRITES_PER_SECOND = 200
 OTHER_WRITES_PER_SECOND = 100  # of all other ranks together
 LARGE_WRITE_BYTES = 2**22  # from here on a write waits for nothing, and is outside the budget
-_PARCEL_BYTES = 2**22
+_MESSAGE_BYTES = 2**22
 _LONGEST_PATH = 200  # Open MPI overflows a buffer of 256 bytes, which also holds a suffix
 
 
 @dataclass(frozen=True)
-class Parcel:
-    """Bytes for rank 0 to write, by their offset."""
+class RelayedWrites:
+    """A message with bytes for rank 0 to write, each piece with its offset in the store."""
 
     pieces: list[tuple[int, bytes]]
 
 
 def writes_per_second(rank: int, size: int) -> float:
-    """A rank's share of the budget where ranks write in parallel. No share is between none and one."""
+    """A rank's share of the budget where ranks write in parallel. It is either 0, or at least one write a second."""
     if rank == 0:
         return RANK_0_WRITES_PER_SECOND
     if rank > OTHER_WRITES_PER_SECOND:
@@ -46,7 +46,7 @@ def writes_per_second(rank: int, size: int) -> float:
 
 
 class BudgetedSink:
-    """Collects what it is given, and at each `flush` writes as much as its budget allows, the oldest first.
+    """A sink that queues its bytes, and at each `flush` writes as many as its budget allows, the oldest first.
 
     `file` is None on a rank that writes nothing itself. What is over the budget goes to `relay`. On rank 0, which has
     no relay, it waits for a later flush, or for `close`. Unused budget is saved for at most a second.
@@ -59,9 +59,13 @@ class BudgetedSink:
         relay: Callable[[list[Extent]], None] | None = None,
         clock: Callable[[], float] = time.monotonic,
     ) -> None:
-        self._file, self._per_second, self._relay, self._clock = file, per_second, relay, clock
+        self._file = file
+        self._per_second = per_second
+        self._relay = relay
+        self._clock = clock
         self._queue = WriteQueue()
-        self._allowed, self._flushed = per_second, clock()
+        self._budget = per_second  # the writes that may be made now
+        self._last_flush = clock()
         self._needs_sync = False
 
     def write_at(self, offset: int, content: memoryview) -> None:
@@ -78,10 +82,11 @@ class BudgetedSink:
         if not self._queue:
             return
         now = self._clock()
-        self._allowed = min(self._allowed + (now - self._flushed) * self._per_second, self._per_second)
-        self._flushed = now
-        while self._queue and self._allowed >= 1:
-            self._allowed -= 1
+        earned = (now - self._last_flush) * self._per_second
+        self._budget = min(self._budget + earned, self._per_second)
+        self._last_flush = now
+        while self._queue and self._budget >= 1:
+            self._budget -= 1
             self._write(self._queue.pop_oldest())
         if self._queue and self._relay:
             self._relay(self._queue.pop_all())
@@ -105,28 +110,31 @@ class BudgetedSink:
 
 
 def _send_to_rank_0(world: MpiWorld, extents: list[Extent]) -> None:
+    """Send the extents in messages of a bounded size."""
     pieces: list[tuple[int, bytes]] = []
     size = 0
     for extent in extents:
         content = extent.content()
-        for start in range(0, len(content), _PARCEL_BYTES):
-            if size >= _PARCEL_BYTES:
-                world.send(0, Parcel(pieces))
+        for start in range(0, len(content), _MESSAGE_BYTES):
+            if size >= _MESSAGE_BYTES:
+                world.send(0, RelayedWrites(pieces))
                 world.await_delivery()
                 pieces, size = [], 0
-            piece = content[start : start + _PARCEL_BYTES]
+            piece = content[start : start + _MESSAGE_BYTES]
             pieces.append((extent.start + start, piece))
             size += len(piece)
-    world.send(0, Parcel(pieces))
+    world.send(0, RelayedWrites(pieces))
     world.await_delivery()
 
 
 class ClaimedSink:
-    """Writes only while the run holds the campaign."""
+    """A sink that writes only while the run holds its claim on the campaign."""
 
     def __init__(self, sink: Sink, claim: Claim) -> None:
-        self._sink, self._claim = sink, claim
-        self.sync, self.close = sink.sync, sink.close
+        self._sink = sink
+        self._claim = claim
+        self.sync = sink.sync
+        self.close = sink.close
 
     def write_at(self, offset: int, content: memoryview) -> None:
         self._claim.confirm()
@@ -134,11 +142,13 @@ class ClaimedSink:
 
 
 class MpiSink:
-    """MPI-IO. Each rank opens the file by itself, so that none ever waits for another."""
+    """A sink that writes by MPI-IO. Each rank opens the file by itself, so that none ever waits for another."""
 
     def __init__(self, world: MpiWorld, path: Path, writing: Writing) -> None:
         self._mpi = mpi = world.mpi
-        self._thread, self._path, self._status = world.thread, path, world.thread.call(mpi.Status)
+        self._thread = world.thread
+        self._path = path
+        self._status = world.thread.call(mpi.Status)
         self._descriptor = os.open(path, os.O_RDWR)
         # The libraries trip over colons and long paths, and make files beside the store. The descriptor's name avoids
         # all that, but the driver of a parallel file system may want the real folder.
@@ -169,13 +179,15 @@ class MpiSink:
             os.close(self._descriptor)
 
     def _checked(self, call: Any, *arguments: Any) -> Any:
+        """Make a call on the MPI thread, and raise its error as an OSError."""
         try:
             return self._thread.call(call, *arguments)
         except self._mpi.Exception as error:
             raise self._thread.call(self._as_os_error, error) from error
 
     def _as_os_error(self, error: Any) -> OSError:
-        mpi, text = self._mpi, " ".join(str(error).split())
+        mpi = self._mpi
+        text = " ".join(str(error).split())
         by_class = {
             mpi.ERR_NO_SPACE: errno.ENOSPC,
             mpi.ERR_QUOTA: errno.EDQUOT,
@@ -188,6 +200,7 @@ class MpiSink:
 
 
 def open_sink(world: World, path: Path, writing: Writing, claim: Claim) -> BudgetedSink:
+    """The sink for this rank's records."""
     relay = None
     if isinstance(world, MpiWorld) and world.rank:
         relay = partial(_send_to_rank_0, world)

@@ -1,4 +1,4 @@
-"""Bytes that wait to be written. Those that lie side by side in the file are joined, so that one write takes them."""
+"""The queue of bytes that wait to be written. It joins neighbours in the file, so that one write takes them."""
 
 from collections import OrderedDict, deque
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ from itertools import count
 
 @dataclass(eq=False)
 class Extent:
-    """The bytes of the file from `start` to `stop`, in chunks. `turn` numbers the extents by their oldest chunk."""
+    """The bytes of the file from `start` to `stop`, in chunks. The older its oldest chunk, the lower its `turn`."""
 
     start: int
     stop: int
@@ -23,7 +23,7 @@ class Extent:
 
 
 class WriteQueue:
-    """Extents, from the oldest on. They overlap only where a fit was done twice, and then either record is right."""
+    """A queue of extents, the oldest first. They overlap only where a fit was done twice, and then either is right."""
 
     def __init__(self) -> None:
         self._by_turn: OrderedDict[int, Extent] = OrderedDict()
@@ -35,7 +35,7 @@ class WriteQueue:
         return len(self._by_turn)
 
     def add(self, offset: int, content: bytes) -> Extent:
-        """Gives the extent that the bytes have become part of."""
+        """Queue the bytes, and give the extent that they have become part of."""
         extent = Extent(offset, offset + len(content), deque([content]), next(self._turns))
         self._by_turn[extent.turn] = extent
         if before := self._by_stop.get(extent.start):
@@ -58,7 +58,7 @@ class WriteQueue:
         return [self.pop_oldest() for _ in range(len(self))]
 
     def _join(self, first: Extent, second: Extent) -> Extent:
-        """The older takes in the younger, and keeps its turn."""
+        """Join two neighbours, of which `first` lies earlier in the file. The older one grows, and keeps its turn."""
         if first.turn < second.turn:
             self.remove(second)
             self._forget_ends(first)
