@@ -7,7 +7,7 @@ from hpcws.store import extra_columns
 from hpcws.store.layout import SPARE_NAME_BYTES, SPARE_VALUES, blank, estimate_checksum
 from hpcws.store.reader import Store
 from hpcws.store.writer import Sink, write_with_checksums
-from hpcws.study.measuring import Fields, add_note
+from hpcws.study.measuring import EXTRA_COLUMNS, Fields, add_note
 from hpcws.study.status import WARNING
 
 
@@ -29,7 +29,7 @@ class RecordBlock:
         """Fill the next `count` records. `kept` has a row for each of the first ones, whose estimates are kept."""
         records = self.records[self.filled : self.filled + count]
         names = records.dtype.names or ()
-        if fields.get("spare") and "spare_names" in names:
+        if fields.get(EXTRA_COLUMNS) and "spare_names" in names:
             fields = _with_extra_columns_packed(fields)
         for name in fields.keys() & names:
             column = records[name]
@@ -69,7 +69,7 @@ class RecordBlock:
 
 def _with_extra_columns_packed(fields: Fields) -> Fields:
     """The fields with spare_names and spare_values filled in, and with a warning if some numbers do not fit."""
-    numbers = fields["spare"]
+    numbers = fields[EXTRA_COLUMNS]
     names, count = extra_columns.packed(tuple(numbers))
     fields = fields | {"spare_names": names, "spare_values": np.transpose(list(numbers.values())[:count])}
     if count < len(numbers):

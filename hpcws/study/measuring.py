@@ -21,8 +21,9 @@ from hpcws.study.plan import Plan
 from hpcws.study.status import FAILED, OK, WARNING
 
 # The status, tries and message that some fits share, and a column for each of their other fields. Numbers whose names
-# the plan does not know, the extra columns, are in fields["spare"], by (metric or "", name).
+# the plan does not know are in fields[EXTRA_COLUMNS], by (metric or "", name).
 Fields = dict[str, Any]
+EXTRA_COLUMNS = "\textra columns"  # no name holds a tab, so this is not that of a user's number
 
 
 @dataclass(slots=True)
@@ -133,7 +134,7 @@ class Evaluator:
                 if taken:
                     name += "_diagnostic"
                 extra["", name] = column
-        return {"spare": extra}
+        return {EXTRA_COLUMNS: extra}
 
     def _built_in_metrics(self, block: Block, measured: Measured, comparison_fits: Sequence[Fit | None]) -> Fields:
         if not (self._metric_functions or comparison_fits):
@@ -178,7 +179,7 @@ class Evaluator:
                 continue
             if is_taken(column, self._spec.extras) or column in self._spec.extras:
                 column += f"_{metric.name}"
-            fields.setdefault("spare", {})[metric.name, column] = values
+            fields.setdefault(EXTRA_COLUMNS, {})[metric.name, column] = values
 
 
 def call_metric(metric: Metric, block: Block, rows: range, fits: Attempts, callers: Callers) -> Iterator[Attempts]:

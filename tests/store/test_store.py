@@ -27,6 +27,7 @@ from hpcws.store.measures import stored_measures
 from hpcws.store.merging import merge
 from hpcws.store.reader import Store
 from hpcws.store.writer import FileSink, note_run, write_with_checksums
+from hpcws.study.measuring import EXTRA_COLUMNS
 from hpcws.study.status import FAILED, MISSING, OK, WARNING
 
 CODES = {".": MISSING, "o": OK, "w": WARNING, "f": FAILED}
@@ -255,7 +256,7 @@ def test_extra_columns_are_fields_like_any_other():
         )
     )
     numbers = [{("", "k"): 1, ("OWN", "late"): 2}, {}, {("", "j"): 3, ("", "k"): 4}, {("replaced", "old"): 5}]
-    put(folder, 1, 1, [{"spare": each, "loss": 6, "pair": [7, 8]} for each in numbers])
+    put(folder, 1, 1, [{EXTRA_COLUMNS: each, "loss": 6, "pair": [7, 8]} for each in numbers])
     with Store(folder) as store:
         assert {name: field.better for name, field in stored_measures(store).items()} == {
             "loss": "lower",
@@ -275,7 +276,7 @@ def test_extra_columns_are_fields_like_any_other():
 def test_too_many_extra_columns_give_a_warning(widths, stored):
     folder = make(study([method(spare=True)]))
     numbers = {("", f"{index:0{width}}"): index for index, width in enumerate(widths)}
-    put(folder, 0, 0, [{"spare": numbers, "message": "own"}, {}])
+    put(folder, 0, 0, [{EXTRA_COLUMNS: numbers, "message": "own"}, {}])
     with Store(folder) as store:
         row, _ = store.finished(0, 0)
         assert (len(stored_measures(store)), np.nansum(row["spare_values"])) == (stored, sum(range(stored)))

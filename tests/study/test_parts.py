@@ -157,6 +157,15 @@ def fit(y): return y
     }
 
 
+def test_a_metric_may_be_named_like_the_formats_extra_columns(cli):
+    source = "def one(estimate, truth): return 1\ndef fit(y): return hpcws.Fit(y, diagnostics={'k': 2})"
+    tables = '[metric.spare]\nfunction = "mine.py:one"\n[method.mine]\nfunction = "mine.py:fit"'
+    cli("run", job('metrics = ["spare"]', tables=tables, source=source), "--set=methods=Noisy,mine")
+    fits = hpcws.load("results/job")
+    assert fits["spare"].tolist() == [1] * 8
+    assert fits.query("method == 'mine'")["k"].tolist() == [2] * 4
+
+
 def test_a_parameter_named_like_a_key_stays_an_option(cli):
     cli("run", job(tables='[signal.Doppler]\nfunction = "mine.py:keys"\nsweep = 2\nredraw = 3\nbase = 4'))
     np.testing.assert_allclose(replays()[0].truth, np.linspace(7, 9, 64))
