@@ -244,9 +244,9 @@ def measure_rank_0(path, folder):
     spent = []
 
     class Timed(coordinator.Coordinator):
-        def _attend(self):
+        def _serve_ranks(self):
             started = time.process_time()  # which counts the thread of MPI too
-            halting = super()._attend()
+            halting = super()._serve_ranks()
             spent.append(time.process_time() - started)
             return halting
 

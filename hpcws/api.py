@@ -11,7 +11,7 @@ from hpcws.core.processes import require_unix
 from hpcws.runner.run import Campaign, run_campaigns
 from hpcws.runner.settings import Settings
 from hpcws.runner.stop import Stop
-from hpcws.store.campaign import prepare, take_in_notes
+from hpcws.store.campaign import prepare, store_notes
 from hpcws.study.jobfile import default_folder, find_job, read_job
 from hpcws.study.resolve import resolve, resolve_in
 
@@ -80,7 +80,7 @@ def run(
 
     settings = Settings(plain(ranks), embedded=True)
     try:
-        outcomes = run_campaigns(choose, settings, Stop(), lambda outcome: take_in_notes(outcome.folder))
+        outcomes = run_campaigns(choose, settings, Stop(), lambda outcome: store_notes(outcome.folder))
     except InputError as error:
         message = str(error)
         if " -o" in message:

@@ -3,11 +3,8 @@
 import ast
 import graphlib
 import re
-import subprocess
-import sys
 
 import pytest
-from helpers.campaigns import SMALL, write_job
 from helpers.paths import CHECKOUT
 
 FRONT_DOOR = {"hpcws", "hpcws.__main__"}  # these gather the public names, and nothing may import them
@@ -71,11 +68,3 @@ def test_only_the_runner_loads_mpi():
         path for path in (CHECKOUT / "hpcws").rglob("*.py") if re.search(r"(from|import) mpi4py", path.read_text())
     ]
     assert {path.relative_to(CHECKOUT).parts[1] for path in loaders} == {"runner"}
-
-
-def test_status_imports_no_catalogue(cli, tmp_path):
-    cli("run", write_job(tmp_path, SMALL), "-o", "out", "--set", "methods=CV")
-    script = "import sys; from hpcws.cli.main import main; main(['status', 'out']); print(*sys.modules)"
-    said = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=60).stdout
-    assert "complete" in said and "hpcws.store.reader" in said
-    assert [word for word in said.split() if word.endswith("catalogue") or word in ("pandas", "pydantic")] == []

@@ -77,7 +77,7 @@ def _check_world(folder: Path | None, writing: str) -> bool:
     stop = Stop()
     stop.listen()
     with taking_part(world, stop) as part:
-        if not part.is_first:
+        if not part.is_rank_0:
             return True
         _say("World", f"ok: {world.size} ranks of {world.library} on {', '.join(sorted(set(world.hosts)))}")
         if not folder:

@@ -19,9 +19,9 @@ from hpcws.metrics import errors
 from hpcws.runner.slurm.script import memory_of_a_node
 from hpcws.runner.supervision.launcher import usable_cores
 from hpcws.store import disk_space
-from hpcws.store.campaign import foresee
+from hpcws.store.campaign import preview
 from hpcws.store.ledger import Counts
-from hpcws.study.cost import Cost, estimate
+from hpcws.study.cost import Cost, estimate_costs
 from hpcws.study.jobfile import default_folder
 from hpcws.study.plan import Plan
 
@@ -78,14 +78,14 @@ def forecast(
 
     Quick methods share about `budget` seconds. No fit of a user's method is waited for longer than `patience` seconds.
     """
-    study, ledger = foresee(folder, plan, truths, redo, redo_failed, accept)
+    study, ledger = preview(folder, plan, truths, redo, redo_failed, accept)
     missing: Counter[tuple[int, int]] = Counter()  # by cell and method
     for span in ledger.spans():
         missing.update({(span.cell, method): span.stop - span.start for method in span.methods})
     specs = [study.plan.methods[method] for method in {method for _, method in missing}]
     load_methods([spec.base for spec in specs if spec.base], errors.FAMILY)
     start_up = time.process_time()
-    costs = estimate(study, missing, budget, patience)
+    costs = estimate_costs(study, missing, budget, patience)
     return Forecast(
         plan=study.plan,
         counts=ledger.counts(),

@@ -56,9 +56,9 @@ def run(arguments: Namespace) -> int:
 
 def finish(outcome: "Outcome") -> None:
     """Once a campaign is complete, store what its ranks noted of the files that users' functions read."""
-    from hpcws.store.campaign import take_in_notes
+    from hpcws.store.campaign import store_notes
 
-    take_in_notes(outcome.folder)
+    store_notes(outcome.folder)
 
 
 def _report(folder: Path) -> int:

@@ -13,7 +13,7 @@ from hpcws.core.files import text_output
 from hpcws.core.processes import python_command
 from hpcws.runner.settings import Settings
 from hpcws.runner.slurm.script import MAX_REQUEUES, Allocation, Script, cpus_of_a_node, require_sbatch, submit
-from hpcws.store.campaign import foresee
+from hpcws.store.campaign import preview
 from hpcws.study.jobfile import default_folder, find_job
 
 
@@ -57,7 +57,7 @@ def run(arguments: Namespace) -> int:
         found = check_time_asked(folder, plan, truths, ranks, arguments.time, starts)
         check_memory_asked(found, tasks, arguments.partition, arguments.sbatch)
     else:
-        foresee(folder, plan, truths)  # no forecast without a count of ranks, but refuse now what the run would
+        preview(folder, plan, truths)  # no forecast without a count of ranks, but refuse now what the run would
     scripts = _scripts(arguments, plan.name, folder)
     if arguments.dry_run:
         print(*scripts.values(), sep="\n", end="")

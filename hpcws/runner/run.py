@@ -66,7 +66,7 @@ def run_campaigns(
         else:
             world = MpiWorld(settings.silence, embedded=settings.embedded)
             membership = stack.enter_context(taking_part(world, stop, embedded=settings.embedded))
-            if not membership.is_first:
+            if not membership.is_rank_0:
                 return membership.result if settings.embedded else None
             membership.result = outcomes if settings.embedded else None
             ranks = _OwnWorld(world, stop)

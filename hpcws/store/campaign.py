@@ -65,14 +65,14 @@ def prepare(
         Notes(folder).clear()
         build(path, Amendment(draft.plan, draft.series))
         return
-    take_in_notes(folder)
+    store_notes(folder)
     with Store(path) as old:
         amendment = _amended(folder, old, draft, redo, redo_failed, accept)
         if redo or redo_failed or old.version < VERSION or amendment.plan != old.plan:
             build(path, amendment, [old], keep_failed=not redo_failed)
 
 
-def take_in_notes(folder: Path) -> None:
+def store_notes(folder: Path) -> None:
     """Put what the ranks have noted of their functions' files into the store. The folder must be claimed."""
     with Store(folder) as store:
         if store.plan != store.stored_plan:
@@ -122,7 +122,7 @@ def _refuse_adding_to_revised(amendment: Amendment, ledger: Ledger) -> None:
         raise InputError(refusal(refused, "this hpcws would add fits that are computed in another way than the stored"))
 
 
-def foresee(
+def preview(
     folder: Path,
     plan: Plan,
     truths: list[Floats],

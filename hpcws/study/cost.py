@@ -45,7 +45,9 @@ class _Overrun(Exception):
     """The exception that abandons a timed fit which takes too long."""
 
 
-def estimate(study: Study, missing: Mapping[tuple[int, int], int], budget: float, patience: float) -> dict[int, Cost]:
+def estimate_costs(
+    study: Study, missing: Mapping[tuple[int, int], int], budget: float, patience: float
+) -> dict[int, Cost]:
     """Each method's cost, from the counts of missing fits by (cell, method).
 
     Quick methods share about `budget` seconds. No fit of a user's method is waited for longer than `patience`.

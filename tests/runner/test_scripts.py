@@ -7,6 +7,7 @@ import pytest
 from shipped_scripts import FOLDER, SCRIPTS
 
 from hpcws.runner.mpi import library as mpi
+from hpcws.runner.mpi.transport import transport_settings
 from hpcws.runner.supervision.launcher import Launcher
 
 AWKWARD = """it's $(touch pwned) "50%j" `x`"""
@@ -63,3 +64,23 @@ def test_ranks_get_the_settings_of_mpi_but_no_place_in_another_world(monkeypatch
     for name in (*settings, *places):
         monkeypatch.setenv(name, "1")
     assert {*settings, *places} & Launcher("any", []).environment().keys() == set(settings)
+
+
+WHEEL = "MPICH Version:      5.0.2\nMPICH ABI:          18:2:6\nMPICH Device:       ch4:ucx ofi\n"
+UNDER_SRUN = {"PMI_JOBID": "7.0", "SLURM_STEP_NUM_TASKS": "3"}
+
+
+@pytest.mark.parametrize(
+    ("library", "environment", "layer"),
+    [
+        (WHEEL, UNDER_SRUN, "ofi"),
+        (WHEEL, {"PMI_HOSTNAME": "n1", "SLURM_STEP_NUM_TASKS": "3"}, None),  # its own mpiexec, within a job
+        (WHEEL, UNDER_SRUN | {"UCX_TLS": "rc"}, None),
+        (WHEEL, UNDER_SRUN | {"MPIR_CVAR_CH4_NETMOD": "ucx"}, None),
+        (WHEEL.replace("5.0.2", "4.3.1"), UNDER_SRUN, None),
+        (WHEEL.replace(" ofi", ""), UNDER_SRUN, None),
+        ("Open MPI v5.0.3", UNDER_SRUN, None),
+    ],
+)
+def test_only_the_mpich_whose_ucx_addresses_overflow_slurms_pmi_is_steered_to_ofi(library, environment, layer):
+    assert transport_settings(library, environment).get("MPIR_CVAR_CH4_NETMOD") == layer

@@ -21,7 +21,7 @@ from helpers.studies import unpack
 from hpcws import InputError
 from hpcws.store import campaign, disk_space, layout, migration, reader, sparse, survey
 from hpcws.store.block import RecordBlock
-from hpcws.store.campaign import claimed, existing_folder, foresee, prepare, reopen
+from hpcws.store.campaign import claimed, existing_folder, prepare, preview, reopen
 from hpcws.store.ledger import Ledger, Span
 from hpcws.store.measures import stored_measures
 from hpcws.store.merging import merge
@@ -192,7 +192,7 @@ def test_a_rebuilt_store_holds_each_fit_in_its_new_place_as_was_foreseen(redo_fa
     new = study(
         [method("New"), method("Gone"), *TWO[::-1]], [signal("Redone"), signal()], replicates=2, keep_estimates=2
     )
-    foreseen = foresee(folder, new.plan, new.series, ["Gone", "Redone"], redo_failed)[1]
+    foreseen = preview(folder, new.plan, new.series, ["Gone", "Redone"], redo_failed)[1]
     make(new, folder, ["Gone", "Redone"], redo_failed)
     assert held(folder) == {
         ("A", "Step", 1): {1: 1, 3: 3} | ({} if redo_failed else {2: -1}),
@@ -208,7 +208,7 @@ def test_a_rebuilt_store_holds_each_fit_in_its_new_place_as_was_foreseen(redo_fa
 def test_fits_that_lack_an_estimate_are_foreseen_and_found_as_not_done():
     folder = fill(make(study(TWO, snr=[1.0, 2.0], replicates=5, keep_estimates=1)), ["ofwoo ooooo", "ooooo"])
     new = study(replicates=3, keep_estimates=4)
-    foreseen = foresee(folder, new.plan, new.series)[1]
+    foreseen = preview(folder, new.plan, new.series)[1]
     found = ledger(make(new))
     assert foreseen.spans() == found.spans() == [Span(0, 2, 3, (0,))]
     assert (found.counts().kept, found.counts().damaged) == (12, 0)
@@ -216,7 +216,7 @@ def test_fits_that_lack_an_estimate_are_foreseen_and_found_as_not_done():
 
 def test_stopping_by_precision_is_foreseen_from_the_stored_errors():
     folder, new = fill(make(study(replicates=2)), ["oo"]), study(replicates=9, precision=0.1, min_replicates=2)
-    assert foresee(folder, new.plan, new.series)[1].spans() == [Span(0, 2, 3, (0,))]
+    assert preview(folder, new.plan, new.series)[1].spans() == [Span(0, 2, 3, (0,))]
 
 
 def test_estimates_lie_end_to_end_and_one_that_is_damaged_is_not_given():
@@ -464,8 +464,8 @@ def test_the_disk_must_have_space_for_a_store_or_for_its_share(monkeypatch, shar
     free = disk_space.store_bytes(draft.plan) // (4 if shard else 1) + surplus
     monkeypatch.setattr(shutil, "disk_usage", lambda place: (place.stat(), SimpleNamespace(total=total, free=free))[1])
     for act in (
-        lambda: foresee(Path("not/yet"), draft.plan, draft.series),
-        lambda: foresee(folder, draft.plan, draft.series),
+        lambda: preview(Path("not/yet"), draft.plan, draft.series),
+        lambda: preview(folder, draft.plan, draft.series),
         lambda: make(draft),
     ):
         if refused:
@@ -475,7 +475,7 @@ def test_the_disk_must_have_space_for_a_store_or_for_its_share(monkeypatch, shar
             act()
     free = 0
     stored = small if refused else draft
-    assert foresee(folder, stored.plan, stored.series)[1].counts().done == 0
+    assert preview(folder, stored.plan, stored.series)[1].counts().done == 0
 
 
 @pytest.mark.parametrize(

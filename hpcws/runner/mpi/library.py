@@ -50,14 +50,14 @@ def launched_size() -> tuple[str, int | None]:
 
 
 @contextmanager
-def default_variable(name: str, value: str) -> Iterator[None]:
-    """Set a variable for a library to read, unless the user has, and leave the environment as it was."""
-    added = name not in os.environ
-    os.environ.setdefault(name, value)
+def default_variables(values: dict[str, str]) -> Iterator[None]:
+    """Set variables for a library to read, unless the user has, and leave the environment as it was."""
+    added = {name: value for name, value in values.items() if name not in os.environ}
+    os.environ.update(added)
     try:
         yield
     finally:
-        if added:
+        for name in added:
             del os.environ[name]
 
 
@@ -65,14 +65,14 @@ def default_variable(name: str, value: str) -> Iterator[None]:
 def load_library() -> ModuleType:
     """mpi4py.MPI, initialised only if the caller's program has done that."""
     if "OMPI_COMM_WORLD_SIZE" in os.environ:  # or mpi4py would prefer the mpich wheel, which aborts under Open MPI
-        with default_variable("MPI4PY_MPIABI", "openmpi"):
+        with default_variables({"MPI4PY_MPIABI": "openmpi"}):
             return _import_library()
     return _import_library()
 
 
 def _import_library() -> ModuleType:
     try:
-        with default_variable("MPI4PY_RC_INITIALIZE", "0"):
+        with default_variables({"MPI4PY_RC_INITIALIZE": "0"}):
             from mpi4py import MPI
     except (ImportError, RuntimeError, OSError) as error:
         raise _no_library(str(error)) from error

@@ -15,8 +15,16 @@ from typing import Any, NoReturn
 from hpcws.core.errors import InputError, notify
 from hpcws.core.share import Cores, Share, allowed_cores, divide_nodes
 from hpcws.runner.mpi import shared_memory
-from hpcws.runner.mpi.library import lacks_pmix, launched_size, library_name, load_library, mismatch_error
+from hpcws.runner.mpi.library import (
+    default_variables,
+    lacks_pmix,
+    launched_size,
+    library_name,
+    load_library,
+    mismatch_error,
+)
 from hpcws.runner.mpi.thread import MpiThread
+from hpcws.runner.mpi.transport import transport_settings
 from hpcws.runner.waiting import AwakeClock, killed_after, pause
 
 _HEARTBEAT = None  # the message that says no more than that its sender lives
@@ -120,7 +128,8 @@ class MpiWorld(World):
             raise mismatch_error()
         shared_memory.remove_leftovers()
         mapped_before = shared_memory.mapped_files()
-        self.thread = MpiThread(self.mpi, self._embedded)
+        with default_variables(transport_settings(self.mpi.Get_library_version(), os.environ)):
+            self.thread = MpiThread(self.mpi, self._embedded)
         if not self._embedded:
             shared_memory.list_own(shared_memory.mapped_files() - mapped_before)
         self.rank = self.thread.call(self.mpi.COMM_WORLD.Get_rank)

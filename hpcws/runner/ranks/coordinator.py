@@ -51,7 +51,7 @@ class Coordinator:
         self._world = world
         self._stop = stop
         self._on_progress = on_progress
-        self._worker = Worker(world, self._attend)
+        self._worker = Worker(world, self._serve_ranks)
         self._dispatcher = Dispatcher(world, self._worker, self._on_silence)
         self._supervised = supervised
         self._halting = False
@@ -182,7 +182,7 @@ class Coordinator:
         self._dispatcher.on_answer = lambda _, result: self._record_result(result)
         self._dispatcher.on_unanswered = lambda request: self._schedule.finish(request.task, replicates=0, seconds=0.0)
         since = time.monotonic()
-        while not self._attend():
+        while not self._serve_ranks():
             computes = self._world.size - len(self._world.silent) <= SMALL_WORLD
             if computes and (task := self._schedule.next_task()):
                 self._record_result(self._worker.run(self._fit_request(task)))
@@ -192,7 +192,7 @@ class Coordinator:
             else:
                 return
 
-    def _attend(self) -> str:
+    def _serve_ranks(self) -> str:
         """Take the messages that have come, and give work to idle ranks. The result is the reason to halt, or "".
 
         Rank 0's own worker calls this between its fits, so that the other ranks need not wait for its task to end.

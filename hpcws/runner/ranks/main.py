@@ -98,7 +98,7 @@ def main(silence: str, kind: str, supervisor: str = "0") -> None:
         link.send_status(ended=True, failure=Failure.of(error, 0))
         return
     with taking_part(world, stop, send_heartbeat) as membership:
-        if membership.is_first:
+        if membership.is_rank_0:
             link.listen()
             link.send_status(ranks=world.size)
             try:

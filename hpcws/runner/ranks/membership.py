@@ -19,7 +19,7 @@ _STOPPED = 75  # the exit code of a run that can be resumed
 class Membership:
     """A rank's role in the block of `taking_part`."""
 
-    is_first: bool  # it is rank 0
+    is_rank_0: bool  # it is rank 0
     result: Any = None  # what rank 0 puts here within its block, the other ranks find here in theirs
 
 
@@ -41,9 +41,9 @@ def taking_part(
         world.leave()
         if embedded and leave.failure:
             raise leave.failure.error
-        yield Membership(is_first=False, result=leave.result)
+        yield Membership(is_rank_0=False, result=leave.result)
         return
-    membership = Membership(is_first=True)
+    membership = Membership(is_rank_0=True)
     failure = None
     try:
         with Heartbeat(world, on_beat):

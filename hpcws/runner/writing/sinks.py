@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from hpcws.core.lease import Claim
-from hpcws.runner.mpi.library import default_variable, is_open_mpi
+from hpcws.runner.mpi.library import default_variables, is_open_mpi
 from hpcws.runner.mpi.world import MpiWorld, World
 from hpcws.runner.writing.filesystem import Writing
 from hpcws.runner.writing.write_queue import Extent, WriteQueue
@@ -158,7 +158,7 @@ class MpiSink:
         unlocked = writing.one_host and writing.file_system.startswith("nfs")
         prefix = "ufs:" if unlocked and not is_open_mpi(world.library) else ""
         try:
-            with default_variable("OMPI_MCA_fs_ufs_lock_algorithm", "1") if unlocked else nullcontext():
+            with default_variables({"OMPI_MCA_fs_ufs_lock_algorithm": "1"} if unlocked else {}):
                 self._file = self._checked(mpi.File.Open, mpi.COMM_SELF, prefix + name, mpi.MODE_RDWR)
         except OSError:
             os.close(self._descriptor)
