@@ -38,15 +38,20 @@ def _slots(text: bytes, spec: MethodSpec) -> dict[Label, int]:
     return slots
 
 
+def _distinct(texts: NDArray[np.bytes_]) -> set[bytes]:
+    """The texts that are not empty. Most are, and their first byte tells so soonest."""
+    return set(texts[texts.astype("S1") != b""].tolist())
+
+
 def labels_in(texts: NDArray[np.bytes_], spec: MethodSpec) -> set[Label]:
     """All the labels in a column of `spare_names`."""
-    return {label for text in set(texts.tolist()) for label in _slots(text, spec)}
+    return {label for text in _distinct(texts) for label in _slots(text, spec)}
 
 
 def unpacked(rows: FitRows, names: Sequence[str], spec: MethodSpec) -> FitRows:
     """The rows with a field for each of `names` that any of them has a number for, in place of the two FIELDS."""
     columns = {name: rows[name] for name in rows.dtype.names or () if name not in FIELDS}
-    for text in set(rows["spare_names"].tolist()) - {b""}:
+    for text in _distinct(rows["spare_names"]):
         alike = rows["spare_names"] == text
         for (_, name), slot in _slots(text, spec).items():
             if name in names:

@@ -26,6 +26,7 @@ from hpcws.study.plan import Study
 from hpcws.study.status import FAILED
 
 _BLOCK_SAMPLES = 2**16  # of all of a block's replicates: they stay in the processor's cache
+_BLOCK_SAMPLES_FOR_FUNCTIONS = 2**18  # where each block costs an exchange with another process
 _GROUP_SECONDS = 0.003  # of built-in fits that are measured together; a rank takes its messages between groups
 # The option by which a built-in method takes each of its inputs beside y.
 _OPTION_FOR = {"true_sigma": "sigma", "noise_sample": "noise_sample"}
@@ -117,7 +118,9 @@ class Experiment:
     def blocks(self, cell: int, replicates: range) -> Iterator[Block]:
         """The data of these replicates, drawn a block at a time."""
         observer = self.load_cell(cell)
-        size = max(_BLOCK_SAMPLES // self._plan.cells[cell].n, 1)
+        has_functions = any(spec.function for spec in self._plan.methods)
+        samples = _BLOCK_SAMPLES_FOR_FUNCTIONS if has_functions else _BLOCK_SAMPLES
+        size = max(samples // self._plan.cells[cell].n, 1)
         return (observer.observe(replicates[start : start + size]) for start in range(0, len(replicates), size))
 
     def run(self, block: Block, methods: Sequence[int]) -> Iterator[tuple[int, Measured]]:

@@ -1,6 +1,7 @@
 """The process that runs a Python function. `protocol` describes what it reads and writes."""
 
 import faulthandler
+import gc
 import mmap
 import os
 import pickle
@@ -84,6 +85,7 @@ def main() -> None:
     del sys.argv[1:]  # a module may parse its arguments as it is imported
     if (request := connection.request()) is None:
         return
+    gc.freeze()  # what is loaded so far lasts, so neither a call nor the exit need look through it
     generators = GlobalGenerators()
     opened = OpenedFiles(os.path.join(connection.folder, "opened"))
     prepare_warnings()
