@@ -8,6 +8,8 @@ from pathlib import Path
 from time import perf_counter
 from typing import Any
 
+import numpy as np
+
 from hpcws.core.arrays import Floats
 from hpcws.core.errors import InputError, one_line
 from hpcws.core.jit import load_families
@@ -74,6 +76,7 @@ class Experiment:
             if spec.compare_with
         }
         load_families([errors.FAMILY])
+        _keep_freed_memory()
 
     def close(self) -> None:
         self._callers.close()
@@ -216,3 +219,11 @@ def _with_inputs(options: Any, given: dict[str, Any], row: int) -> Any:
     for name, column in given.items():
         inputs[_OPTION_FOR[name]] = float(column[row]) if name == "true_sigma" else column[row]
     return replace(options, **inputs)
+
+
+def _keep_freed_memory() -> None:
+    """Keep each block's arrays from going back to the system, only to be faulted in again for the next block.
+
+    glibc keeps twice as much as the largest allocation that has been freed. This one is never touched, so it is free.
+    """
+    np.empty(8 * _BLOCK_SAMPLES_FOR_FUNCTIONS)
