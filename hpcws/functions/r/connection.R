@@ -4,7 +4,7 @@ connect <- function(folder, start_number, done_number) {
   start_pipe <- file(file.path("/dev/fd", start_number), "rb", raw = TRUE)
   done_pipe <- file(file.path("/dev/fd", done_number), "wb", raw = TRUE)
   replies <- file(file.path(folder, "replies"), "r+b", raw = TRUE)
-  output <- file.path(folder, "output")
+  output <- file(file.path(folder, "output"), "rb", raw = TRUE)
   written <- 0
 
   request <- function() {
@@ -22,14 +22,15 @@ connect <- function(folder, start_number, done_number) {
   reply <- function(seconds, text, values = NULL) {
     bytes <- charToRaw(text)
     bytes <- c(bytes, rep(as.raw(32L), -length(bytes) %% 8L))
-    seek(replies, 8 + written, rw = "write")
-    writeBin(c(seconds, file.size(output), length(bytes), length(values)), replies)
+    seek.connection(output, 0, "end")
+    seek.connection(replies, 8 + written, rw = "write")
+    writeBin(c(seconds, seek.connection(output), length(bytes), length(values)), replies)
     writeBin(bytes, replies)
     writeBin(as.double(values), replies)
     written <<- written + 32 + length(bytes) + 8 * length(values)
-    seek(replies, 0, rw = "write") # which also flushes
+    seek.connection(replies, 0, rw = "write") # which also flushes
     writeBin(written, replies)
-    flush(replies)
+    flush.connection(replies)
   }
   finish <- function() {
     writeBin(as.raw(46L), done_pipe)
@@ -42,7 +43,7 @@ connect <- function(folder, start_number, done_number) {
   tell <- function(how, path) cat(item(how, path), file = file.path(folder, "opened"), append = TRUE)
   list(
     request = request, reply = reply, finish = finish, answer = answer, tell = tell,
-    folder = folder, connections = c(start_pipe, done_pipe, replies)
+    folder = folder, connections = c(start_pipe, done_pipe, replies, output)
   )
 }
 

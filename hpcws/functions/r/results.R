@@ -15,10 +15,11 @@ describe_result <- function(result, kind, n) {
   for (name in c("sigma", "lower", "upper")) {
     if (!is.null(result[[name]])) parts[[name]] <- real(result[[name]], paste(" as", name), if (name != "sigma") n)
   }
-  items <- vapply(as.character(unlist(result[["warnings"]])), function(message) item("warning", message), "")
-  for (name in setdiff(given, c("estimate", "sigma", "lower", "upper", "warnings", ""))) {
+  items <- NULL
+  for (message in as.character(unlist(result[["warnings"]]))) items <- c(items, item("warning", message))
+  for (name in given[!given %in% c("estimate", "sigma", "lower", "upper", "warnings", "")]) {
     diagnostics <- if (name == "diagnostics") as.list(result[[name]]) else result[name]
-    for (inner in setdiff(names(diagnostics), "")) {
+    for (inner in names(diagnostics)[nzchar(names(diagnostics))]) {
       value <- diagnostics[[inner]]
       if (is.character(value) && length(value) == 1L) {
         items <- c(items, item("text", inner, value))
@@ -31,15 +32,28 @@ describe_result <- function(result, kind, n) {
 }
 
 describe_parts <- function(parts, items = NULL) {
+  shapes <- list()
   values <- NULL
   for (name in names(parts)) {
     value <- parts[[name]]
-    sides <- if (length(value) == 1L) NULL else if (is.null(dim(value))) length(value) else dim(value)
-    items <- c(items, item("part", name, sprintf("%.0f", sides)))
+    sides <- if (length(value) == 1L) integer() else if (is.null(dim(value))) length(value) else dim(value)
+    shapes[[name]] <- sides
     values <- c(values, as.double(if (length(sides) > 1L) aperm(value) else value)) # in the order of C
   }
-  list(items = items, values = values)
+  list(items = c(items, items_of_shapes(shapes)), values = values)
 }
+
+# Most results have the shapes of the one before, and writing their items takes longer than a quick call.
+items_of_shapes <- local({
+  last_shapes <- last_items <- NULL
+  function(shapes) {
+    if (!identical(shapes, last_shapes)) {
+      last_shapes <<- shapes
+      last_items <<- vapply(names(shapes), function(name) item("part", name, sprintf("%.0f", shapes[[name]])), "")
+    }
+    last_items
+  }
+})
 
 numbers_of <- function(result) {
   given <- names(result)
