@@ -100,7 +100,7 @@ class Plotter:
         if not self._pool:
             forking = multiprocessing.get_context("fork")
             self._pool = ProcessPoolExecutor(cores, forking, _prepare_process, (os.getpid(),))
-        return self._pool.submit(files_of, layout, self.style).result
+        return self._pool.submit(_draw_and_collect, layout, self.style).result
 
 
 @contextmanager
@@ -132,3 +132,11 @@ def _prepare_process(parent: int) -> None:
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     end_with(parent)
     gc.freeze()  # or each collection would walk all that was inherited
+    gc.disable()
+
+
+def _draw_and_collect(layout: Layout, style: Style) -> Files:
+    """One collection of garbage after a figure costs less than the many that would run while it is drawn."""
+    files = files_of(layout, style)
+    gc.collect()
+    return files
