@@ -13,7 +13,7 @@ from hpcws.analysis.summaries.results import Results
 
 Columns = dict[str, Any]  # arrays by name, in the order in which a file has them
 CELL_COLUMNS = ["signal", "n", "snr", "noise"]
-# The measures of the main table of averages, tables/pooled.
+# The measures of the main table of averages, tables/pooled. The one that ends a run has its own, in report/brief.py.
 POOLED = ("mse", "nmse", "mae", "max_error", "output_snr", "seconds")
 
 
@@ -21,6 +21,7 @@ def summary_columns(results: Results) -> Columns:
     """The columns of summary.csv, which has a row for each cell and method.
 
     A further column is one more entry of `columns`: any array that broadcasts to the shape (cells, methods).
+    `results` holds no single replicates, so a new statistic of them starts in `_gather` in results.py.
     """
     tallies = results.tallies
     further = [name for name in results.measures if name not in BASIC]  # the metrics and diagnostics
