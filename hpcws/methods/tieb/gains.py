@@ -112,10 +112,8 @@ def _fit_weights(
     """EM for all octaves in step, so that none waits on its own last result. The weights need not add up to 1."""
     octaves, bins = counts.shape
     for octave in range(octaves):
-        for component in range(_COMPONENTS):
-            weights[octave, component] = 0.5 / _COMPONENTS + (
-                0.5 if component == 0 else 0.0
-            )  # half starts on the spike
+        for component in range(_COMPONENTS):  # half of the weight starts on the spike
+            weights[octave, component] = 0.5 / _COMPONENTS + (0.5 if component == 0 else 0.0)
     for _ in range(_EM_ROUNDS):
         for octave in range(octaves):
             for i in range(bins):
