@@ -13,6 +13,7 @@ from types import ModuleType
 
 from hpcws.core.errors import InputError
 from hpcws.core.processes import answers_to_parent, describe_exit, start_module
+from hpcws.runner.mpi.transport import intel_providers
 
 # Open MPI; MPICH, Intel MPI and their kin; MVAPICH; Flux; srun.
 _SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "FLUX_JOB_SIZE", "SLURM_STEP_NUM_TASKS")
@@ -64,6 +65,8 @@ def default_variables(values: dict[str, str]) -> Iterator[None]:
 @cache
 def load_library() -> ModuleType:
     """mpi4py.MPI, initialised only if the caller's program has done that."""
+    if providers := intel_providers(sys.prefix):
+        os.environ.setdefault("FI_PROVIDER_PATH", str(providers))
     if "OMPI_COMM_WORLD_SIZE" in os.environ:  # or mpi4py would prefer the mpich wheel, which aborts under Open MPI
         with default_variables({"MPI4PY_MPIABI": "openmpi"}):
             return _import_library()
