@@ -28,7 +28,8 @@ job, out, most, starts_mpi = sys.argv[1:]
 os.environ["MPI4PY_RC_INITIALIZE"] = "0"
 from mpi4py import MPI
 
-ANY_THREAD = {"Is_initialized", "Is_finalized", "Query_thread", "Is_thread_main", "get_vendor"}
+# The standard lets any thread make these calls at any level. get_vendor is mpi4py's own.
+ANY_THREAD = {"Is_initialized", "Is_finalized", "Query_thread", "Is_thread_main", "Get_library_version", "get_vendor"}
 HANDLES = (MPI.Comm, MPI.Request, MPI.Message, MPI.File, MPI.Status)
 callers = set()
 
