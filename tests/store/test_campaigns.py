@@ -254,6 +254,7 @@ def test_status_imports_no_catalogue(out):
     ).stdout
     assert "768 of 768" in said
     assert [word for word in said.split() if word.endswith(".catalogue")] == []
+    assert not {"pandas", "pydantic"} & set(said.split())
 
 
 def test_commands_for_login_nodes_never_load_mpi(out):
