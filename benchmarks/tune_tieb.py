@@ -55,7 +55,7 @@ def slope(group, position, seed):
     def error(sign):
         values = np.exp(position + sign * PERTURBATION * direction).tolist()
         trial = Constants(**dict(zip(names, values, strict=True)))
-        return np.mean((fit(truth + noise, TiEbOptions(**options), trial).estimate - truth) ** 2)
+        return np.mean((fit(truth + noise, TiEbOptions(**options), constants=trial).estimate - truth) ** 2)
 
     return np.clip(np.log(error(1) / error(-1)), -LARGEST_CHANGE, LARGEST_CHANGE) * direction
 

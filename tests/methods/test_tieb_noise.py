@@ -95,7 +95,8 @@ def test_beats_are_pooled():
     truth = np.sum(8 * np.exp(-((ages / 4) ** 2)) + 1.5 * np.exp(-(((ages - 70) / 20) ** 2)), axis=1)
     sample, noise = autoregressive(rng, 0.95), autoregressive(rng, 0.95)
     noise -= noise.mean()
-    unpooled = estimator.fit(truth + noise, TiEbOptions(noise_sample=sample), Constants(repeat_mismatch=1e-9)).estimate
+    never_pooling = Constants(repeat_mismatch=1e-9)
+    unpooled = estimator.fit(truth + noise, TiEbOptions(noise_sample=sample), constants=never_pooling).estimate
     assert left(truth, noise, noise_sample=sample) < 0.6 * np.mean((unpooled - truth) ** 2) / noise.var()
 
 

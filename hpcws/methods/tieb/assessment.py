@@ -9,7 +9,7 @@ import numpy as np
 from hpcws.core.arrays import Floats
 from hpcws.core.errors import InputError
 from hpcws.methods.checks import messages
-from hpcws.methods.checks.stretches import SHORTEST_STRETCH, Stretches, stretches_of
+from hpcws.methods.checks.stretches import SHORTEST_STRETCH, Mask, Stretches, stretches_of
 from hpcws.methods.checks.whiteness import NoiseSurvey, survey
 from hpcws.methods.tieb.constants import Constants
 from hpcws.methods.tieb.envelopes import varying_envelope
@@ -52,9 +52,11 @@ class Assessment(NamedTuple):
     warnings: list[str]
 
 
-def assess(y: Floats, options: TiEbOptions, constants: Constants) -> Assessment:
+def assess(y: Floats, options: TiEbOptions, missing: Mask | None, constants: Constants) -> Assessment:
     """Counts are assessed as varying noise, since their own model needs an estimate of the signal."""
     stretches = Stretches() if options.noise == "poisson" else stretches_of(y)
+    if missing is not None:
+        stretches = stretches._replace(noisy=~missing if stretches.noisy is None else stretches.noisy & ~missing)
     y = y - y.mean()
     if stretches.of(y).size < min(y.size, 2 * SHORTEST_STRETCH):  # too little would be left to measure the noise on
         stretches = Stretches(quantum=stretches.quantum)

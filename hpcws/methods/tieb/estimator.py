@@ -6,7 +6,7 @@ import numpy as np
 
 from hpcws.core.arrays import Floats
 from hpcws.core.parts import BuiltIn
-from hpcws.methods.checks.stretches import Stretches
+from hpcws.methods.checks.stretches import Mask, Stretches
 from hpcws.methods.fit import Fit
 from hpcws.methods.tieb.assessment import Residuals, assess, robust_scale
 from hpcws.methods.tieb.band import half_width
@@ -24,8 +24,9 @@ from hpcws.wavelets.scale import scale_floor
 _FITTED = Constants()
 
 
-def fit(y: Floats, options: TiEbOptions, constants: Constants = _FITTED) -> Fit:
-    assessment = assess(y, options, constants)
+def fit(y: Floats, options: TiEbOptions, missing: Mask | None = None, constants: Constants = _FITTED) -> Fit:
+    """`missing` is true at the samples that were not measured, but bridged by a line."""
+    assessment = assess(y, options, missing, constants)
     mean = y.mean()
     centred = y - mean
     noise = assessment.noise
