@@ -16,6 +16,7 @@ from hpcws.wavelets.transform import decompose, reconstruct
 
 N, REPLICATES, ROUNDS = 1024, 10, 5
 AGAINST_CV = {"WS-G": 40, "WS-L": 20, "NLP": 0.5, "CV": 40}
+NAMED_BASELINES = ("VisuShrink", "SureShrink", "BayesShrink", "NeighCoeff")
 OVER_FLOOR = {"WS-G": 4, "WS-L": 7}
 
 
@@ -49,9 +50,9 @@ PEERS = {
 }
 
 
-def in_a_campaign(name):
+def in_a_campaign(name, **options):
     """A fit as a campaign times it, without the checks of the input that hpcws.denoise adds."""
-    return partial(load_kernels(name), options=METHODS[name].settings({}))
+    return partial(load_kernels(name), options=METHODS[name].settings(options))
 
 
 def noisy_signals():
@@ -84,6 +85,24 @@ def against_python(folder):
     for peer in PEERS:
         yield ratio(f"the universal rule: {peer} over hpcws.denoise", peer, "denoise Univ")
     yield from (Row(f"{name}, µs", took[name]) for name in ("Univ", "EBayes", "BlockJS"))
+
+
+def named_baselines(folder):
+    """Each beside Univ, and the undecimated rule at two lengths: n log n time gives a ratio of 16/12 for a sample."""
+    fits = {name: in_a_campaign(name) for name in ("Univ", *NAMED_BASELINES)}
+    observations = noisy_signals()
+    rounds = [{name: mean_seconds(fit, observations) for name, fit in fits.items()} for _ in range(3 * ROUNDS)]
+    took = {name: 1e6 * float(np.median([times[name] for times in rounds])) for name in fits}
+    for name in NAMED_BASELINES:
+        note = f"{took[name]:.0f} µs and {took['Univ']:.0f} µs"
+        yield Row(f"{name} over Univ", took[name] / took["Univ"], at_most=2, note=note)
+    undecimated = in_a_campaign("VisuShrink", undecimated=True)
+    yield Row(
+        "VisuShrink, undecimated over decimated", 1e6 * mean_seconds(undecimated, observations) / took["VisuShrink"]
+    )
+    noise = np.random.default_rng(0).normal(size=2**20)
+    short, long = (mean_seconds(undecimated, noise.reshape(-1, n)) / n for n in (2**12, 2**16))
+    yield Row("undecimated, time for a sample at n = 65,536 over that at 4,096", long / short)
 
 
 def against_wavethresh(folder):

@@ -28,6 +28,7 @@ PARTS = {
     "start": campaign_speed.start_up,
     "fits": fit_speed.against_wavethresh,
     "python-fits": fit_speed.against_python,
+    "baselines": fit_speed.named_baselines,
     "own": own_method.against_plain_loops,
     "calls": call_overhead.added_by_a_call,
     "dry-run": own_method.dry_run,

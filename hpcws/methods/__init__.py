@@ -6,7 +6,9 @@ A call of `hpcws.denoise` passes through these files:
     catalogue.py    finds the method by its name, and loads its kernels
     options.py      has the options that several methods share
     decimated.py    transforms the series, applies the method's rule, and transforms back
-    the rule        thresholding.py, bams.py, blockjs.py, ebayes.py, nlp/ or ws/; the last two use chebyshev.py
+    levelwise.py    finds σ for the rules that shrink each level by itself, and gives them the undecimated transform
+    the rule        thresholding/, blockjs.py, neighcoeff.py or ebayes.py, which are such rules; or else bams.py,
+                    nlp/ or ws/, of which the last two use chebyshev.py
     fit.py          holds the result
     checks/         warns where the series breaks what the method assumes
 

@@ -5,20 +5,23 @@ Each block of L = ⌊ln n⌋ neighbouring coefficients, whose squares add up to 
 
 import math
 
+import numpy as np
+
 from hpcws.core.arrays import Floats
 from hpcws.core.jit import kernel
 from hpcws.core.parts import BuiltIn, option
-from hpcws.methods.decimated import RuleResult, decimated
-from hpcws.methods.options import MadOptions, WaveletOptions
+from hpcws.methods.levelwise import Bounds, Findings, LevelwiseOptions, Shrinker, Subbands, levelwise
+from hpcws.methods.options import MadOptions
 from hpcws.wavelets.scale import noise_scale
+from hpcws.wavelets.transform import padded_length
 
 _LAMBDA = 4.50524  # the root of λ − ln λ = 3
 
 
-class BlockJsOptions(MadOptions, WaveletOptions):
+class BlockJsOptions(MadOptions, LevelwiseOptions):
     """The options of BlockJS, whose default `j0` depends on the signal's length."""
 
-    j0: int | None = option(
+    j0: int | None = option(  # type: ignore[assignment]
         None, "the coarsest level to shrink, 0 to 23; unset takes the first that is longer than a block", ge=0, le=23
     )
 
@@ -26,31 +29,66 @@ class BlockJsOptions(MadOptions, WaveletOptions):
     def shortest(self) -> int:
         return 2 ** (self.j0 or 0) + 1
 
+    def first_level(self, length: int) -> int:
+        return _block_length(length).bit_length() if self.j0 is None else self.j0
 
-@decimated
-def fit(coefficients: Floats, y: Floats, options: BlockJsOptions) -> RuleResult:
-    sigma = noise_scale(coefficients, options.mad_levels, options.sigma)
-    length = max(int(math.log(coefficients.size)), 1)
-    j0 = length.bit_length() if options.j0 is None else options.j0
-    _shrink_blocks(coefficients, j0, length, sigma)
-    return sigma, (), {}
+    def finest_sigma(self, coefficients: Floats, floor: float) -> float:
+        return noise_scale(coefficients, self.mad_levels, self.sigma)
+
+
+def _block_length(signal_length: int) -> int:
+    return max(int(math.log(padded_length(signal_length))), 1)
+
+
+@levelwise
+def fit(levels: Subbands, y: Floats, options: BlockJsOptions) -> Shrinker:
+    shrink_blocks = _shrink_sliding_blocks if options.undecimated else _shrink_blocks
+
+    def shrink(bands: Subbands) -> Findings:
+        shrink_blocks(bands.values, bands.bounds, bands.sigmas, _block_length(y.size), options.factor**2 * _LAMBDA)
+        return (), {}
+
+    return shrink
 
 
 @kernel
-def _shrink_blocks(coefficients: Floats, j0: int, length: int, sigma: float) -> None:
-    """A level is periodic, so its last block takes what it lacks of its energy from the start of the level."""
-    size = 1 << j0
-    while size < coefficients.size:
-        details = coefficients[size:]
+def _shrink_blocks(values: Floats, bounds: Bounds, sigmas: Floats, length: int, lam: float) -> None:
+    """A subband is periodic, so its last block takes what it lacks of its energy from its start."""
+    for band in range(sigmas.size):
+        details = values[bounds[band] : bounds[band + 1]]
+        size = details.size
         block = min(length, size)
-        borrowed = _energy(details, 0, -size % block, sigma)
+        borrowed = _energy(details, 0, -size % block, sigmas[band])
         for start in range(0, size, block):
             stop = min(start + block, size)
-            energy = _energy(details, start, stop, sigma) + (borrowed if stop == size else 0.0)
-            factor = 1 - _LAMBDA * block / max(energy, _LAMBDA * block)
+            energy = _energy(details, start, stop, sigmas[band]) + (borrowed if stop == size else 0.0)
+            gain = _gain(energy, lam * block)
             for k in range(start, stop):
-                details[k] *= factor
-        size *= 2
+                details[k] *= gain
+
+
+@kernel
+def _shrink_sliding_blocks(values: Floats, bounds: Bounds, sigmas: Floats, length: int, lam: float) -> None:
+    """The mean of `_shrink_blocks` over all rotations of each subband, which the shifts of a signal bring about."""
+    for band in range(sigmas.size):
+        details = values[bounds[band] : bounds[band + 1]]
+        size = details.size
+        block = min(length, size)
+        gains = np.zeros(size)
+        for start in range(size):
+            stop = min(start + block, size)
+            borrowed = _energy(details, 0, start + block - stop, sigmas[band])
+            gain = _gain(_energy(details, start, stop, sigmas[band]) + borrowed, lam * block)
+            for place in range(block):
+                rotations = (size - place + block - 1) // block  # those that put a coefficient at this place
+                gains[(start + place) % size] += gain * rotations / size
+        for k in range(size):
+            details[k] *= gains[k]
+
+
+@kernel
+def _gain(energy: float, least_energy: float) -> float:
+    return 1 - least_energy / max(energy, least_energy)
 
 
 @kernel

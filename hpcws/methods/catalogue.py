@@ -14,9 +14,10 @@ from hpcws.core.errors import InputError
 from hpcws.core.jit import load_families
 from hpcws.core.kernels.families import Family
 from hpcws.core.parts import Catalogue, Options
-from hpcws.methods import bams, blockjs, ebayes, noisy, thresholding
+from hpcws.methods import bams, blockjs, ebayes, neighcoeff, noisy
 from hpcws.methods.fit import Fit
 from hpcws.methods.nlp import estimator as nlp
+from hpcws.methods.thresholding import rules as thresholding
 from hpcws.methods.tieb import estimator as tieb
 from hpcws.methods.ws import estimator as ws
 
@@ -29,6 +30,7 @@ METHODS = Catalogue(
         *nlp.PARTS,
         *ebayes.PARTS,
         *blockjs.PARTS,
+        *neighcoeff.PARTS,
         *tieb.PARTS,
         *noisy.PARTS,
     ],

@@ -10,7 +10,7 @@ import numpy as np
 from hpcws.core.arrays import Floats
 from hpcws.methods.fit import Fit
 from hpcws.methods.options import WaveletOptions
-from hpcws.wavelets.filters import low_pass
+from hpcws.wavelets.filters import basis_of
 from hpcws.wavelets.transform import forward, inverse, pad
 
 OptionsT = TypeVar("OptionsT", bound=WaveletOptions)
@@ -27,18 +27,18 @@ def decimated(rule: Callable[[Floats, Floats, OptionsT], RuleResult]) -> Callabl
     @wraps(rule)
     def fit(y: Floats, options: OptionsT) -> Fit:
         padded = pad(y)
-        h = low_pass(options.wavelet)
-        coefficients = forward(padded, h)
+        h, delay = basis_of(options.wavelet, options.phase)
+        coefficients = forward(padded, h, delay)
         sigma, warnings, diagnostics = rule(coefficients, y, options)
-        estimate = inverse(coefficients, h)
+        estimate = inverse(coefficients, h, delay)
         if options.shifts > 1:
             shifts = min(options.shifts, padded.size)
             for shift in range(1, shifts):
                 shifted = _rolled(padded, shift)
-                coefficients = forward(shifted, h)
+                coefficients = forward(shifted, h, delay)
                 _, shift_warnings, _ = rule(coefficients, shifted, options)
                 warnings += shift_warnings
-                estimate += _rolled(inverse(coefficients, h), -shift)
+                estimate += _rolled(inverse(coefficients, h, delay), -shift)
             estimate /= shifts
             warnings = _one_of_each_kind(warnings)
         return Fit(estimate if padded is y else estimate[: y.size], sigma, warnings, diagnostics)

@@ -10,16 +10,15 @@ The weight w maximises the marginal likelihood of the level, but keeps its thres
 """
 
 import math
-from typing import Literal
+from typing import Literal, Self
 
 import numpy as np
 
 from hpcws.core.arrays import Floats
+from hpcws.core.errors import InputError
 from hpcws.core.jit import inline, kernel, reduction
 from hpcws.core.parts import BuiltIn, Field, option
-from hpcws.methods.decimated import RuleResult, decimated
-from hpcws.methods.options import ByLevelOptions
-from hpcws.wavelets.scale import mad_sigma, scale_floor
+from hpcws.methods.levelwise import ByLevelOptions, Findings, Shrinker, Subbands, levelwise
 
 _RULES = ("median", "mean", "hard", "soft")
 _MEDIAN, _MEAN, _HARD, _SOFT = range(4)
@@ -37,18 +36,23 @@ class EBayesOptions(ByLevelOptions):
     )
     a: float = option(0.5, "the rate of the Laplace prior, in units of 1/σ, 0.01 to 3", ge=0.01, le=3)
 
+    def checked(self) -> Self:
+        if self.factor != 1 and self.rule not in ("hard", "soft"):
+            raise InputError(f'the posterior {self.rule} has no threshold to multiply. Set rule = "hard" or "soft".')
+        return super().checked()
 
-@decimated
-def fit(coefficients: Floats, y: Floats, options: EBayesOptions) -> RuleResult:
-    levels = [coefficients[1 << j : 2 << j] for j in range(options.j0, coefficients.size.bit_length() - 1)]
-    floor = scale_floor(coefficients)
+
+@levelwise
+def fit(levels: Subbands, y: Floats, options: EBayesOptions) -> Shrinker:
     rule = _RULES.index(options.rule)
-    sigma = mad_sigma(levels[-1], floor, options.sigma)
-    weights, thresholds = np.empty((2, len(levels)))
-    for index, details in enumerate(levels):
-        scale = mad_sigma(details, floor, options.sigma) if options.by_level else sigma
-        weights[index], thresholds[index] = shrink_level(details, scale, options.a, rule)
-    return sigma, (), {"slab_weight": weights, "thresholds": thresholds}
+
+    def shrink(bands: Subbands) -> Findings:
+        weights, thresholds = np.empty((2, bands.sigmas.size))
+        for band, (details, sigma) in enumerate(zip(bands, bands.sigmas.tolist(), strict=True)):
+            weights[band], thresholds[band] = _shrink_level(details, sigma, options.a, rule, options.factor)
+        return (), {"slab_weight": weights, "thresholds": thresholds}
+
+    return shrink
 
 
 @inline
@@ -127,8 +131,8 @@ def _best_weight(spike: Floats, slab: Floats, least: float) -> float:
 
 
 @kernel
-def shrink_level(details: Floats, sigma: float, a: float, rule: int) -> tuple[float, float]:
-    """Replace the details by their estimates. Gives w, and the threshold of the posterior median in their units."""
+def _shrink_level(details: Floats, sigma: float, a: float, rule: int, factor: float) -> tuple[float, float]:
+    """Replace the details by their estimates. Gives w, and `factor` times the posterior median's threshold."""
     # Each coefficient's marginal under the spike and under the slab, and the part of the latter that has θ > 0.
     spike, slab, positive = np.empty(details.size), np.empty(details.size), np.empty(details.size)
     for k in range(details.size):
@@ -136,7 +140,7 @@ def shrink_level(details: Floats, sigma: float, a: float, rule: int) -> tuple[fl
         slab[k], positive[k] = a / 2 * (above + below), a / 2 * above
     universal = math.sqrt(2 * math.log(details.size))
     weight = _best_weight(spike, slab, min(_weight_of(universal, a), 1.0))
-    threshold = _threshold_of(weight, a, universal)
+    threshold = factor * _threshold_of(weight, a, universal)
 
     for k in range(details.size):
         z = abs(details[k]) / sigma

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 from annotated_types import Interval
 
 from hpcws.core.parts import Options, option
-from hpcws.wavelets.filters import wavelet_name
+from hpcws.wavelets.filters import Phase, wavelet_name
 
 if TYPE_CHECKING:
     Sigma = float | None  # as a method sees it
@@ -30,6 +30,7 @@ class WaveletOptions(Options):
     """The options of a method on the decimated transform."""
 
     wavelet: str = option("db10", "an orthogonal wavelet: haar, dbN, symN or coifN")
+    phase: Phase = option("wavethresh", 'whose transform to follow: "wavethresh" or "pywavelets"')
     shifts: int = option(1, "how many circular shifts to average over (cycle spinning), 1 or more", ge=1)
 
     def checked(self) -> Self:
@@ -44,9 +45,3 @@ class LevelOptions(WaveletOptions):
     @property
     def shortest(self) -> int:
         return 2**self.j0 + 1
-
-
-class ByLevelOptions(SigmaOptions, LevelOptions):
-    """The options of a method that can give each level a noise scale of its own."""
-
-    by_level: bool = option(False, "true to treat each level apart, with its own noise scale, or false")

@@ -1,6 +1,7 @@
 """The true signal as a built-in metric is given it."""
 
 from hpcws.core.arrays import Floats
+from hpcws.wavelets.filters import Phase
 from hpcws.wavelets.transform import decompose
 
 
@@ -17,10 +18,10 @@ class Truth:
         self.values = values
         self.step = abs(step or 1.0)  # the axis of a spectrum may fall
         self.variance = float(values.var(ddof=1))
-        self._coefficients: dict[str, Floats] = {}
+        self._coefficients: dict[tuple[str, Phase], Floats] = {}
 
-    def coefficients(self, wavelet: str) -> Floats:
-        """Its wavelet coefficients, which are computed once for each wavelet."""
-        if wavelet not in self._coefficients:
-            self._coefficients[wavelet] = decompose(self.values, wavelet)
-        return self._coefficients[wavelet]
+    def coefficients(self, wavelet: str, phase: Phase) -> Floats:
+        """Its wavelet coefficients, which are computed once for each wavelet and phase."""
+        if (wavelet, phase) not in self._coefficients:
+            self._coefficients[wavelet, phase] = decompose(self.values, wavelet, phase)
+        return self._coefficients[wavelet, phase]

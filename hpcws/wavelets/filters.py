@@ -1,6 +1,7 @@
-"""Low-pass filters from PyWavelets, in the direction that R's wavethresh uses."""
+"""Low-pass filters from PyWavelets, in the phase of R's wavethresh or in PyWavelets' own."""
 
 from functools import cache
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pywt
@@ -9,6 +10,15 @@ from hpcws.core.arrays import Floats
 from hpcws.core.errors import InputError, match_name
 
 _REVERSED = {"sym4", "sym5", "sym6", "sym7", "sym10"}  # wavethresh has these as PyWavelets' dec_lo, not its rec_lo
+
+Phase = Literal["wavethresh", "pywavelets"]
+
+
+class Basis(NamedTuple):
+    """A wavelet in one phase: its low-pass filter, and the samples by which each step first delays its input."""
+
+    h: Floats
+    delay: int
 
 
 @cache
@@ -47,6 +57,8 @@ def _unsuitable_kind(name: str) -> str | None:
 
 
 @cache
-def low_pass(name: str) -> Floats:
+def basis_of(name: str, phase: Phase = "wavethresh") -> Basis:
     wavelet = pywt.Wavelet(name)
-    return np.array(wavelet.dec_lo if name in _REVERSED else wavelet.rec_lo)
+    if phase == "pywavelets":
+        return Basis(np.array(wavelet.rec_lo), wavelet.rec_len // 2 - 1)
+    return Basis(np.array(wavelet.dec_lo if name in _REVERSED else wavelet.rec_lo), 0)

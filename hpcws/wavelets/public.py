@@ -1,22 +1,23 @@
 """`hpcws.dwt` and `hpcws.idwt`: the transform of the built-in methods, for users' own methods."""
 
-from typing import Any
+from typing import Any, cast, get_args
 
 import numpy as np
 
 from hpcws.core.arrays import Floats, as_signal
-from hpcws.core.errors import InputError
-from hpcws.wavelets.filters import wavelet_name
+from hpcws.core.errors import InputError, match_name
+from hpcws.wavelets.filters import Phase, wavelet_name
 from hpcws.wavelets.transform import decompose, reconstruct
 
 
-def dwt(y: Any, wavelet: str = "db10") -> Floats:
-    """The periodic orthogonal wavelet transform that the built-in methods use, in the phase of R's wavethresh.
+def dwt(y: Any, wavelet: str = "db10", *, phase: str = "wavethresh") -> Floats:
+    """The periodic orthogonal wavelet transform that the built-in methods use.
 
     Args:
         y: shape (n,), any real array-like of 2 samples or more; it is left unchanged. A length that is no power of two
             is padded to the next one, N, with its own tail reversed.
         wavelet: "haar", "dbK", "symK" or "coifK", as PyWavelets names them.
+        phase: that of R's "wavethresh", or "pywavelets" for that of `pywt.wavedec` in periodization mode.
 
     Returns:
         Shape (N,): the scaling coefficient, then levels 0, 1, … Level j is `c[2**j : 2**(j + 1)]`, so the finest
@@ -31,15 +32,15 @@ def dwt(y: Any, wavelet: str = "db10") -> Floats:
     >>> hpcws.dwt(range(100)).shape
     (128,)
     """
-    return decompose(as_signal(y, "dwt's signal"), wavelet_name(wavelet))
+    return decompose(as_signal(y, "dwt's signal"), wavelet_name(wavelet), _phase(phase))
 
 
-def idwt(c: Any, wavelet: str = "db10", n: int | None = None) -> Floats:
+def idwt(c: Any, wavelet: str = "db10", n: int | None = None, *, phase: str = "wavethresh") -> Floats:
     """The inverse of `dwt`.
 
     Args:
         c: shape (N,), with N a power of two: coefficients in the order that `dwt` gives; they are left unchanged.
-        wavelet: the one that `dwt` was given.
+        wavelet, phase: those that `dwt` was given.
         n: the length of the signal, which cuts off any padding; None keeps all N samples.
 
     Returns:
@@ -69,4 +70,8 @@ def idwt(c: Any, wavelet: str = "db10", n: int | None = None) -> Floats:
         n = size
     elif isinstance(n, bool) or not isinstance(n, int | np.integer) or not 1 <= n <= size:
         raise InputError(f"idwt: n = {n!r} is not allowed. Give the signal's length, a whole number up to {size:,}.")
-    return reconstruct(coefficients, wavelet_name(wavelet), n)
+    return reconstruct(coefficients, wavelet_name(wavelet), n, _phase(phase))
+
+
+def _phase(word: object) -> Phase:
+    return cast(Phase, match_name(str(word), get_args(Phase), "phase"))

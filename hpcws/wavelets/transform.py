@@ -1,8 +1,10 @@
-"""The periodic orthogonal wavelet transform, in wavethresh's phase.
+"""The periodic orthogonal wavelet transform.
 
-With low-pass filter h, one step on c of length N is
+With low-pass filter h, one step on c of length N is, in wavethresh's phase,
 
     smooth[k] = Σ h[m]·c[(2k + m) mod N]        detail[k] = Σ (−1)^(m+1)·h[m]·c[(2k + 1 − m) mod N]
+
+In PyWavelets' phase, c is first rotated forward by a delay, and the detail is then rotated back by as much.
 
 Coefficients lie in one array: the scaling coefficient first, then level j at [2^j, 2^(j+1)).
 Both directions work on the even and odd samples apart, so that every inner loop has unit stride.
@@ -12,26 +14,30 @@ import numpy as np
 
 from hpcws.core.arrays import Floats
 from hpcws.core.jit import kernel
-from hpcws.wavelets.filters import low_pass
+from hpcws.wavelets.filters import Phase, basis_of
 
 # The rows of `_phases`: the filter's even and odd taps, as they are or reversed, and the even ones negated.
 _EVEN, _ODD, _EVEN_REVERSED, _ODD_REVERSED, _MINUS_EVEN, _MINUS_EVEN_REVERSED = range(6)
 
 
+def padded_length(length: int) -> int:
+    return 1 << (length - 1).bit_length()
+
+
 def pad(y: Floats) -> Floats:
     """Extend to a power of two with the signal's own tail, reversed."""
-    missing = (1 << (y.size - 1).bit_length()) - y.size
+    missing = padded_length(y.size) - y.size
     return np.concatenate((y, y[: -missing - 1 : -1])) if missing else y
 
 
-def decompose(y: Floats, wavelet: str) -> Floats:
+def decompose(y: Floats, wavelet: str, phase: Phase = "wavethresh") -> Floats:
     """The coefficients of `y`, padded if need be."""
-    return forward(pad(y), low_pass(wavelet))
+    return forward(pad(y), *basis_of(wavelet, phase))
 
 
-def reconstruct(coefficients: Floats, wavelet: str, length: int) -> Floats:
+def reconstruct(coefficients: Floats, wavelet: str, length: int, phase: Phase = "wavethresh") -> Floats:
     """The first `length` samples of the signal with these coefficients."""
-    return inverse(coefficients, low_pass(wavelet))[:length]
+    return inverse(coefficients, *basis_of(wavelet, phase))[:length]
 
 
 @kernel
@@ -40,6 +46,14 @@ def _wrap(buffer: Floats, size: int, margin: int) -> None:
     for i in range(margin):
         buffer[i] = buffer[margin + ((i - margin) & (size - 1))]
         buffer[margin + size + i] = buffer[margin + (i & (size - 1))]
+
+
+@kernel
+def _rotate(values: Floats, size: int, shift: int) -> None:
+    """Move each of the first `size` values forward by `shift`, circularly; size is a power of two."""
+    before = values[:size].copy()
+    for k in range(size):
+        values[(k + shift) & (size - 1)] = before[k]
 
 
 @kernel
@@ -70,7 +84,7 @@ def _phases(h: Floats) -> Floats:
 
 
 @kernel
-def forward(y: Floats, h: Floats) -> Floats:
+def forward(y: Floats, h: Floats, delay: int) -> Floats:
     """Transform `y`, whose length is a power of two, down to one scaling coefficient."""
     taps = _phases(h)
     margin = h.size // 2 - 1
@@ -79,18 +93,22 @@ def forward(y: Floats, h: Floats) -> Floats:
     even, odd = np.empty(half + 2 * margin), np.empty(half + 2 * margin)
     even_body, odd_body = even[margin:], odd[margin:]
     while half >= 1:
+        if delay:
+            _rotate(out, 2 * half, delay)
         for k in range(half):
             even_body[k], odd_body[k] = out[2 * k], out[2 * k + 1]
         _wrap(even, half, margin)
         _wrap(odd, half, margin)
         _filter_pair(even_body, odd_body, taps[_EVEN], taps[_ODD], out, half)
         _filter_pair(even, odd, taps[_ODD_REVERSED], taps[_MINUS_EVEN_REVERSED], out[half:], half)
+        if delay:
+            _rotate(out[half:], half, -delay)
         half //= 2
     return out
 
 
 @kernel
-def inverse(coefficients: Floats, h: Floats) -> Floats:
+def inverse(coefficients: Floats, h: Floats, delay: int) -> Floats:
     """The transpose, and so the inverse, of `forward`."""
     taps = _phases(h)
     margin = h.size // 2 - 1
@@ -102,6 +120,8 @@ def inverse(coefficients: Floats, h: Floats) -> Floats:
     half = 1
     while half <= finest_size:
         level = out[half:]
+        if delay:
+            _rotate(level, half, delay)
         for k in range(half):
             smooth_body[k], detail_body[k] = out[k], level[k]
         _wrap(smooth, half, margin)
@@ -110,5 +130,7 @@ def inverse(coefficients: Floats, h: Floats) -> Floats:
         _filter_pair(smooth, detail_body, taps[_ODD_REVERSED], taps[_MINUS_EVEN], odd, half)
         for k in range(half):
             out[2 * k], out[2 * k + 1] = even[k], odd[k]
+        if delay:
+            _rotate(out, 2 * half, -delay)
         half *= 2
     return out

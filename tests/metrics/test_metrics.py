@@ -37,9 +37,9 @@ def test_metrics_on_cases_with_known_answers():
     assert band_quality(band, truth, None) == {"coverage": 0.5, "band_width": 2.125, "interval_score": 2.125 + 15}
     assert band_quality(Fit(truth.values), truth, None) == {}
 
-    known = SimpleNamespace(coefficients=lambda wavelet: np.array([9.0, 9, 3, 1, 1, -1, 0, 2]))
+    known = SimpleNamespace(coefficients=lambda wavelet, phase: np.array([9.0, 9, 3, 1, 1, -1, 0, 2]))
     fit = Fit(truth.values, diagnostics={"beta": np.array([1.0, 2.0])})
-    support = support_exceedance(fit, known, SimpleNamespace(wavelet="haar"))
+    support = support_exceedance(fit, known, SimpleNamespace(wavelet="haar", phase="wavethresh"))
     assert support["outside_by_level"].tolist() == [0.5, 0]
     assert [support[f"support_{name}"] for name in ("outside", "any", "energy")] == pytest.approx([0.25, 0.5, 0.45])
 

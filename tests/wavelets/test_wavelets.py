@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import hpcws
 from hpcws.core import vecmath
-from hpcws.wavelets.filters import low_pass, wavelet_names
+from hpcws.wavelets.filters import basis_of, wavelet_names
 from hpcws.wavelets.public import dwt, idwt
 from hpcws.wavelets.scale import mad, peak
 from hpcws.wavelets.transform import decompose, pad, reconstruct
@@ -27,10 +27,24 @@ def test_transform_matches_wavethresh(name, wavelet):
 @pytest.mark.parametrize("wavelet", ["db1", "db4", "sym8", "coif2"])
 def test_finest_level_is_a_rolled_pywavelets_step(wavelet):
     y = np.random.default_rng(1).normal(size=64)
-    roll = low_pass(wavelet).size // 2 - 1
+    roll = basis_of(wavelet).h.size // 2 - 1
     _, detail = pywt.dwt(np.roll(y, -roll), wavelet, "periodization")
     ours, theirs = decompose(y, wavelet)[32:], np.roll(detail, roll)
     np.testing.assert_allclose(ours, np.sign(ours @ theirs) * theirs, atol=1e-12)
+
+
+@pytest.mark.filterwarnings("ignore:Level value")
+@given(st.integers(1, 8), st.sampled_from(wavelet_names()))
+def test_pywavelets_phase_gives_its_very_coefficients(levels, wavelet):
+    y = np.random.default_rng(levels).normal(size=2**levels)
+    expected = np.concatenate(pywt.wavedec(y, wavelet, "periodization", level=levels))
+    np.testing.assert_allclose(dwt(y, wavelet, phase="pywavelets"), expected, atol=1e-12)
+    np.testing.assert_allclose(idwt(expected, wavelet, phase="PyWavelets"), y, atol=1e-9)
+
+
+def test_an_unknown_phase_is_refused():
+    with pytest.raises(hpcws.InputError, match="Did you mean 'pywavelets'"):
+        dwt([1, 2], phase="pywt")
 
 
 @given(st.integers(2, 300), st.sampled_from(wavelet_names()))
