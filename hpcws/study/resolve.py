@@ -6,11 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from hpcws.core.arrays import Floats
-from hpcws.core.errors import InputError, located, match_name
+from hpcws.core.errors import InputError, located, match_name, notify
 from hpcws.core.limits import MAX_FITS
 from hpcws.core.schema import validated
 from hpcws.functions.inspection import Inspector
 from hpcws.methods.catalogue import check_length
+from hpcws.methods.levelwise import SHORT_LEVELS, has_sigma_from_short_levels
 from hpcws.metrics.errors import ERRORS
 from hpcws.study.callers import Callers
 from hpcws.study.declaring import Declarations
@@ -24,6 +25,7 @@ from hpcws.study.seeds import noise_probe
 from hpcws.study.trial import tried_metric, try_noises
 
 _ALWAYS_MEASURED = (*ERRORS, "seconds", "time")
+_MOST_NAMED = 4
 
 
 def resolve(tables: dict[str, Any], path: Path, shard: list[int] | None = None) -> tuple[Plan, list[Floats]]:
@@ -45,6 +47,7 @@ def resolve_in(folder: Path, tables: dict[str, Any], shard: list[int] | None = N
         try_noises(draft, callers)
         metrics = [tried_metric(metric, draft, callers) if metric.function else metric for metric in draft.plan.metrics]
     methods = [with_metrics(spec, metrics) for spec in draft.plan.methods]
+    _warn_of_short_levels(draft.plan)
     return replace(draft.plan, metrics=metrics, methods=methods), draft.series
 
 
@@ -107,6 +110,18 @@ def _check_lengths(plan: Plan) -> None:
     for spec in plan.methods:
         if spec.base:
             check_length(settings_of(spec), shortest, str(spec))
+
+
+def _warn_of_short_levels(plan: Plan) -> None:
+    """One warning for all built-in methods that take σ from levels that are too short to give it."""
+    shortest = min(cell.n for cell in plan.cells)
+    specs = [spec for spec in plan.methods if spec.base and has_sigma_from_short_levels(settings_of(spec), shortest)]
+    if not specs:
+        return
+    names = ", ".join(spec.name for spec in specs[:_MOST_NAMED])
+    if len(specs) > _MOST_NAMED:
+        names += f" and {len(specs) - _MOST_NAMED} more"
+    notify(f"warning: {names}: {SHORT_LEVELS}")
 
 
 def _check_noise_samples(plan: Plan) -> None:
