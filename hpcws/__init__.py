@@ -8,6 +8,7 @@ from hpcws.core.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from hpcws import theory as theory
+    from hpcws.analysis.drawing import draw as draw
     from hpcws.analysis.frame import load as load
     from hpcws.analysis.public import estimates as estimates
     from hpcws.analysis.public import paired as paired
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "Fit": "hpcws.methods.fit",
     "denoise": "hpcws.methods.denoising",
+    "draw": "hpcws.analysis.drawing",
     "dwt": "hpcws.wavelets.public",
     "estimates": "hpcws.analysis.public",
     "figure": "hpcws.report.public",

@@ -13,6 +13,7 @@ from hpcws.runner.settings import Settings
 from hpcws.runner.stop import Stop
 from hpcws.store.campaign import prepare, store_notes
 from hpcws.study.jobfile import default_folder, find_job, read_job
+from hpcws.study.python_job import as_tables, names_of
 from hpcws.study.resolve import resolve, resolve_in
 
 if TYPE_CHECKING:
@@ -69,14 +70,17 @@ def run(
     if not isinstance(job, str | os.PathLike | Mapping):
         raise InputError(f"a job cannot be a {type(job).__name__}. Give a path, a bundled job's name or a dict.")
 
+    discarded = names_of(redo)
+    accepted = names_of(accept)
+
     def choose() -> list[Campaign]:
         if isinstance(job, Mapping):
-            plan, series = resolve_in(Path.cwd(), _as_tables(job))
+            plan, series = resolve_in(Path.cwd(), as_tables(job))
         else:
             path = find_job(os.fspath(job))
             plan, series = resolve(read_job(path), path)
         folder = default_folder(plan.name) if output is None else Path(output)
-        return [Campaign(folder, lambda: prepare(folder, plan, series, _names(redo), redo_failed, _names(accept)))]
+        return [Campaign(folder, lambda: prepare(folder, plan, series, discarded, redo_failed, accepted))]
 
     settings = Settings(plain(ranks), embedded=True)
     try:
@@ -102,45 +106,3 @@ def _warn_of_problems(folder: Path, counts: "Counts") -> None:
         notify(f"warning: {counts.failed:,} fits failed and enter no mean. {see_messages}")
     if counts.warnings:
         notify(f"warning: {counts.warnings:,} fits have warnings. {see_messages}")
-
-
-def _names(parts: Any) -> list[str]:
-    """The names of one or several parts, each given by its name or as its function."""
-    several = [parts] if isinstance(parts, str) or callable(parts) else parts
-    return [getattr(part, "__name__", part) for part in several]
-
-
-def _as_tables(job: Mapping[str, Any]) -> dict[str, Any]:
-    """A copy of the job in the types that TOML gives. A callable that stood for a name gets a name and a table."""
-    tables = {"name": "study", **plain(job)}
-    grids = _as_list(tables.get("grid"))
-
-    def name_functions(holder: dict[str, Any], key: str, kind: str) -> None:
-        if key in holder:
-            holder[key] = [_declare(item, kind, tables) if callable(item) else item for item in _as_list(holder[key])]
-
-    name_functions(tables, "methods", "method")
-    name_functions(tables, "metrics", "metric")
-    for grid in grids:
-        if isinstance(grid, dict):
-            name_functions(grid, "signal", "signal")
-            name_functions(grid, "noise", "noise")
-    return tables
-
-
-def _as_list(value: Any) -> list[Any]:
-    return value if isinstance(value, list) else [value]
-
-
-def _declare(function: Any, kind: str, tables: dict[str, Any]) -> str:
-    """Enter the function in the job's table [KIND.NAME], under its own name, and give that name."""
-    name = getattr(function, "__name__", "<lambda>")
-    tables_of_kind = tables.setdefault(kind, {})
-    if name != "<lambda>" and isinstance(tables_of_kind, dict):
-        table = tables_of_kind.setdefault(name, {})
-        if isinstance(table, dict) and table.setdefault("function", function) is function:
-            return name
-    raise InputError(
-        f"the {kind} {function!r} has no name of its own. "
-        f'List a name in its place, and add "{kind}": {{NAME: {{"function": ...}}}} to the job.'
-    )

@@ -6,8 +6,8 @@ Data pass through three folders:
 2. `statistics` computes means and comparisons on their arrays.
 3. `summaries` gathers these for all cells, pools them, and arranges them as the columns of CSV files.
 
-`public.py` gives the summaries to Python users, and `frame.py` the single fits. `records.py` is apart from campaigns:
-it describes the fit of one record whose truth is unknown.
+`public.py` gives the summaries to Python users, and `frame.py` the single fits; `drawing.py` gives them a study's data.
+`records.py` is apart from campaigns: it describes the fit of one record whose truth is unknown.
 
 A *measure* is any single number that a fit has: an error, its time, a metric or a diagnostic.
 """

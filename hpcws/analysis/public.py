@@ -1,24 +1,26 @@
 """A campaign's summaries and kept estimates, for use from Python."""
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
 
 import pandas as pd
 
-from hpcws.analysis.reading.selection import Selection, select
+from hpcws.analysis.reading.selection import only_cell, select
 from hpcws.analysis.summaries.columns import paired_columns, summary_columns
 from hpcws.analysis.summaries.results import analyse
 from hpcws.core.arrays import Floats
 from hpcws.core.errors import InputError, match_name
 from hpcws.store.reader import Store
-from hpcws.study.plan import Plan
+from hpcws.study.python_job import names_of
 
 
-def summary(folder: str | os.PathLike[str]) -> pd.DataFrame:
+def summary(folder: str | os.PathLike[str], *, tuned: str | Sequence[str] = ()) -> pd.DataFrame:
     """The means of a campaign, as `hpcws report` writes them to summary.csv.
 
     Args:
         folder: the campaign's folder. It may be unfinished, or still running.
+        tuned: the names of sweeps. Each adds the method "NAME tuned", whose point is chosen by cross-fitting.
 
     Returns:
         A row for each cell and method. `signal`, `n`, `snr`, `noise` and `method` name the row; `replicates` counts
@@ -26,7 +28,7 @@ def summary(folder: str | os.PathLike[str]) -> pd.DataFrame:
         interval (`_lo`, `_hi`). docs/results.md describes every column.
 
     Raises:
-        InputError: if the folder holds no campaign, or a damaged one.
+        InputError: if the folder holds no campaign, or a damaged one, or if a sweep cannot be tuned.
 
     Example:
         >>> import hpcws
@@ -38,14 +40,16 @@ def summary(folder: str | os.PathLike[str]) -> pd.DataFrame:
         1  Noisy          20     0
     """
     with Store(Path(folder)) as store:
-        return pd.DataFrame(summary_columns(analyse(store, select(store.plan))))
+        selection = select(store.plan, tuned=names_of(tuned))
+        return pd.DataFrame(summary_columns(analyse(store, selection)))
 
 
-def paired(folder: str | os.PathLike[str]) -> pd.DataFrame:
+def paired(folder: str | os.PathLike[str], *, tuned: str | Sequence[str] = ()) -> pd.DataFrame:
     """Each method against the job's reference on the same noise, as `hpcws report` writes it to paired.csv.
 
     Args:
         folder: the campaign's folder. It may be unfinished, or still running.
+        tuned: as for `summary`.
 
     Returns:
         A row for each cell and each method but the reference, over the `replicates` where both fits succeeded.
@@ -64,7 +68,8 @@ def paired(folder: str | os.PathLike[str]) -> pd.DataFrame:
         0        CV  Noisy       1.0
     """
     with Store(Path(folder)) as store:
-        return pd.DataFrame(paired_columns(analyse(store, select(store.plan), with_estimates=False)))
+        selection = select(store.plan, tuned=names_of(tuned))
+        return pd.DataFrame(paired_columns(analyse(store, selection, with_estimates=False)))
 
 
 def estimates(
@@ -98,7 +103,6 @@ def estimates(
         >>> hpcws.estimates("kept", snr=2).shape
         (5, 256)
     """
-    factors = {"signal": signal, "n": n, "snr": snr, "noise": noise, "snr_db": snr_db, "sigma": sigma}
     with Store(Path(folder)) as store:
         plan = store.plan
         names = [spec.name for spec in plan.methods]
@@ -107,20 +111,6 @@ def estimates(
         if method is None and len(names) > 1:
             raise InputError(f"the campaign has several methods. Choose one with method=, from: {', '.join(names)}.")
         chosen = names.index(match_name(names[0] if method is None else str(method), names, "method"))
-        selection = select(plan, [f"{key}={value}" for key, value in factors.items() if value is not None])
-        _, kept_estimates, _ = store.kept(chosen, _only_cell(plan, selection))
+        cell = only_cell(plan, signal=signal, n=n, snr=snr, noise=noise, snr_db=snr_db, sigma=sigma)
+        _, kept_estimates, _ = store.kept(chosen, cell)
         return kept_estimates.copy()
-
-
-def _only_cell(plan: Plan, selection: Selection) -> int:
-    """The one cell that is selected. If there are several, the error names a factor that tells them apart."""
-    cells = [plan.cells[cell] for cell in selection.cells]
-    scales = {cell.scale for cell in cells}
-    # Different cells may have the same level on different scales, and then only the SNR tells them apart.
-    scale = scales.pop() if len(scales) == 1 else "snr"
-    for key in cells[0].columns:
-        name = scale if key == "snr" else key
-        values = dict.fromkeys(str(cell.level if name == cell.scale else cell.columns[key]) for cell in cells)
-        if len(values) > 1:
-            raise InputError(f"{len(cells)} cells match. Choose one with {name}=, from: {', '.join(values)}.")
-    return selection.cells[0]

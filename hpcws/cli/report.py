@@ -17,6 +17,13 @@ def add_arguments(parser: ArgumentParser) -> None:
         "-o", "--output", type=Path, metavar="DIR", help="where to write (default: the campaign's report/)"
     )
     parser.add_argument("--reference", metavar="NAME", help="the method that the others are paired with")
+    parser.add_argument(
+        "--tuned",
+        action="append",
+        default=[],
+        metavar="SWEEP",
+        help='add the method "SWEEP tuned", whose point is chosen on other replicates than it is scored on',
+    )
     parser.add_argument("--metric", default="mse", metavar="NAME", help="the error, metric or diagnostic to rank by")
     parser.add_argument(
         "--better",
@@ -78,7 +85,8 @@ def run(arguments: Namespace) -> int:
     )
     style = load_style(page_size(arguments.width), arguments.style)
     with Plotter(style) as plotter, Store(arguments.campaign) as store:
-        selection = select(store.plan, cell_conditions(arguments), arguments.method, arguments.reference)
+        conditions = cell_conditions(arguments)
+        selection = select(store.plan, conditions, arguments.method, arguments.reference, arguments.tuned)
         folder = arguments.output or store.path.parent / "report"
         report = write_report(store, selection, folder, plotter, choices)
     counts = report.counts

@@ -1,6 +1,7 @@
 """The report of a campaign: which tables and figures it has, in which sections, and what its page says first."""
 
 import math
+import shlex
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -9,6 +10,7 @@ import numpy as np
 
 from hpcws.analysis.reading.measures import measures_of, ranked_by
 from hpcws.analysis.reading.selection import Selection
+from hpcws.analysis.reading.sweeps import sweeps_of
 from hpcws.analysis.summaries.columns import Columns, paired_columns, summary_columns
 from hpcws.analysis.summaries.results import Results, analyse
 from hpcws.core.errors import InputError
@@ -26,7 +28,7 @@ from hpcws.report.figures.reconstructions import reconstructions
 from hpcws.report.figures.selection import FigureSelection
 from hpcws.report.page import Item, Page, Section, write_page
 from hpcws.report.plotting.files import Plotter
-from hpcws.report.tables import listings, means, pairs
+from hpcws.report.tables import listings, means, pairs, tuning
 from hpcws.store.ledger import Counts, Ledger
 from hpcws.store.reader import Store
 
@@ -103,7 +105,8 @@ def _analyse_and_count(store: Store, selection: Selection, choices: Choices) -> 
     """The results of the selected fits, and the counts of all fits in the campaign."""
     plan = store.plan
     metric, measures = ranked_by(measures_of(store), choices.metric, choices.better)
-    selects_all = len(selection.cells) == len(plan.cells) and len(selection.methods) == len(plan.methods)
+    stored_methods = len(selection.methods) - len(selection.tuned)
+    selects_all = len(selection.cells) == len(plan.cells) and stored_methods == len(plan.methods)
     # The analysis finds what is done, unless it passes over some fits, or a fit also needs its estimate to be done.
     if selects_all and not plan.kept:
         results = analyse(store, selection, measures, metric)
@@ -124,6 +127,7 @@ def _accuracy(selection: FigureSelection, typical_reconstructions: Item) -> list
         *_error_profiles(selection),
         *(means.cellwise(design, name, folded=name != metric) for name in dict.fromkeys([metric, "mse", "nmse"])),
         *means.pooled_by_factor(design),
+        tuning.chosen_points(design),
         typical_reconstructions,
         comparisons.boxes(selection),
         comparisons.bias_against_variance(selection),
@@ -250,7 +254,21 @@ def _introduction(design: Design) -> str:
     sentences.append("NMSE is the MSE over the true signal's variance.")
     if any(spec.oracle for spec in results.specs):
         sentences.append("An oracle was told the truth or the true σ.")
-    return " ".join(sentences)
+    return " ".join([*sentences, *_about_sweeps(results)])
+
+
+def _about_sweeps(results: Results) -> Iterator[str]:
+    selection = results.selection
+    if selection.tuned:
+        yield "A tuned method used the truth to choose its sweep's point, but on other replicates than it is scored on."
+    tuned = {spec.sweep for spec in selection.tuned}
+    for name, points in sweeps_of(results.plan).items():
+        if name not in tuned and len(set(points) & set(selection.methods)) > 1:
+            yield (
+                "The best point of a sweep looks better than it is, since the same replicates choose and score it. "
+                f"For a fair figure, use `hpcws report --tuned {shlex.quote(name)}`."
+            )
+            return
 
 
 def _unfinished(results: Results, counts: Counts) -> dict[str, str]:

@@ -20,7 +20,7 @@ from hpcws.store.reader import Store
 
 _CELL_KEYS = ("signal", "n", "snr", "snr_db", "sigma", "noise")
 _REPORT_KEYS = ("metric", "better", "digits", "transpose", "spread")
-_CHOICES = (*_CELL_KEYS, "method", "reference", *_REPORT_KEYS, "width", "style", "no_refit")
+_CHOICES = (*_CELL_KEYS, "method", "reference", "tuned", *_REPORT_KEYS, "width", "style", "no_refit")
 
 
 def figure(folder: str | os.PathLike[str], name: str, **choices: Any) -> Figure:
@@ -30,9 +30,9 @@ def figure(folder: str | os.PathLike[str], name: str, **choices: Any) -> Figure:
         folder: the campaign's folder. It may be unfinished, or still running.
         name: that of the figure's file without its ending, such as "error_by_snr". The further files of a figure that
             is split are "error_by_snr_part2" and so on.
-        choices: the options of `hpcws report`. `signal`, `n`, `snr`, `snr_db`, `sigma`, `noise` and `method` each take
-            a value or a list. `width` is a text such as "85mm", or a number of inches. `style` is the path or the name
-            of a Matplotlib style sheet. The others are `reference`, `metric`, `better` and `no_refit`.
+        choices: the options of `hpcws report`. `signal`, `n`, `snr`, `snr_db`, `sigma`, `noise`, `method` and `tuned`
+            each take a value or a list. `width` is a text such as "85mm", or a number of inches. `style` is the path
+            or the name of a Matplotlib style sheet. The others are `reference`, `metric`, `better` and `no_refit`.
 
     Returns:
         A Matplotlib figure with an `Axes` for each panel, in which each method is a line that has its name as label.
@@ -78,8 +78,10 @@ def _page(folder: Path, given: dict[str, Any], refit: bool) -> Page:
     """The report's page for the choices that were given."""
     choices = Choices(**{key: given[key] for key in _REPORT_KEYS if key in given}, refit=refit)
     conditions = [f"{key}={','.join(_words(given[key]))}" for key in _CELL_KEYS if key in given]
+    methods = _words(given.get("method", ()))
+    tuned = _words(given.get("tuned", ()))
     with Store(folder) as store:
-        selection = select(store.plan, conditions, _words(given.get("method", ())), given.get("reference"))
+        selection = select(store.plan, conditions, methods, given.get("reference"), tuned)
         return with_file_names(build_report(store, selection, choices).page)
 
 

@@ -7,9 +7,10 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from hpcws.core.errors import InputError
 from hpcws.core.limits import MAX_METHODS, MAX_REPLICATES, MAX_SAMPLES
+from hpcws.core.parts import as_list
 from hpcws.core.schema import StrictModel
 
-_OneOrMore = BeforeValidator(lambda value: value if isinstance(value, list) else [value])
+_OneOrMore = BeforeValidator(as_list)
 _LONGEST_NAME = 100
 _FUNCTION = (
     'a function, as "mine.py:smooth", "package.module:smooth", "mine.R:smooth", "stats::smooth" or "rule.m:rule"'

@@ -9,6 +9,7 @@ from typing import Any
 
 from hpcws.core.errors import InputError, located, notify, suggest
 from hpcws.core.limits import MAX_JOB_BYTES
+from hpcws.core.parts import as_list
 from hpcws.data.decoding import decode, read_bytes
 from hpcws.data.readers.tables.columns import Choice
 
@@ -94,9 +95,7 @@ def _apply(job: dict[str, Any], setting: str) -> None:
 
 def _tables(parent: dict[str, Any], key: str) -> list[dict[str, Any]]:
     """The table or tables under a key. An empty one is added if the key is missing."""
-    found = parent.setdefault(key, {})
-    values = found if isinstance(found, list) else [found]
-    return [value for value in values if isinstance(value, dict)]
+    return [value for value in as_list(parent.setdefault(key, {})) if isinstance(value, dict)]
 
 
 def parse_value(text: str, may_be_list: bool = False) -> Any:

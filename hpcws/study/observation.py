@@ -74,12 +74,12 @@ class Block:
 
 
 class Observer:
-    """The source of one cell's data, which draws any of its replicates on demand."""
+    """The source of one cell's data, which draws any replicate on demand. `training` draws others of that law."""
 
-    def __init__(self, study: Study, cell: int, callers: Callers) -> None:
+    def __init__(self, study: Study, cell: int, callers: Callers, training: bool = False) -> None:
         plan = study.plan
         signal = plan.signal_of(cell)
-        self.seed = plan.seed
+        self.seed = seeds.training_seed(plan.seed) if training else plan.seed
         self.cell = plan.cells[cell]
         self.signal = plan.signals[signal]
         self._noise = plan.noise_of(cell)

@@ -21,7 +21,12 @@ METRIC = "\tmetric "  # followed by the metric's name
 _PROBE_SAMPLES = 2000
 
 
-def stream_keys(seed: int, cell: Cell, replicates: Iterable[int], use: str = NOISE) -> list[bytes]:
+def training_seed(seed: int) -> str:
+    """What takes the place of a job's seed for training data. It is no number, so no study has it."""
+    return f"training {seed}"
+
+
+def stream_keys(seed: int | str, cell: Cell, replicates: Iterable[int], use: str = NOISE) -> list[bytes]:
     """A key of 256 bits for each replicate, counted from 0. `use` is one of the above, or a method's name."""
     start = "{}\n{}\n{}\n{!r}\n{}\n".format(seed, *cell.key)
     end = f"\n{use.casefold()}"

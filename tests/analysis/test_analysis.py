@@ -107,7 +107,7 @@ def test_the_interval_of_a_ratio_covers_it_and_uses_the_pairing():
 
 def test_perfect_estimates_tie_at_an_infinite_output_snr():
     found = compare(np.array([[[np.inf] * 2, [np.inf] * 2, [1, 2]]]), 0, ["higher"])[0]
-    assert (found.ties.tolist(), found.wins.tolist(), found.difference.mean[1]) == ([2, 2, 0], [0, 0, 2], 0)
+    assert (found.ties.tolist(), found.wins.mean.tolist(), found.difference.mean[1]) == ([2, 2, 0], [0, 0, 1], 0)
     assert best_methods(found.ranked, "higher").tolist() == [True, True, False]
 
 

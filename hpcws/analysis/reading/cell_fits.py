@@ -6,7 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from hpcws.analysis.reading import origins
 from hpcws.analysis.reading.measures import NOT_AVERAGED
+from hpcws.analysis.reading.origins import Origin
 from hpcws.core.arrays import Floats
 from hpcws.methods.catalogue import METHODS
 from hpcws.store.layout import FitRows
@@ -26,7 +28,7 @@ _RECORDS_AT_ONCE = 20_000  # bounds the memory for messages and fields by level,
 class CellFits:
     """The chosen measures of the chosen methods in one cell, from a single reading of each record.
 
-    A method's *place* is its position in `methods`.
+    `methods` holds the origin of each, and a method's *place* is its position there.
 
     values: shape (measures, methods, replicates), with NaN where a fit has no value.
     status: shape (methods, the plan's capacity).
@@ -36,7 +38,7 @@ class CellFits:
     replicates: how many replicates any of the methods has finished.
     """
 
-    def __init__(self, store: Store, cell: int, methods: Sequence[int], measures: Sequence[str]) -> None:
+    def __init__(self, store: Store, cell: int, methods: Sequence[Origin], measures: Sequence[str]) -> None:
         self._store = store
         self._cell = cell
         self._measures = measures
@@ -46,17 +48,23 @@ class CellFits:
         self.tallies = np.zeros((len(TALLIES), len(methods)), np.int64)
         self.level_sums: dict[tuple[int, str], Floats] = {}
         self.messages: Counter[tuple[int, str]] = Counter()
-        for place, method in enumerate(methods):
-            spec = store.plan.methods[method]
-            by_level = [name for name in _BY_LEVEL if spec.extras.get(name)]
-            unaveraged = _unaveraged_fields(spec)
-            for start in range(0, capacity, _RECORDS_AT_ONCE):
-                span = range(start, min(start + _RECORDS_AT_ONCE, capacity))
-                records = store.finished(method, cell, [*_ALWAYS, *measures, *by_level], span)
-                self._add(place, records, by_level, unaveraged)
+        for place, origin in enumerate(methods):
+            for method in origins.stored_methods(origin):
+                self._read(place, origin, method)
         finished = np.flatnonzero(self.status.any(axis=0))
         self.replicates = finished.size
         self.values = self.values[..., : finished.max(initial=0) + 1]
+
+    def _read(self, place: int, origin: Origin, method: int) -> None:
+        plan = self._store.plan
+        spec = plan.methods[method]
+        by_level = [name for name in _BY_LEVEL if spec.extras.get(name)]
+        unaveraged = _unaveraged_fields(spec)
+        fields = [*_ALWAYS, *self._measures, *by_level]
+        for start in range(0, plan.capacity, _RECORDS_AT_ONCE):
+            span = range(start, min(start + _RECORDS_AT_ONCE, plan.capacity))
+            records = origins.finished(self._store, origin, method, self._cell, fields, span)
+            self._add(place, records, by_level, unaveraged)
 
     def _add(self, place: int, records: FitRows, by_level: list[str], unaveraged: set[str]) -> None:
         status = records["status"]
@@ -112,12 +120,12 @@ def _messages(records: FitRows) -> Counter[str]:
     return counts
 
 
-def bias_and_variance(store: Store, cell: int, method: int) -> tuple[float, float, int]:
+def bias_and_variance(store: Store, cell: int, origin: Origin) -> tuple[float, float, int]:
     """The squared bias and the variance of the kept estimates, averaged over the samples, and the estimates' count.
 
     The first two add up to those fits' mean MSE.
     """
-    _, estimates, truths = store.kept(method, cell)
+    _, estimates, truths = origins.kept(store, origin, cell)
     if not len(estimates):
         return np.nan, np.nan, 0
     errors = estimates - truths

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from hpcws.analysis.reading.sweeps import TunedSpec, sweeps_of, tuned_specs
 from hpcws.core.errors import InputError, located, match_name
 from hpcws.study.plan import Cell, Plan
 
@@ -13,12 +14,14 @@ class Selection:
 
     reference: the method that the others are paired with, which is one of `methods`.
     conditions: the user's texts that chose the cells, such as "n=512,1024".
+    tuned: the tuned methods. Their indices follow those of the plan's own methods.
     """
 
     cells: list[int]
     methods: list[int]
     reference: int
     conditions: Sequence[str] = ()
+    tuned: Sequence[TunedSpec] = ()
 
     @classmethod
     def of_job(cls, plan: Plan) -> "Selection":
@@ -27,19 +30,28 @@ class Selection:
 
 
 def select(
-    plan: Plan, conditions: Sequence[str] = (), methods: Sequence[str] = (), reference: str | None = None
+    plan: Plan,
+    conditions: Sequence[str] = (),
+    methods: Sequence[str] = (),
+    reference: str | None = None,
+    tuned: Sequence[str] = (),
 ) -> Selection:
-    """The cells that meet the conditions, and the methods that are named. By default, all that the campaign holds."""
-    names = [spec.name for spec in plan.methods]
+    """The cells that meet the conditions, and the methods that are named. By default, all that the campaign holds.
+
+    `tuned` names the sweeps whose tuned methods are added, each from all of its points.
+    """
+    added = tuned_specs(plan, _split_names(tuned, list(sweeps_of(plan))))
+    names = [spec.name for spec in (*plan.methods, *added)]
     chosen = [names.index(match_name(name, names, "method")) for name in _split_names(methods, names)]
-    chosen = list(dict.fromkeys(chosen)) or list(range(len(names)))
+    chosen = chosen or list(range(len(names)))
+    chosen = list(dict.fromkeys([*chosen, *range(len(plan.methods), len(names))]))
     reference_index = names.index(match_name(reference or plan.reference, names, "reference method"))
     if reference_index not in chosen:
         if reference:
             chosen.insert(0, reference_index)
         else:  # the job's reference was left out, and the user named no other
             reference_index = chosen[0]
-    return Selection(cells_where(plan, conditions), chosen, reference_index, conditions)
+    return Selection(cells_where(plan, conditions), chosen, reference_index, conditions, added or ())
 
 
 def cells_where(plan: Plan, conditions: Sequence[str]) -> list[int]:
@@ -56,6 +68,21 @@ def cells_where(plan: Plan, conditions: Sequence[str]) -> list[int]:
             wanted = {_match(item, values, key) for item in _split_names([text], list(map(str, values)))}
         cells = [cell for cell in cells if found[cell] in wanted]
     return cells
+
+
+def only_cell(plan: Plan, **factors: object) -> int:
+    """The one cell with the values that are not None. If several have them, the error names a factor that differs."""
+    matching = cells_where(plan, [f"{key}={value}" for key, value in factors.items() if value is not None])
+    cells = [plan.cells[cell] for cell in matching]
+    scales = {cell.scale for cell in cells}
+    # Different cells may have the same level on different scales, and then only the SNR tells them apart.
+    scale = scales.pop() if len(scales) == 1 else "snr"
+    for key in cells[0].columns:
+        name = scale if key == "snr" else key
+        values = dict.fromkeys(str(cell.level if name == cell.scale else cell.columns[key]) for cell in cells)
+        if len(values) > 1:
+            raise InputError(f"{len(cells)} cells match. Choose one with {name}=, from: {', '.join(values)}.")
+    return matching[0]
 
 
 def _value(cell: Cell, key: str) -> object:

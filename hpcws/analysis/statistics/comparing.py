@@ -1,6 +1,7 @@
 """Comparisons of the methods in one cell: ranks, paired differences, ratios and win rates.
 
-Values have the shape (…, methods, replicates), with NaN where a fit has none.
+Values have the shape (…, methods, replicates), with NaN where a fit has none. Where a method is tuned, `variants`
+holds the variants of the values that `folds.py` describes.
 """
 
 from collections.abc import Sequence
@@ -10,7 +11,8 @@ from typing import Any, Self
 import numpy as np
 
 from hpcws.analysis.reading.measures import loss
-from hpcws.analysis.statistics.means import Counts, Flags, Means, means_of
+from hpcws.analysis.statistics.folds import error_of_choice, mean_of_statistic
+from hpcws.analysis.statistics.means import Counts, Flags, Means, Shares, means_of, shares_of
 from hpcws.core.arrays import Floats
 from hpcws.core.parts import Better
 
@@ -25,7 +27,7 @@ class Compared:
     means: Means  # over all of a method's values
     ranked: Means  # over the values that it is ranked by; see `for_ranking`
     difference: Means  # the reference minus the method
-    wins: Counts  # the replicates in which the reference is strictly better
+    wins: Shares  # the share of replicates in which the reference is strictly better
     ties: Counts
 
     def __getitem__(self, index: Any) -> Self:
@@ -38,24 +40,39 @@ class Compared:
             means=Means.stacked([part.means for part in parts]),
             ranked=Means.stacked([part.ranked for part in parts]),
             difference=Means.stacked([part.difference for part in parts]),
-            wins=np.array([part.wins for part in parts]),
+            wins=Shares.stacked([part.wins for part in parts]),
             ties=np.array([part.ties for part in parts]),
         )
 
 
-def compare(values: Floats, reference: int, directions: Sequence[Better]) -> Compared:
+def compare(values: Floats, reference: int, directions: Sequence[Better], variants: Sequence[Floats] = ()) -> Compared:
     """Compares values of the shape (measures, methods, replicates), given a direction for each measure."""
-    means = ranked = means_of(values)
+
+    def ranking_values(values: Floats) -> Floats:
+        return np.array(list(map(for_ranking, values, directions)))
+
+    def differences(values: Floats) -> Floats:
+        of_reference = values[:, [reference]]
+        with np.errstate(invalid="ignore"):
+            return np.where(of_reference == values, 0, of_reference - values)  # ∞ ties with ∞
+
+    def losses_of(values: Floats) -> Floats:
+        return np.array(list(map(loss, values, directions)))
+
+    def is_win(values: Floats) -> Floats:
+        losses = losses_of(values)
+        return (losses[:, [reference]] < losses).astype(float)
+
+    means = ranked = mean_of_statistic(np.asarray, values, variants)
     if np.isnan(values).any():
-        ranked = means_of(np.array(list(map(for_ranking, values, directions))))
-    reference_values = values[:, [reference]]
-    with np.errstate(invalid="ignore"):
-        differences = np.where(reference_values == values, 0, reference_values - values)  # ∞ ties with ∞
-    losses = np.array([loss(rows, better) for rows, better in zip(values, directions, strict=True)])
-    reference_losses = losses[:, [reference]]
-    wins = np.count_nonzero(reference_losses < losses, axis=-1)
-    ties = np.count_nonzero(reference_losses == losses, axis=-1)
-    return Compared(means, ranked, means_of(differences), wins, ties)
+        ranked = mean_of_statistic(ranking_values, values, variants)
+    difference = mean_of_statistic(differences, values, variants)
+    losses = losses_of(values)
+    wins = shares_of(np.count_nonzero(losses[:, [reference]] < losses, axis=-1), difference.count)
+    if variants:
+        wins = wins.widened(error_of_choice(is_win, values, variants, wins.count))
+    ties = np.count_nonzero(losses[:, [reference]] == losses, axis=-1)
+    return Compared(means, ranked, difference, wins, ties)
 
 
 def for_ranking(values: Floats, better: Better) -> Floats:
@@ -85,31 +102,38 @@ def best_methods(ranked: Means, better: Better) -> Flags:
     return losses == np.fmin.reduce(losses, axis=-1, keepdims=True)
 
 
-def gaps_to_best(values: Floats, better: Better) -> Means:
+def gaps_to_best(values: Floats, better: Better, variants: Sequence[Floats] = ()) -> Means:
     """By how much each method is worse than the best, paired over the values that rank them."""
     ranked = for_ranking(values, better)
     means = means_of(ranked)
-    if isinstance(better, str | None):
-        losses = loss(ranked, better)
-    else:  # a mean's distance from the target, as a mean over replicates
-        losses = np.sign(means.mean - better)[:, None] * (ranked - better)
-    with np.errstate(invalid="ignore"):
-        return means_of(losses - losses[best_methods(means, better).argmax()])
+    best = best_methods(means, better).argmax()
+
+    def gaps(ranked: Floats) -> Floats:
+        if isinstance(better, str | None):
+            losses = loss(ranked, better)
+        else:  # a mean's distance from the target, as a mean over replicates
+            losses = np.sign(means.mean - better)[:, None] * (ranked - better)
+        with np.errstate(invalid="ignore"):
+            return losses - losses[best]
+
+    return mean_of_statistic(gaps, ranked, [for_ranking(variant, better) for variant in variants])
 
 
-def log_ratios(values: Floats, reference: int) -> Means:
+def log_ratios(values: Floats, reference: int, variants: Sequence[Floats] = ()) -> Means:
     """The logarithm of each method's mean over the reference's, on the replicates that both have.
 
     Its standard error is the delta method's, for paired samples. It is NaN unless both means are positive.
     """
     is_paired = ~np.isnan(values) & ~np.isnan(values[reference])
-    x = np.where(is_paired, values, np.nan)
-    y = np.where(is_paired, values[reference], np.nan)
-    x_mean = means_of(x).mean[:, None]
-    y_mean = means_of(y).mean[:, None]
-    with np.errstate(all="ignore"):
+    own_mean = means_of(np.where(is_paired, values, np.nan)).mean[:, None]
+    reference_mean = means_of(np.where(is_paired, values[reference], np.nan)).mean[:, None]
+
+    def linearised(values: Floats) -> Floats:
         # The last term has a mean of 0, and the variance that the delta method gives the logarithm.
-        return means_of(np.log(x_mean) - np.log(y_mean) + (x / x_mean - y / y_mean))
+        return np.log(own_mean) - np.log(reference_mean) + (values / own_mean - values[reference] / reference_mean)
+
+    with np.errstate(all="ignore"):
+        return mean_of_statistic(linearised, values, variants)
 
 
 def win_and_tie_rates(values: Floats, better: Better) -> Floats:

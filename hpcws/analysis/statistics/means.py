@@ -1,7 +1,7 @@
 """Means with Monte Carlo standard errors and 95 % intervals, within a cell and pooled over cells."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -39,6 +39,10 @@ class Means:
         """The parts end to end along their first axis, in the class that they have."""
         return type(parts[0])(*map(np.concatenate, _by_field(parts)))
 
+    def widened(self, error: Floats) -> Self:
+        """With a further, independent standard error."""
+        return replace(self, mcse=np.hypot(self.mcse, error))
+
     def interval(self) -> tuple[Floats, Floats]:
         """The lower and the upper ends of the 95 % t-intervals."""
         from scipy.special import stdtrit  # slow to import, and the end of a run prints no interval
@@ -63,6 +67,11 @@ class Shares(Means):
 
     `degrees_of_freedom` holds the number of trials that one binomial share of the same variance would have.
     """
+
+    def widened(self, error: Floats) -> Self:
+        mcse = np.hypot(self.mcse, error)
+        kept_share = np.divide(self.mcse, mcse, out=np.ones(mcse.shape), where=self.mcse > 0) ** 2
+        return replace(self, mcse=mcse, degrees_of_freedom=kept_share * self.degrees_of_freedom)
 
     def interval(self) -> tuple[Floats, Floats]:
         """Wilson's 95 % interval, which has a width also at a share of 0 or 1."""

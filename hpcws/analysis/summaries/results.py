@@ -5,14 +5,16 @@ The end of every run uses this module, so it imports neither pandas nor SciPy.
 
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from hpcws.analysis.reading.cell_fits import TALLIES, CellFits, bias_and_variance
 from hpcws.analysis.reading.measures import NOT_AVERAGED, measures_of
+from hpcws.analysis.reading.origins import NO_POINT, ByFold, Origin
 from hpcws.analysis.reading.selection import Selection
+from hpcws.analysis.reading.sweeps import TunedSpec
 from hpcws.analysis.statistics.comparing import (
     Compared,
     best_methods,
@@ -22,8 +24,11 @@ from hpcws.analysis.statistics.comparing import (
     quantiles,
     win_and_tie_rates,
 )
+from hpcws.analysis.statistics.folds import FOLDS
 from hpcws.analysis.statistics.means import Counts, Flags, Means, Shares, shares_of
+from hpcws.analysis.summaries.tuning import Tuning, tune, variants_of
 from hpcws.core.arrays import Floats
+from hpcws.core.errors import InputError
 from hpcws.core.parts import Field
 from hpcws.store.reader import Store
 from hpcws.store.survey import Piece, Survey
@@ -65,7 +70,7 @@ class Results:
     in the selection. `gaps`, `log_ratios` and the rates are those of `metric`, and come from `comparing.py`.
     """
 
-    plan: Plan
+    plan: Plan  # the store's, with any tuned methods after its own
     selection: Selection
     metric: str  # the name of the measure that ranks the methods
     measures: dict[str, Measure]
@@ -80,6 +85,7 @@ class Results:
     levels: dict[tuple[int, int, str], Floats]  # means by resolution level, for a cell, a method and a field
     messages: Counter[tuple[int, str]]  # counts of fits, by method and text
     surveys: list[Survey]  # what a Ledger needs to know of these fits
+    chosen_points: dict[tuple[int, int], ByFold]  # for a cell and a tuned method
 
     def __getitem__(self, name: str) -> Measure:
         return self.measures[name]
@@ -106,6 +112,14 @@ class Results:
         """The places of all methods but the reference."""
         return [place for place in range(len(self.specs)) if place != self.reference]
 
+    @property
+    def is_tuned(self) -> Flags:
+        return np.array([isinstance(spec, TunedSpec) for spec in self.specs])
+
+    def origin(self, cell: int, method: int) -> Origin:
+        """Where in the store a method's fits in a cell lie. Both are given by their places."""
+        return self.chosen_points.get((cell, method), self.selection.methods[method])
+
     @cached_property
     def near_best(self) -> Flags:
         """The best, and the methods whose paired 95 % interval against it does not exclude 0."""
@@ -127,7 +141,7 @@ class Results:
     @property
     def capped(self) -> Flags:
         """For each cell, whether its replicates ran out before each method with a result met the precision target."""
-        missed = (~self.precise & (self["mse"].means.count > 0)).any(axis=1)
+        missed = (~self.precise & (self["mse"].means.count > 0) & ~self.is_tuned).any(axis=1)
         return missed & (self.replicates >= self.plan.replicates) & bool(self.plan.precision)
 
 
@@ -148,6 +162,8 @@ class _Gathered:
     levels: dict[tuple[int, int, str], Floats] = field(default_factory=dict)
     messages: Counter[tuple[int, str]] = field(default_factory=Counter)
     surveys: list[Survey] = field(default_factory=list)
+    kept: list[list[tuple[float, float, int]]] = field(default_factory=list)
+    chosen_points: dict[tuple[int, int], ByFold] = field(default_factory=dict)
 
 
 def analyse(
@@ -162,20 +178,26 @@ def analyse(
     measures: those to summarise, which must include the MSE and the metric; all by default.
     with_estimates: whether to read the kept estimates, for their bias and variance.
     """
-    plan = store.plan
-    methods = selection.methods
-    reference = methods.index(selection.reference)
+    plan = replace(store.plan, methods=[*store.plan.methods, *selection.tuned])
     measures = measures or measures_of(store)
     leading = list(dict.fromkeys(["mse", metric]))
-    groups = _in_groups(measures, leading, len(methods) * plan.capacity)
+    copies = 1 + FOLDS if selection.tuned else 1  # with the variants
+    groups = _in_groups(measures, leading, copies * len(selection.methods) * plan.capacity)
     gathered = _Gathered([[] for _ in groups])
+    reference = selection.methods.index(selection.reference)
     for cell in selection.cells:
+        tunings = _tunings(store, cell, selection, metric, measures[metric])
+        origins = [tunings[place].chosen if place in tunings else each for place, each in enumerate(selection.methods)]
+        gathered.chosen_points |= {(len(gathered.kept), place): tuning.chosen for place, tuning in tunings.items()}
         for group, compared in zip(groups, gathered.compared, strict=True):
-            fits = CellFits(store, cell, methods, group)
-            compared.append(compare(fits.values, reference, [measures[name].better for name in group]))
+            fits = CellFits(store, cell, origins, group)
+            variants = variants_of(fits.values, store, cell, group, tunings)
+            compared.append(compare(fits.values, reference, [measures[name].better for name in group], variants))
             if group is groups[0]:
-                _gather_survey(gathered, fits, plan, cell, methods)
-                _gather(gathered, fits, fits.values[: len(leading)], measures[metric], reference)
+                _gather_survey(gathered, fits, plan, cell, origins)
+                _gather(gathered, fits, variants, len(leading), measures[metric], reference)
+        gathered.kept.append(_kept(store, cell, origins, with_estimates))
+    _require_choices(gathered, plan, selection, metric)
     win_rates, tie_rates = np.stack(gathered.rates, axis=1)
     return Results(
         plan=plan,
@@ -189,11 +211,20 @@ def analyse(
         win_rates=win_rates,
         tie_rates=tie_rates,
         quantiles=dict(zip(leading, np.stack(gathered.quantiles, axis=1), strict=True)),
-        kept=_kept(store, selection, with_estimates),
+        kept=np.array(gathered.kept, float),
         levels=gathered.levels,
         messages=gathered.messages,
         surveys=gathered.surveys,
+        chosen_points=gathered.chosen_points,
     )
+
+
+def _tunings(store: Store, cell: int, selection: Selection, metric: str, ranking: Field) -> dict[int, Tuning]:
+    """What each tuned method chooses in a cell, by its place."""
+    return {
+        selection.methods.index(index): tune(store, cell, spec.points, metric, ranking.better)
+        for index, spec in enumerate(selection.tuned, len(store.plan.methods))
+    }
 
 
 def _in_groups(measures: Mapping[str, Field], leading: list[str], fits_per_cell: int) -> list[list[str]]:
@@ -203,18 +234,21 @@ def _in_groups(measures: Mapping[str, Field], leading: list[str], fits_per_cell:
     return [names[start : start + size] for start in range(0, len(names), size)]
 
 
-def _gather(gathered: _Gathered, fits: CellFits, leading: Floats, metric: Field, reference: int) -> None:
+def _gather(
+    gathered: _Gathered, fits: CellFits, variants: list[Floats], leading: int, metric: Field, reference: int
+) -> None:
     """Adds what is needed only once for each cell.
 
-    leading: the values of the MSE and then, if that is another measure, of the metric.
+    leading: the number of the first measures, which are the MSE and then, if that is another, the metric.
     """
     cell = len(gathered.replicates)
     gathered.replicates.append(fits.replicates)
     gathered.tallies.append(fits.tallies)
-    gathered.gaps.append(gaps_to_best(leading[-1], metric.better))
-    gathered.log_ratios.append(log_ratios(leading[-1], reference))
-    gathered.rates.append(win_and_tie_rates(leading[-1], metric.better))
-    gathered.quantiles.append([quantiles(values) for values in leading])
+    of_metric, *variants_of_metric = (values[leading - 1] for values in (fits.values, *variants))
+    gathered.gaps.append(gaps_to_best(of_metric, metric.better, variants_of_metric))
+    gathered.log_ratios.append(log_ratios(of_metric, reference, variants_of_metric))
+    gathered.rates.append(win_and_tie_rates(of_metric, metric.better))
+    gathered.quantiles.append([quantiles(values) for values in fits.values[:leading]])
     for (place, name), sums in fits.level_sums.items():
         if succeeded := fits.tallies[TALLIES.index("replicates"), place]:
             gathered.levels[cell, place, name] = sums / succeeded
@@ -223,13 +257,25 @@ def _gather(gathered: _Gathered, fits: CellFits, leading: Floats, metric: Field,
         gathered.messages[place, text if is_listed else "(other messages)"] += count
 
 
-def _gather_survey(gathered: _Gathered, fits: CellFits, plan: Plan, cell: int, methods: list[int]) -> None:
+def _gather_survey(gathered: _Gathered, fits: CellFits, plan: Plan, cell: int, origins: list[Origin]) -> None:
     """Notes which fits are done, so that a report need not read the store again to count them."""
     start = cell * plan.capacity
     length = fits.values.shape[-1]
-    for method, status, mse in zip(methods, fits.status, fits.values[0], strict=True):
-        piece = Piece(method, start, start + length)
-        gathered.surveys.append(Survey(piece, status[:length], mse.copy() if plan.precision else None))
+    for method, status, mse in zip(origins, fits.status, fits.values[0], strict=True):
+        if isinstance(method, int):  # a tuned method has no fits of its own
+            piece = Piece(method, start, start + length)
+            gathered.surveys.append(Survey(piece, status[:length], mse.copy() if plan.precision else None))
+
+
+def _require_choices(gathered: _Gathered, plan: Plan, selection: Selection, metric: str) -> None:
+    """Refuses a tuned method for which no cell could choose a point."""
+    tuned = {place for _, place in gathered.chosen_points}
+    with_choice = {place for (_, place), chosen in gathered.chosen_points.items() if max(chosen) != NO_POINT}
+    for place in sorted(tuned - with_choice):
+        raise InputError(
+            f"{plan.methods[selection.methods[place]]} needs a value of {metric} in each of {FOLDS} folds, which takes "
+            f"{FOLDS} replicates or more, and no cell has that. Finish the campaign, or raise its replicates."
+        )
 
 
 def _measures(
@@ -259,17 +305,15 @@ def _measure(name: str, field: Field, compared: Compared, replicates: Counts) ->
         means=compared.means,
         ranked=compared.ranked,
         difference=compared.difference,
-        wins=shares_of(compared.wins, compared.difference.count),
+        wins=compared.wins,
         ties=compared.ties,
         lacking=lacks_some(compared.means),
         lacking_pairs=lacks_some(compared.difference),
     )
 
 
-def _kept(store: Store, selection: Selection, with_estimates: bool) -> Floats:
-    """The array `Results.kept`."""
-    kept = np.full((len(selection.cells), len(selection.methods), 3), [np.nan, np.nan, 0])
+def _kept(store: Store, cell: int, origins: list[Origin], with_estimates: bool) -> list[tuple[float, float, int]]:
+    """A cell's part of `Results.kept`."""
     if with_estimates and store.plan.kept:
-        for place, cell in enumerate(selection.cells):
-            kept[place] = [bias_and_variance(store, cell, method) for method in selection.methods]
-    return kept
+        return [bias_and_variance(store, cell, origin) for origin in origins]
+    return [(np.nan, np.nan, 0)] * len(origins)

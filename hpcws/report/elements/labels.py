@@ -36,8 +36,12 @@ def label_of(part: Part) -> str:
     """The part's label, followed by its point of a sweep; or else its name."""
     if not part.label:
         return part.name
-    point = (f"{option}\u00a0=\u00a0{level(value)}" for option, value in part.point.items())
-    return ", ".join([family_label(part), *point])
+    return ", ".join(filter(None, [family_label(part), point_label(part)]))
+
+
+def point_label(part: Part) -> str:
+    """The values of its swept options, such as "j0 = 3, rule = hard"."""
+    return ", ".join(f"{option}\u00a0=\u00a0{level(value)}" for option, value in part.point.items())
 
 
 def family_label(part: Part) -> str:

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
+from hpcws.analysis.reading.sweeps import TunedSpec
 from hpcws.report.elements.chart import INK, Look
 from hpcws.study.parts import MethodSpec
 from hpcws.study.plan import Plan
@@ -24,8 +25,8 @@ class Looks:
     """The looks of all methods of a campaign, which do not depend on what a report or a figure selects of them.
 
     Each method's table in the job, its *family*, has a numbered slot that decides its colour. So the points of a sweep
-    share a colour, and differ in marker and dashes. The reference is black and has a strong line. The family named by
-    `own`, the user's own method, has a strong line too.
+    and its tuned method share a colour, and differ in marker and dashes. The reference is black and has a strong line.
+    The family named by `own`, the user's own method, has a strong line too.
     """
 
     def __init__(self, specs: Sequence[MethodSpec], reference: str, own: str = "") -> None:
@@ -56,7 +57,7 @@ class Looks:
 
 
 def _family(spec: MethodSpec) -> str:
-    return spec.family or spec.name
+    return spec.sweep if isinstance(spec, TunedSpec) else spec.family or spec.name
 
 
 def own_method(plan: Plan) -> str:

@@ -90,7 +90,7 @@ def _column(
     column = _TypicalFits(cell)
     for method in methods:
         try:
-            column.fits[method] = source.typical(chosen.cells[cell], chosen.methods[method])
+            column.fits[method] = source.typical(chosen.cells[cell], selection.results.origin(cell, method))
         except Unavailable as reason:
             reasons.setdefault(str(reason), {})[selection.name(method)] = None
     if column.fits:

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from hpcws.analysis.reading.measures import loss
+from hpcws.analysis.reading.sweeps import TunedSpec
 from hpcws.analysis.summaries.pooling import pool
 from hpcws.report.elements.chart import Chart, Look, Panel, Picture
 from hpcws.report.elements.design import Design, Factor
@@ -50,15 +51,22 @@ class FigureSelection:
 
     @cached_property
     def _representatives(self) -> list[int]:
-        """The reference, the user's functions and then the others. Among many, a sweep has only its best point."""
+        """The reference, tuned methods, the user's functions and then the others.
+
+        Among many methods, a sweep is represented by its tuned method, or else by its best point.
+        """
         specs = self.results.specs
         are_many = len(self.methods_with_results) > _WHOLE_SWEEPS
-        best: dict[str | int, int] = {}  # by the sweep's name, or by the method's own place
+        # By the sweep's name, or by the method's own place.
+        best: dict[str | int, int] = {
+            spec.sweep: method for method, spec in enumerate(specs) if isinstance(spec, TunedSpec)
+        }
         for method in self._best_first:
             family = specs[method].family
             best.setdefault(family if are_many and family else method, method)
         users_first = sorted(best.values(), key=lambda method: not specs[method].function)
-        ordered = dict.fromkeys([self.results.reference, *users_first])
+        tuned = np.flatnonzero(self.results.is_tuned).tolist()
+        ordered = dict.fromkeys([self.results.reference, *tuned, *users_first])
         return [method for method in ordered if method in self.methods_with_results]
 
     def lines(self, most: int = MOST_LINES, among: Sequence[int] | None = None) -> list[int]:
@@ -151,7 +159,8 @@ class FigureSelection:
             return ""
         chosen = "the reference, your own and the best"
         if any(self.results.specs[method].family for method in missing):
-            chosen += ", with the best point of each sweep first"
+            representative = "the tuned method or the best point" if self.results.selection.tuned else "the best point"
+            chosen += f", with {representative} of each sweep first"
         return f"Shown are {len(methods)} of {len(everyone)} methods: {chosen}. `hpcws report --method` chooses others."
 
 

@@ -6,7 +6,10 @@ from contextlib import ExitStack, closing
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
+from hpcws.analysis.reading import origins
+from hpcws.analysis.reading.origins import Origin
 from hpcws.core.arrays import Floats
 from hpcws.core.errors import one_line
 from hpcws.store.reader import Store
@@ -14,6 +17,7 @@ from hpcws.study.experiment import Experiment, Replay
 from hpcws.study.refreshing import relocated
 from hpcws.study.status import FAILED
 
+_FIELDS = ("replicate", "status", "mse", "seconds", "coverage")
 _REFIT_SECONDS = 20.0  # that all refits of a report may take, judged by their stored times
 _TIMEOUT_SECONDS = 120.0  # after which a user's function that is still being waited for is given up
 
@@ -48,30 +52,39 @@ class Reconstructor(ExitStack):
         self._deadline = time.monotonic() + _TIMEOUT_SECONDS
         self._broken: dict[int, str] = {}  # why a method could not be fitted again, so that it is tried only once
 
-    def typical(self, cell: int, method: int) -> Typical:
+    def typical(self, cell: int, origin: Origin) -> Typical:
         """The typical fit, among those whose estimates are kept if there are any. The indices are the plan's."""
-        rows = self._store.finished(method, cell, ["replicate", "status", "mse", "seconds", "coverage"])
-        rows = rows[rows["status"] != FAILED]
-        numbers, estimates, truths = self._store.kept(method, cell)
-        if numbers.size:
-            rows = rows[np.isin(rows["replicate"], numbers)]
-        if not rows.size:
-            raise Unavailable("no fit succeeded")
-        row = rows[np.argsort(rows["mse"], kind="stable")[(rows.size - 1) // 2]]
+        numbers, estimates, truths = origins.kept(self._store, origin, cell)
+        method, row, candidates = self._median_fit(cell, origin, numbers)
         replicate = int(row["replicate"]) - 1
         kept = None
         if numbers.size:
             place = numbers.tolist().index(replicate + 1)
-            kept = Typical(replicate, rows.size, np.broadcast_to(truths, estimates.shape)[place], estimates[place])
-            has_band = "coverage" in (rows.dtype.names or ()) and not math.isnan(row["coverage"])
+            kept = Typical(replicate, candidates, np.broadcast_to(truths, estimates.shape)[place], estimates[place])
+            has_band = "coverage" in (row.dtype.names or ()) and not math.isnan(row["coverage"])
             if not has_band:  # a band is not kept, and so needs a refit
                 return kept
         try:
-            return self._refit(cell, method, replicate, rows.size, float(row["mse"]), float(row["seconds"]))
+            return self._refit(cell, method, replicate, candidates, float(row["mse"]), float(row["seconds"]))
         except Unavailable:
             if kept:
                 return kept
             raise
+
+    def _median_fit(self, cell: int, origin: Origin, kept: NDArray[np.int64]) -> tuple[int, np.void, int]:
+        """The stored method and the record of the fit with the median MSE, and the number of fits that it is among."""
+        by_method = {}
+        for method in origins.stored_methods(origin):
+            rows = origins.finished(self._store, origin, method, cell, _FIELDS)
+            rows = rows[rows["status"] != FAILED]
+            by_method[method] = rows[np.isin(rows["replicate"], kept)] if kept.size else rows
+        if not any(rows.size for rows in by_method.values()):
+            raise Unavailable("no fit succeeded")
+        fits = np.concatenate([rows[["replicate", "mse"]] for rows in by_method.values()])
+        number = fits["replicate"][np.argsort(fits["mse"], kind="stable")[(fits.size - 1) // 2]]
+        method = origins.method_of(origin, number)
+        (row,) = by_method[method][by_method[method]["replicate"] == number]
+        return method, row, fits.size
 
     def observation(self, cell: int, replicate: int) -> Replay:
         signal, noise = self._store.plan.parts_for(cell, 0)[:2]

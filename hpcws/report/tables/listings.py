@@ -4,6 +4,7 @@ import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from hpcws.analysis.reading.sweeps import TunedSpec
 from hpcws.analysis.summaries.results import Results
 from hpcws.core.errors import InputError
 from hpcws.report.elements.design import Design
@@ -11,7 +12,7 @@ from hpcws.report.elements.labels import as_source, label_of
 from hpcws.report.elements.numbers import level
 from hpcws.report.elements.table import Table
 from hpcws.study.kinds import settings_of
-from hpcws.study.parts import Part
+from hpcws.study.parts import MethodSpec, Part
 
 # The headings of the tallies, in the order of the table.
 _OUTCOMES = {
@@ -70,10 +71,7 @@ def provenance(design: Design, runs: list[dict[str, Any]]) -> list[Table]:
     """The tables that define the campaign's parts, and that of its runs."""
     results = design.results
     plan = results.plan
-    methods = [
-        {"method": spec.name, **_definition(spec), "told": ", ".join(_ORACLE_INPUTS[each] for each in spec.told)}
-        for spec in results.specs
-    ]
+    methods = [{"method": spec.name, **_definition(spec), "told": _told(spec)} for spec in results.specs]
     shown = design.factors["signal"].levels
     origins = {(signal.name, signal.origin): _label(signal) for signal in plan.signals if signal.name in shown}
     signals = [{"signal": name, "origin": origin, "label": label} for (name, origin), label in origins.items()]
@@ -91,6 +89,13 @@ def provenance(design: Design, runs: list[dict[str, Any]]) -> list[Table]:
     return [*tables, _runs(runs or [{"started": "never"}])]
 
 
+def _told(spec: MethodSpec) -> str:
+    inputs = [_ORACLE_INPUTS[each] for each in spec.told]
+    if isinstance(spec, TunedSpec):
+        inputs.append("the errors of its points on the other folds")
+    return ", ".join(inputs)
+
+
 def _noises(results: Results) -> list[Part]:
     keys = {cell.noise.casefold() for cell in results.cells}
     return [noise for noise in results.plan.noises if noise.key in keys]
@@ -98,6 +103,9 @@ def _noises(results: Results) -> list[Part]:
 
 def _definition(part: Part) -> dict[str, str]:
     """The columns that say what a part is. A built-in part shows all of its options, also those left at the default."""
+    if isinstance(part, TunedSpec):
+        source = f"the {len(part.points)} points of {part.sweep}, chosen by cross-fitting"
+        return {"definition": source, "options": "", "label": _label(part)}
     options = part.options
     if part.base:
         try:
