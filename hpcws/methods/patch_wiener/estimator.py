@@ -1,0 +1,45 @@
+"""Patch-Wiener from the image to the estimate."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hpcws.core.arrays import Floats
+from hpcws.core.parts import BuiltIn
+from hpcws.methods.fit import Fit
+from hpcws.methods.options import SigmaOptions
+from hpcws.methods.patch_wiener.constants import PASSES, Pass
+from hpcws.methods.patch_wiener.noise_level import noise_level
+from hpcws.methods.patch_wiener.passes import SHORTEST_SIDE, noise_in
+from hpcws.methods.patch_wiener.stacks import Singles
+from hpcws.wavelets.scale import scale_floor
+
+_FARTHEST = 1e6  # from the median, in σ. Beyond it float32 cannot resolve the noise, and pixels stay as they are
+_LARGEST_SIGMA = 100  # over the image's range. A larger one smooths no more, and would underflow
+
+
+def fit(y: Floats, options: SigmaOptions, passes: Sequence[Pass] = PASSES) -> Fit:
+    floor = scale_floor(y.ravel())
+    sigma = max(options.sigma or noise_level(y), floor)
+    unit = max(min(sigma, _LARGEST_SIGMA * np.ptp(y)), floor)
+    noise = _noise(_standardised(y, unit), passes)[: y.shape[0], : y.shape[1]]
+    return Fit(y - unit * noise.astype(np.float64), sigma)
+
+
+def _standardised(y: Floats, unit: float) -> Singles:
+    """The image about its median and in this unit, mirrored if a side is too short."""
+    z = ((y - np.median(y)) / unit).clip(-_FARTHEST, _FARTHEST).astype(np.float32)
+    return np.pad(z, [(0, max(SHORTEST_SIDE - side, 0)) for side in z.shape], "symmetric")
+
+
+def _noise(image: Singles, passes: Sequence[Pass]) -> Singles:
+    """Each pass filters the last one's estimate with some of the noise left in, which holds the detail that it lost."""
+    noisy = pilot = image
+    for number, settings in enumerate(passes):
+        noise = noise_in(noisy, pilot, settings, shift=3 * number)
+        pilot = noisy - noise
+        noisy = pilot + np.float32(settings.left) * noise
+    return image - pilot
+
+
+PARTS = [BuiltIn("Patch-Wiener", "Wiener filters on groups of similar patches, for images", fit, SigmaOptions)]

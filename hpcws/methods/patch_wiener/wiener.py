@@ -1,0 +1,87 @@
+"""The noise in groups of patches, by a Wiener filter that each group learns from its pilot."""
+
+import numpy as np
+
+from hpcws.core.jit import kernel
+from hpcws.methods.patch_wiener.constants import MOST_REMOVED
+from hpcws.methods.patch_wiener.groups import gather, scatter, subtract
+from hpcws.methods.patch_wiener.matching import Corners
+from hpcws.methods.patch_wiener.stacks import COLUMN, LANES, ROW, Singles, Stack, at, invert, multiply, trace
+
+
+@kernel
+def add_noise_of_groups(
+    images: tuple[Singles, Singles],
+    sums: tuple[Singles, Singles],
+    all_corners: Corners,
+    offsets: Corners,
+    taper: Singles,
+    mixes_patches: bool,
+    constants: tuple[float, float, float, float],
+    room: tuple[Stack, ...],
+) -> None:
+    """Add each group's weighted noise to the first of `sums`, and its weight to the second at its patches' corners.
+
+    The rows of X and Y are the patches if the filter `mixes_patches`, and otherwise the pixels.
+    """
+    noisy, pilot = images
+    noise_sum, corner_weights = sums
+    variance, ridge, trust, least_noise = constants
+    x, y, g, u, w = room
+    size = all_corners.shape[1]
+    rows, columns = (size, offsets.size) if mixes_patches else (offsets.size, size)
+    strides = (ROW, COLUMN) if mixes_patches else (COLUMN, ROW)
+    transposed = strides[1], strides[0]
+    c = variance * columns
+    for first in range(0, all_corners.shape[0], LANES):
+        corners = all_corners[first : first + LANES]
+        lanes = corners.shape[0]
+        pilot_mean = gather(x, strides, pilot, corners, offsets)
+        noisy_mean = gather(y, transposed, noisy, corners, offsets)
+        subtract(x, strides, size, pilot_mean)
+        subtract(y, transposed, size, noisy_mean + np.float32(trust) * (pilot_mean - noisy_mean))
+
+        multiply(g, x, x, rows, rows, columns, True)
+        if mixes_patches:
+            _spare_mean(g, rows, c, lanes)
+        invert(g, rows, ridge * c, u, w, np.empty(lanes, np.float32))
+        multiply(x, y, g, columns, rows, rows, False)
+
+        removed, passed = _shares(g, rows, c, lanes)
+        weights = np.empty((lanes, offsets.size), np.float32)
+        for lane in range(lanes):
+            weight = 1 / (passed[lane] + least_noise / size)
+            strength = c * min(1.0, MOST_REMOVED / removed[lane])
+            for pixel in range(offsets.size):
+                weights[lane, pixel] = weight * strength * taper[pixel]
+            for member in range(size):
+                corner_weights[corners[lane, member]] += weight
+        scatter(x, transposed, noise_sum, corners, offsets, weights)
+
+
+@kernel
+def _spare_mean(g: Stack, side: int, c: float, lanes: int) -> None:
+    """Centred patches have no energy along their mean. Give it plenty, so that the filter counts as keeping it."""
+    for i in range(side):
+        for j in range(i + 1):
+            for lane in range(lanes):
+                g[at(i * ROW + j * COLUMN + lane)] += np.float32(c)
+
+
+@kernel
+def _shares(inverse: Stack, side: int, c: float, lanes: int) -> tuple[Singles, Singles]:
+    """The means of 1 − gain and of gain², over the eigenvalues of the filter I − c·inverse."""
+    diagonal = np.empty(lanes, np.float32)
+    trace(inverse, side, diagonal)
+    squares = np.zeros(lanes, np.float32)
+    for i in range(side):
+        for j in range(side):
+            for lane in range(lanes):
+                entry = np.float32(c) * inverse[at(i * ROW + j * COLUMN + lane)]
+                squares[lane] += entry * entry
+    removed = np.empty_like(squares)
+    passed = np.empty_like(squares)
+    for lane in range(lanes):
+        removed[lane] = c * diagonal[lane] / side
+        passed[lane] = 1 - 2 * removed[lane] + squares[lane] / side
+    return removed, passed
