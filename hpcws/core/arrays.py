@@ -9,12 +9,56 @@ from hpcws.core.errors import InputError
 from hpcws.core.limits import MAX_MAGNITUDE, MAX_SAMPLES, MIN_MAGNITUDE
 
 Floats = NDArray[np.float64]
+Mask = NDArray[np.bool_]
 
 
-def as_signal(values: Any, what: str = "the signal") -> Floats:
-    """A fresh, contiguous float64 copy of a 1-D real array-like, or an InputError that says why it is none."""
-    if hasattr(values, "mask") and np.ma.is_masked(values):  # numpy.ma is slow to import
-        raise InputError(f"{what} has masked samples. Fill them or cut them out first.")
+def as_signal(
+    values: Any,
+    what: str = "the signal",
+    if_missing: str = "Fill or remove such samples first.",
+    if_not_1d: str = "Pass one series at a time.",
+) -> Floats:
+    """A fresh, contiguous float64 copy of a 1-D real array-like, or an InputError that says why it is none.
+
+    The last two arguments are the remedies that it names for those faults.
+    """
+    signal = _as_floats(values, what, if_not_1d)
+    if _is_masked(values):
+        raise InputError(f"{what} has masked samples. {if_missing}")
+    peak = abs(signal.item(np.abs(signal).argmax()))  # half the time of max(); a NaN counts as the largest
+    if peak == 0 or MIN_MAGNITUDE <= peak <= MAX_MAGNITUDE:
+        return signal
+    if np.isfinite(peak):
+        raise InputError(f"{what} peaks at {peak:g}, outside {MIN_MAGNITUDE:g} to {MAX_MAGNITUDE:g}. Rescale it.")
+    index = int(np.argmin(np.isfinite(signal)))
+    kind = "NaN" if np.isnan(signal[index]) else "an infinite value"
+    raise InputError(f"{what} holds {kind} at index {index}. {if_missing}")
+
+
+def as_signal_with_gaps(values: Any, what: str = "the signal", if_not_1d: str = "Pass one series at a time.") -> Floats:
+    """What `as_signal` gives, but with NaN for each sample that is masked or not finite."""
+    signal = _as_floats(values, what, if_not_1d)
+    missing = ~np.isfinite(signal)
+    if _is_masked(values):
+        missing |= np.ma.getmaskarray(values)
+    if np.count_nonzero(~missing) < 2:
+        raise InputError(f"{what} lacks {missing.sum():,} of its {signal.size:,} samples. Leave it out.")
+    signal[missing] = np.nan
+    as_signal(measured(signal), what)  # refuses magnitudes that are out of range
+    return signal
+
+
+def measured(values: Floats) -> Floats:
+    """The values without the NaN of their gaps."""
+    missing = np.isnan(values)
+    return values[~missing] if missing.any() else values
+
+
+def _is_masked(values: Any) -> bool:
+    return hasattr(values, "mask") and np.ma.is_masked(values)  # numpy.ma is slow to import
+
+
+def _as_floats(values: Any, what: str, if_not_1d: str) -> Floats:
     try:
         array = np.asarray(values)
     except ValueError as error:
@@ -24,19 +68,10 @@ def as_signal(values: Any, what: str = "the signal") -> Floats:
     if array.size == 0:
         raise InputError(f"{what} is empty. Pass at least 2 samples.")
     if array.ndim != 1:
-        raise InputError(f"{what} is {array.ndim}-D (shape {array.shape}) and must be 1-D. Pass one series at a time.")
+        raise InputError(f"{what} is {array.ndim}-D (shape {array.shape}) and must be 1-D. {if_not_1d}")
     if not 2 <= array.size <= MAX_SAMPLES:
         raise InputError(f"{what} has length {array.size:,}. Pass between 2 and {MAX_SAMPLES:,} samples.")
     try:
-        signal = array.astype(np.float64, casting="unsafe" if array.dtype.kind == "O" else "same_kind")
+        return array.astype(np.float64, casting="unsafe" if array.dtype.kind == "O" else "same_kind")
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{what} is not numeric (dtype {array.dtype}). Pass real numbers.") from error
-
-    peak = abs(signal.item(np.abs(signal).argmax()))  # half the time of max(); a NaN counts as the largest
-    if peak == 0 or MIN_MAGNITUDE <= peak <= MAX_MAGNITUDE:
-        return signal
-    if np.isfinite(peak):
-        raise InputError(f"{what} peaks at {peak:g}, outside {MIN_MAGNITUDE:g} to {MAX_MAGNITUDE:g}. Rescale it.")
-    index = int(np.argmin(np.isfinite(signal)))
-    kind = "NaN" if np.isnan(signal[index]) else "an infinite value"
-    raise InputError(f"{what} holds {kind} at index {index}. Fill or remove such samples first.")

@@ -13,10 +13,10 @@ class InputError(ValueError):
 
     >>> import hpcws
     >>> try:
-    ...     hpcws.denoise([1.0, float("nan")])
+    ...     hpcws.dwt([1.0, float("nan")])
     ... except hpcws.InputError as error:
     ...     print(error)
-    the signal holds NaN at index 1. Fill or remove such samples first.
+    dwt's signal holds NaN at index 1. Fill or remove such samples first.
     """
 
 

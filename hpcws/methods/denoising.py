@@ -1,4 +1,4 @@
-"""`hpcws.denoise`, which applies a built-in method to one series of a user's."""
+"""`hpcws.denoise`, which applies a built-in method to each series of a user's."""
 
 import dataclasses
 import math
@@ -6,27 +6,38 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
-from hpcws.core.arrays import Floats, as_signal
-from hpcws.core.errors import InputError
+import numpy as np
+
+from hpcws.core.arrays import Floats, as_signal, as_signal_with_gaps, measured
+from hpcws.core.errors import InputError, located
 from hpcws.core.parts import BuiltIn
+from hpcws.methods.axes import joined, series_name, with_time_last
 from hpcws.methods.catalogue import METHODS, check_length, load_kernels, load_methods
 from hpcws.methods.checks.after_fit import CHECKS, warnings_after
 from hpcws.methods.fit import Fit
+from hpcws.methods.gaps import fit_across_gaps
+
+_NAME_THE_AXIS = "If it holds several series, name the axis along which time runs: axis=-1 for rows, axis=0 for columns."
+_FILL_THE_GAPS = 'Pass gaps="fill" to bridge such samples.'
 
 
-def denoise(y: Any, method: str = "WS-G", **options: Any) -> Fit:
-    """Denoise one evenly sampled series. For a measured record, choose "TI-EB".
+def denoise(y: Any, method: str = "WS-G", *, axis: int | None = None, gaps: str | None = None, **options: Any) -> Fit:
+    """Denoise an evenly sampled series, or each of several by itself. For a measured record, choose "TI-EB".
 
     Args:
-        y: A 1-D real array-like of 2 to 2²⁴ samples, which is left unchanged.
+        y: A 1-D real array-like of 2 to 2²⁴ samples, which is left unchanged. With `axis`, an array of them.
         method: The name of a built-in method, in any case. `hpcws list` shows them with their options.
+        axis: The axis of y along which time runs.
+        gaps: "fill" bridges the samples that are masked or not finite, and keeps them out of the noise's estimate.
         **options: The method's options. Most take a known `sigma`. TI-EB also takes `noise`, which is "white" (the
             default), "coloured", "varying" or "poisson", and `noise_sample`, a 1-D array-like of noise alone, of any
-            length from 32, at the step and in the units of y.
+            length from 32, at the step and in the units of y. With `axis` it may also be laid out like y, with
+            a sample for each series.
 
     Returns:
         A `Fit`. Read its `warnings`: they tell when the record breaks what the method assumes, and what to do.
-        TI-EB also gives a pointwise 95 % band.
+        TI-EB also gives a pointwise 95 % band. With `axis`, the estimate and the band have the shape of y, and
+        `sigma` and each diagnostic have an entry for each series.
 
     Raises:
         InputError: A ValueError, for an unknown method or option, or a series or noise sample that cannot be used.
@@ -47,20 +58,87 @@ def denoise(y: Any, method: str = "WS-G", **options: Any) -> Fit:
     >>> fit = hpcws.denoise(truth + noise[2048:], "TI-EB", noise_sample=noise[:2048])
     >>> bool(np.std(fit.estimate - truth) < 0.3)
     True
+
+    Two series, of which one has a gap:
+
+    >>> both = np.array([y, 2 * y])
+    >>> both[0, 500:900] = np.nan
+    >>> fit = hpcws.denoise(both, "TI-EB", axis=-1, gaps="fill")
+    >>> fit.estimate.shape, fit.sigma.round(1).tolist(), fit.filled.sum(axis=-1).tolist()
+    ((2, 2048), [0.5, 1.0], [400, 0])
     """
     chosen = METHODS.find(str(method))
     sample = _noise_sample(chosen, options.pop("noise_sample", None)) if options else None
     settings = chosen.configure(options)
-    sigma = getattr(settings, "sigma", None)
-    if sigma == "true":
+    if getattr(settings, "sigma", None) == "true":
         raise InputError('sigma = "true" is for jobs, which know the σ of their noise. Give a number.')
+    if not isinstance(gaps, str | None) or gaps not in (None, "fill"):
+        raise InputError(f'gaps cannot be {gaps!r}. Give "fill", or leave it out.')
+    fills = gaps is not None
+    if axis is None:
+        return _fit(chosen, *_checked(y, sample, chosen, settings, fills), fills)
+    return _fit_each(y, sample, axis, chosen, settings, fills)
+
+
+def _fit_each(y: Any, sample: Any, axis: int, method: BuiltIn, settings: Any, fills: bool) -> Fit:
+    """The fit of each series along the axis. All are checked before the first is fitted."""
+    series = with_time_last(y, axis, "the signal")
+    if series.ndim == 1:
+        return _fit(method, *_checked(series, sample, method, settings, fills), fills)
+    shape = series.shape[:-1]
+    samples = _sample_of_each(sample, axis, shape)
+    checked = {}
+    for index, own_sample in zip(np.ndindex(shape), samples, strict=True):
+        with located(series_name(index)):
+            checked[index] = _checked(series[index], own_sample, method, settings, fills)
+    fits = {}
+    for index, (signal, own_settings) in checked.items():
+        with located(series_name(index)):
+            fits[index] = _fit(method, signal, own_settings, fills)
+    return joined(fits, shape, axis)
+
+
+def _sample_of_each(sample: Any, axis: int, shape: tuple[int, ...]) -> list[Any]:
+    """The noise sample of each series, from one for all or from an array that is laid out like theirs."""
+    if sample is None or with_time_last(sample, -1, "the noise sample").ndim == 1:
+        return [sample] * math.prod(shape)
+    samples = with_time_last(sample, axis, "the noise sample")
+    if samples.shape[:-1] != shape:
+        raise InputError(
+            f"the noise sample has series in the shape {samples.shape[:-1]}, and the signal in {shape}. "
+            "Pass one sample for all series, or one for each, with time along the same axis."
+        )
+    return [samples[index] for index in np.ndindex(shape)]
+
+
+def _checked(y: Any, sample: Any, method: BuiltIn, settings: Any, fills: bool) -> tuple[Floats, Any]:
+    """One series, with NaN in any gaps, and the settings with its noise sample."""
     if sample is not None:
-        settings = dataclasses.replace(settings, noise_sample=sample)
-    signal = as_signal(y)
-    check_length(settings, signal.size, chosen.name)
-    fit = _loaded(chosen.name)(signal, settings)
-    if needs_record_checks(chosen, fit):
-        fit.warnings += tuple(warnings_after(signal, fit, sigma_is_known=sigma is not None))
+        if fills:
+            sample = measured(as_signal_with_gaps(sample, "the noise sample"))
+        settings = dataclasses.replace(settings, noise_sample=as_signal(sample, "the noise sample", _FILL_THE_GAPS))
+    if fills:
+        signal = as_signal_with_gaps(y, "the signal", _NAME_THE_AXIS)
+        check_length(settings, measured(signal).size, method.name)
+    else:
+        signal = as_signal(y, "the signal", _FILL_THE_GAPS, _NAME_THE_AXIS)
+        check_length(settings, signal.size, method.name)
+    return signal, settings
+
+
+def _fit(method: BuiltIn, signal: Floats, settings: Any, fills: bool) -> Fit:
+    """The fit of one checked series, with the warnings about it."""
+    function = _loaded(method.name)
+    missing = np.isnan(signal) if fills else None
+    if missing is not None and missing.any():
+        fit = fit_across_gaps(function, signal, missing, settings)
+        signal, fit_to_check = signal[~missing], dataclasses.replace(fit, estimate=fit.estimate[~missing])
+    else:
+        fit = fit_to_check = function(signal, settings)
+    if needs_record_checks(method, fit):
+        sigma_is_known = getattr(settings, "sigma", None) is not None
+        fit.warnings += tuple(warnings_after(signal, fit_to_check, sigma_is_known))
+    fit.filled = missing
     return fit
 
 
@@ -72,8 +150,8 @@ def needs_record_checks(method: BuiltIn, fit: Fit) -> bool:
     return not (math.isnan(fit.sigma) or hasattr(method.options, "noise"))
 
 
-def _noise_sample(method: BuiltIn, given: Any) -> Floats | None:
-    """The user's `noise_sample` as a checked array, or None if there is none."""
+def _noise_sample(method: BuiltIn, given: Any) -> Any:
+    """The user's `noise_sample`, if the method takes one, or None if there is none."""
     if given is None or given is False:
         return None
     if "noise_sample" not in method.option_fields:
@@ -83,7 +161,7 @@ def _noise_sample(method: BuiltIn, given: Any) -> Floats | None:
             "noise_sample = true is for jobs, which draw one from their noise. Give the sample itself: an array of "
             "noise alone, or on the command line --noise-file or --noise-span."
         )
-    return as_signal(given, "the noise sample")
+    return given
 
 
 @cache

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from hpcws.core.arrays import Floats
+from hpcws.core.arrays import Floats, Mask
 
 
 @dataclass(slots=True, eq=False)
@@ -21,6 +21,7 @@ class Fit:
             "noise_spectrum", the power at n + 1 even steps from 0 to the Nyquist frequency, and "noise_envelope",
             the variance at each sample. Each has the mean σ².
         lower, upper: A pointwise 95 % band for the signal, each of shape (n,), or None.
+        filled: With gaps="fill", true at each sample that was missing, of shape (n,); otherwise None.
 
     >>> import hpcws, numpy as np
     >>> def mean_only(y):
@@ -37,3 +38,4 @@ class Fit:
     diagnostics: Mapping[str, Any] = field(default_factory=dict)
     lower: Floats | None = None
     upper: Floats | None = None
+    filled: Mask | None = None

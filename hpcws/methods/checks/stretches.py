@@ -3,16 +3,14 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from hpcws.core.arrays import Floats
+from hpcws.core.arrays import Floats, Mask
 
 SHORTEST_STRETCH = 16  # samples in a stretch, whether straight or noisy
 # A bend is the magnitude of a second difference. Rounding leaves bends of this share of a value in a straight line.
 _DOUBLE_ROUNDING = 1e-15
 SINGLE_ROUNDING = 3e-7  # for values that were stored in single precision
 _FEWEST_FLICKERS = 3
-Mask = NDArray[np.bool_]
 
 
 class Stretches(NamedTuple):

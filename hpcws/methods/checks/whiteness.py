@@ -16,6 +16,7 @@ _SHORTEST_JUDGED = 300  # in a shorter record an ordinary signal is present near
 WIDTH = 32  # of the window; bin k lies at k/16 of the Nyquist frequency
 FIRST_BIN = 2  # the lower ones belong to the signal
 _HOP = 8  # samples from one window to the next
+_WINDOWS_AT_ONCE = 4096  # all of a long record's would take ten times its memory
 _BLOCKS = 8
 _BINS_PER_BAND = 3
 _MEDIANS = np.array([math.log(2)] * 14 + [0.455])  # of unit energies, by bin; the last bin's coefficient is real
@@ -136,8 +137,12 @@ def _spectrogram(y: Floats) -> Floats:
     steps = y[1:] - y[:-1]
     times = (steps.size - WIDTH) // _HOP + 1
     pieces = np.ndarray((times, WIDTH), float, steps, strides=(steps.itemsize * _HOP, steps.itemsize))
-    coefficients = np.fft.rfft(pieces * WINDOW)[:, FIRST_BIN:]
-    return np.ascontiguousarray(((coefficients.real**2 + coefficients.imag**2) / RESPONSE).T)
+    energies = np.empty((RESPONSE.size, times))
+    for start in range(0, times, _WINDOWS_AT_ONCE):
+        part = slice(start, start + _WINDOWS_AT_ONCE)
+        coefficients = np.fft.rfft(pieces[part] * WINDOW)[:, FIRST_BIN:]
+        energies[:, part] = ((coefficients.real**2 + coefficients.imag**2) / RESPONSE).T
+    return energies
 
 
 def _pass_band(levels: Floats, n: int) -> int:
