@@ -1,9 +1,9 @@
 """The arguments that several commands share, their types, and the job or the choice of a file that they describe."""
 
 import re
-from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from argparse import Action, ArgumentError, ArgumentParser, ArgumentTypeError, Namespace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from hpcws.core.errors import InputError
 
@@ -15,6 +15,24 @@ if TYPE_CHECKING:
 FILE_CHOICE_KEYS = ("channel", "column", "time_column", "decimal", "layout", "date_order")  # the fields of Choice
 _CELL_KEYS = ("signal", "n", "snr", "snr_db", "sigma", "noise")
 _SECONDS = {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86400}
+
+
+class Once(Action):
+    """Refuses a second value for a flag, of which argparse would silently keep the last."""
+
+    def __call__(self, parser: ArgumentParser, namespace: Namespace, value: Any, flag: str | None = None) -> None:
+        earlier = getattr(namespace, self.dest)
+        if earlier not in (None, value):
+            raise ArgumentError(self, f"this command takes one, and got '{earlier}' and '{value}'. Leave one out.")
+        setattr(namespace, self.dest, value)
+
+
+class _Listed(Action):
+    """Joins the values of a repeated flag with commas."""
+
+    def __call__(self, parser: ArgumentParser, namespace: Namespace, value: Any, flag: str | None = None) -> None:
+        earlier = getattr(namespace, self.dest)
+        setattr(namespace, self.dest, value if earlier is None else f"{earlier},{value}")
 
 
 def duration(text: str) -> float:
@@ -78,14 +96,16 @@ def add_job(parser: ArgumentParser) -> None:
         metavar="KEY=VALUE",
         help="override a key of the job: replicates=20, grid.n=512, methods=WS-G,CV or method.NAME.gamma=3",
     )
-    parser.add_argument("--record", type=Path, metavar="FILE", help="use this file as the true signal of every grid")
+    parser.add_argument(
+        "--record", action=Once, type=Path, metavar="FILE", help="use this file as the true signal of every grid"
+    )
     add_file_choice(parser)
 
 
 def add_cell_filter(parser: ArgumentParser) -> None:
     group = parser.add_argument_group("choosing cells and methods (values may be lists with commas)")
     for key in _CELL_KEYS:
-        group.add_argument(f"--{key.replace('_', '-')}", help=f"only cells with this {key}")
+        group.add_argument(f"--{key.replace('_', '-')}", action=_Listed, help=f"only cells with this {key}")
     group.add_argument(
         "--method", action="append", default=[], metavar="NAME", help="only this method; may be repeated"
     )
@@ -96,13 +116,23 @@ def cell_conditions(arguments: Namespace) -> list[str]:
     return [f"{key}={getattr(arguments, key)}" for key in _CELL_KEYS if getattr(arguments, key) is not None]
 
 
-def add_file_choice(parser: ArgumentParser) -> None:
+def add_file_choice(parser: ArgumentParser, takes_several: bool = False) -> None:
     group = parser.add_argument_group("reading the file")
+    action: str | type[Action] = "append" if takes_several else Once
+    several = "; repeat it, or give all" if takes_several else ""
     group.add_argument(
-        "--channel", type=_channel, metavar="K", help="a trace, sheet or archived file, by name or position (default 1)"
+        "--channel",
+        action=action,
+        type=_channel,
+        metavar="K",
+        help=f"a trace, sheet or archived file, by name or position (default 1){several}",
     )
-    group.add_argument("--column", metavar="C", help="a table's column, by name or by number from 1")
-    group.add_argument("--time-column", metavar="C", help="the column of times, or none (default: told from the table)")
+    group.add_argument(
+        "--column", action=action, metavar="C", help=f"a table's column, by name or by number from 1{several}"
+    )
+    group.add_argument(
+        "--time-column", action=Once, metavar="C", help="the column of times, or none (default: told from the table)"
+    )
     group.add_argument(
         "--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, . or , if it is unclear"
     )
@@ -120,9 +150,14 @@ def _channel(text: str) -> int | str:
 
 
 def file_choice(arguments: Namespace) -> "Choice":
-    from hpcws.data.readers.tables.columns import Choice
+    from hpcws.data.readers.tables.columns import Choice, Several, is_all
 
-    return Choice(**{key: getattr(arguments, key) for key in FILE_CHOICE_KEYS})
+    given = {key: getattr(arguments, key) for key in FILE_CHOICE_KEYS}
+    for key, words in given.items():
+        if isinstance(words, list):
+            is_single = len(words) == 1 and not is_all(words[0])
+            given[key] = words[0] if is_single else Several(tuple(map(str, words)))
+    return Choice(**given)
 
 
 def load_job(arguments: Namespace, part: list[int] | None = None) -> tuple["Plan", list["Floats"]]:

@@ -10,6 +10,7 @@ from tabulate import tabulate
 
 from hpcws.core.parts import BuiltIn, Catalogue
 from hpcws.data.readers.formats import format_rows, refused_rows
+from hpcws.data.writers.formats import writer_rows
 from hpcws.study.jobfile import bundled_jobs
 from hpcws.study.kinds import CATALOGUES
 
@@ -34,6 +35,7 @@ def run(arguments: Namespace) -> int:
     if arguments.topic in (None, "formats"):
         _section("File formats", format_rows())
     if arguments.topic == "formats":
+        _section("Written by denoise, as the output's name says", writer_rows())
         _section("Recognised, but not read", refused_rows())
     return 0
 

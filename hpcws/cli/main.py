@@ -1,14 +1,13 @@
 """The `hpcws` command, which runs the chosen subcommand and turns its errors into messages and exit codes."""
 
 import argparse
-import errno
 import io
 import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
 
-from hpcws.core.errors import InputError, RunError, notify, silence, suggest
+from hpcws.core.errors import InputError, RunError, notify, silence, suggest, with_remedy
 from hpcws.core.processes import require_unix
 from hpcws.core.threads import thread_limits
 from hpcws.core.version import __version__
@@ -23,19 +22,11 @@ COMMANDS = {
     "merge": "join the shards of a campaign",
     "submit": "write and submit a Slurm script",
     "paper": "run every study of the paper and compare the results with it",
-    "denoise": "denoise a record or a column of a file",
+    "denoise": "denoise the channels or columns of one or more files",
     "list": "show the bundled jobs, the built-in parts with their options, and the file formats",
     "doctor": "check the MPI set-up, the kernel cache and a folder",
 }
 _NEED_UNIX = ("run", "resume", "merge", "submit", "paper")
-_REMEDIES = {
-    errno.ENOSPC: "The disk is full. Free some space and repeat the command; finished work is kept.",
-    errno.EDQUOT: "The disk quota is used up. Free some space and repeat the command; finished work is kept.",
-    errno.EFBIG: "Raise the limit on file size (ulimit -f) or choose another place.",
-    errno.EROFS: "The folder is read-only. Choose or copy to a writable one.",
-    errno.EACCES: "Check the permissions, or choose another place.",
-    errno.EPERM: "Check the permissions, or choose another place.",
-}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -59,7 +50,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         silence(sys.stdout)
         return 0
     except OSError as error:
-        notify(f"error: {_with_remedy(error)}")
+        notify(f"error: {with_remedy(error)}")
         return 2
     except MemoryError:
         notify("error: out of memory. Use fewer ranks or a smaller job, or raise the limit (ulimit -v, --mem).")
@@ -67,13 +58,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         notify("interrupted; repeat the command to carry on")
         return 75
-
-
-def _with_remedy(error: OSError) -> str:
-    place = f"{error.filename}: " if error.filename else ""
-    if not error.errno:
-        return f"{place}{error.strerror or error}. Check the path."
-    return f"{place}{os.strerror(error.errno)}. {_REMEDIES.get(error.errno, 'Check the path.')}"
 
 
 def _parser(command: str) -> argparse.ArgumentParser:

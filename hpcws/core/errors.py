@@ -1,11 +1,21 @@
 """The error that a user can mend, and the wording that helps them to."""
 
 import difflib
+import errno
 import os
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import TextIO
+
+_REMEDIES = {
+    errno.ENOSPC: "The disk is full. Free some space and repeat the command; finished work is kept.",
+    errno.EDQUOT: "The disk quota is used up. Free some space and repeat the command; finished work is kept.",
+    errno.EFBIG: "Raise the limit on file size (ulimit -f) or choose another place.",
+    errno.EROFS: "The folder is read-only. Choose or copy to a writable one.",
+    errno.EACCES: "Check the permissions, or choose another place.",
+    errno.EPERM: "Check the permissions, or choose another place.",
+}
 
 
 class InputError(ValueError):
@@ -53,6 +63,13 @@ def match_name(word: str, known: Iterable[str], kind: str) -> str:
 
 def one_line(error: BaseException) -> str:
     return " ".join(f"{type(error).__name__}: {error}".split()).removesuffix(":")
+
+
+def with_remedy(error: OSError) -> str:
+    place = f"{error.filename}: " if error.filename else ""
+    if not error.errno:
+        return f"{place}{error.strerror or error}. Check the path."
+    return f"{place}{os.strerror(error.errno)}. {_REMEDIES.get(error.errno, 'Check the path.')}"
 
 
 def notify(message: str) -> None:

@@ -1,5 +1,6 @@
 """Files that appear whole or not at all."""
 
+import errno
 import os
 import secrets
 import sys
@@ -26,11 +27,11 @@ def guarded(folder: Path, check: Callable[[], None]) -> Iterator[None]:
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a temporary name beside `path`; on success, sync that file and rename it over `path`."""
-    if path.exists() and not path.is_file() and not path.is_dir():
+    if _is_device(path):
         yield path  # a device or a pipe, such as /dev/stdout, must not be renamed over
         return
     path = path.resolve()
-    partial = path.with_name(f".{path.name}.{secrets.token_hex(4)}{PARTIAL_SUFFIX}")
+    partial = _partial_beside(path)
     check = _guards.get(path.parent, lambda: None)
     try:
         yield partial
@@ -48,7 +49,30 @@ def replacing(path: Path) -> Iterator[Path]:
             partial.unlink()
 
 
-def is_standard_output(path: Path | None) -> bool:
+def check_writable(path: Path) -> None:
+    """Raise now the OSError that `replacing` would raise for a name, a folder or a permission that will not do."""
+    if path.is_dir():
+        raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR), str(path))
+    if _is_device(path):
+        return
+    partial = _partial_beside(path.resolve())
+    try:
+        partial.touch()
+    except OSError as error:
+        error.filename = str(path)
+        raise
+    partial.unlink()
+
+
+def _is_device(path: Path) -> bool:
+    return path.exists() and not path.is_file() and not path.is_dir()
+
+
+def _partial_beside(path: Path) -> Path:
+    return path.with_name(f".{path.name}.{secrets.token_hex(4)}{PARTIAL_SUFFIX}")
+
+
+def is_standard_output(path: Path | str | None) -> bool:
     return str(path or "-") in ("-", "/dev/stdout")
 
 

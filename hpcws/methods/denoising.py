@@ -17,7 +17,9 @@ from hpcws.methods.checks.after_fit import CHECKS, warnings_after
 from hpcws.methods.fit import Fit
 from hpcws.methods.gaps import fit_across_gaps
 
-_NAME_THE_AXIS = "If it holds several series, name the axis along which time runs: axis=-1 for rows, axis=0 for columns."
+_NAME_THE_AXIS = (
+    "If it holds several series, name the axis along which time runs: axis=-1 for rows, axis=0 for columns."
+)
 _FILL_THE_GAPS = 'Pass gaps="fill" to bridge such samples.'
 
 

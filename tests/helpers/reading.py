@@ -20,7 +20,8 @@ def read(content, **choice):
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "no-extension")
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return _read_chosen(path, Choice(**choice))
+        (record,) = _read_chosen(path, Choice(**choice))
+        return record
 
 
 def written(write):

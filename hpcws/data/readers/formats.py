@@ -10,7 +10,7 @@ from hpcws.data.readers.binary import archives, containers
 from hpcws.data.readers.binary.archives import Reader
 from hpcws.data.readers.seismic import accelerograms, waveforms
 from hpcws.data.readers.source import Channel, NoSeriesError, Source
-from hpcws.data.readers.tables.columns import Choice
+from hpcws.data.readers.tables.columns import Choice, is_all
 from hpcws.data.readers.text import delimited, workbook
 
 Test = Callable[[Source], bool]  # whether a file is in some format
@@ -34,7 +34,8 @@ def read_source(source: Source, choice: Choice) -> list[Channel]:
     found = next(each for each in FORMATS if each.recognises(source))
     if not found.read:
         raise NoSeriesError(f"its format is {found.name}, which hpcws does not read. {found.notes}.")
-    if choice.column is not None and not found.has_columns:
+    is_left_to_channels = choice.channel is not None and is_all(choice.column)  # as for files of several formats
+    if choice.column is not None and not found.has_columns and not is_left_to_channels:
         raise InputError(f"its format, {found.name}, has no columns. Choose a channel instead.")
     return found.read(source, choice)
 

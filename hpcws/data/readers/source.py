@@ -39,7 +39,26 @@ class Unreadable(NamedTuple):
     error: InputError
 
 
-Channel = Record | Unreadable
+class Columns(NamedTuple):
+    """A channel that is a table, of which several columns were chosen."""
+
+    label: str
+    records: tuple[Record, ...]
+
+
+Channel = Record | Columns | Unreadable
+
+
+def records_of(channel: Channel) -> tuple[Record, ...]:
+    if isinstance(channel, Unreadable):
+        return ()
+    return channel.records if isinstance(channel, Columns) else (channel,)
+
+
+def with_each_record(channel: Channel, change: Callable[[Record], Record]) -> Channel:
+    if isinstance(channel, Columns):
+        return channel._replace(records=tuple(map(change, channel.records)))
+    return change(channel) if isinstance(channel, Record) else channel
 
 
 class Source:
@@ -120,10 +139,12 @@ def with_notices(read: Callable[[], list[Channel]]) -> list[Channel]:
         channels = read()
     finally:
         _notices.reset(token)
-    return [
-        replace(channel, notices=(*given, *channel.notices)) if isinstance(channel, Record) else channel
-        for channel in channels
-    ]
+    once_each = tuple(dict.fromkeys(given))
+
+    def noticed(record: Record) -> Record:
+        return replace(record, notices=(*once_each, *record.notices))
+
+    return [with_each_record(channel, noticed) for channel in channels]
 
 
 @contextmanager

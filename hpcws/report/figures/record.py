@@ -8,6 +8,7 @@ import numpy as np
 
 from hpcws.analysis.records import on_log_scale, power_spectrum
 from hpcws.core.arrays import Floats
+from hpcws.data.readers.tables.timing import TIME_NAME
 from hpcws.data.record import Record
 from hpcws.methods.fit import Fit
 from hpcws.report.elements.chart import Axis, Chart, Look, Panel, Series
@@ -36,7 +37,8 @@ def record_figure(record: Record, estimates: Mapping[str, Floats], truth: Floats
 
 def fits_figure(record: Record, fits: Mapping[str, Fit]) -> Chart:
     """The observation and each fit, in full and round the peak; below each fit, what it removed, and the spectra."""
-    frequency = Axis("Frequency, cycles " + ("a unit of time" if record.step else "a sample"), log=True)
+    per = "a unit of time" if _is_time(record) else "a unit of the axis"
+    frequency = Axis("Frequency, cycles " + (per if _even_step(record) else "a sample"), log=True)
     observed, *estimates = _rows_in_time(record, fits, None)
     power = Axis("Power", log=True)
     removed = Axis(observed[0].y.label)
@@ -69,7 +71,9 @@ def _rows_in_time(record: Record, fits: Mapping[str, Fit], truth: Floats | None)
     if has_dates:
         times = np.arange(record.values.size)
     zoom = _round_the_peak(record.values if truth is None else truth)
-    label = "Sample" if has_dates or record.step is None else "Time"
+    label = "Time" if _is_time(record) else record.origin.axis or "Axis"
+    if has_dates or record.step is None:
+        label = "Sample"
     whole_axes = Axis(label), Axis(_value_label(record))
     zoom_axes = Axis(label), Axis(_value_label(record))
 
@@ -96,8 +100,18 @@ def _rows_in_time(record: Record, fits: Mapping[str, Fit], truth: Floats | None)
     return [row("Observed", None), *(row(name, fit) for name, fit in fits.items())]
 
 
+def _is_time(record: Record) -> bool:
+    """Whether the axis is taken for time, and not for another quantity such as a spectrum's wavenumber."""
+    heading = record.origin.axis
+    return record.origin.is_even and (not heading or bool(TIME_NAME.fullmatch(heading)))
+
+
+def _even_step(record: Record) -> float | None:
+    return record.step if record.origin.is_even else None
+
+
 def _round_the_peak(values: Floats) -> slice:
-    peak = int(np.abs(values - np.median(values)).argmax())
+    peak = int(np.nanargmax(np.abs(values - np.nanmedian(values))))
     reach = max(round(_ZOOM_SHARE * values.size), _LEAST_ZOOM)
     return slice(max(peak - reach, 0), peak + reach + 1)
 
@@ -109,7 +123,7 @@ def _value_label(record: Record) -> str:
 
 def _spectra(record: Record, fit: Fit) -> list[Series]:
     """The power spectra of the record, of the estimate, and of the noise that the method assumed."""
-    frequencies, observed = power_spectrum(record.values)
+    frequencies, observed = power_spectrum(np.where(np.isnan(record.values), fit.estimate, record.values))
     floor = _POWER_FLOOR * observed.min()
     curves = {"observed": (frequencies, observed), "estimate": power_spectrum(fit.estimate)}
     noise = fit.diagnostics.get("noise_spectrum")
@@ -120,7 +134,7 @@ def _spectra(record: Record, fit: Fit) -> list[Series]:
     series = []
     for name, (at, power) in curves.items():
         shown = at >= frequencies[0]
-        x = at[shown] / abs(record.step or 1)
+        x = at[shown] / abs(_even_step(record) or 1)
         y = np.where(power > floor, power, np.nan)[shown]
         look = replace(_LOOKS[name], width=_BROAD) if name == "observed" else _LOOKS[name]
         series.append(Series(name, x, y, look))

@@ -2,6 +2,9 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
 
 from hpcws.analysis.records import diagnose
 from hpcws.data.record import Record
@@ -22,7 +25,7 @@ _COLUMNS = {
 def diagnostics_table(record: Record, fits: Mapping[str, Fit], name: str, source: str) -> Table:
     """A row for the record itself and one for each fit. `source` starts the title."""
     everything = {"Observed": Fit(record.values, math.nan), **fits}
-    diagnostics = [{"method": method, **diagnose(record, fit)} for method, fit in everything.items()]
+    diagnostics = [{"method": method, **diagnose(*_without_gaps(record, fit))} for method, fit in everything.items()]
     rows = []
     for row in diagnostics:
         numbers = [plain(row[key], digits) for key, (_, digits) in _COLUMNS.items()]
@@ -33,3 +36,11 @@ def diagnostics_table(record: Record, fits: Mapping[str, Fit], name: str, source
     header = ["Method", *(heading for heading, _ in _COLUMNS.values()), "Peak time"]
     data = {key: [row[key] for row in diagnostics] for key in diagnostics[0]}
     return Table(name, title, caption, header, rows, data)
+
+
+def _without_gaps(record: Record, fit: Fit) -> tuple[Record, Fit]:
+    is_measured = ~np.isnan(record.values)
+    if is_measured.all():
+        return record, fit
+    closed_up = replace(record, values=record.values[is_measured], stamps=record.times()[is_measured])
+    return closed_up, Fit(fit.estimate[is_measured], fit.sigma)

@@ -10,7 +10,17 @@ from typing import TYPE_CHECKING, Any
 from hpcws.core.errors import InputError
 from hpcws.core.limits import MAX_FILE_BYTES, check_total_count
 from hpcws.data.decoding import too_large
-from hpcws.data.readers.source import Channel, NoSeriesError, Source, Unreadable, by_library, copied, with_notices
+from hpcws.data.readers.source import (
+    Channel,
+    NoSeriesError,
+    Source,
+    Unreadable,
+    by_library,
+    copied,
+    records_of,
+    with_each_record,
+    with_notices,
+)
 from hpcws.data.readers.tables.columns import Choice
 from hpcws.data.record import Record
 
@@ -90,17 +100,20 @@ def gather(parts: Mapping[str, Callable[[], list[Channel]]]) -> list[Channel]:
             continue
         except InputError as error:
             found = [Unreadable("", InputError(f"{name}: {error}"))]
-        for channel in found:
-            label = channel.label if len(parts) == 1 else ": ".join(filter(None, (name, channel.label)))
-            if isinstance(channel, Record):
-                channels.append(replace(channel, label=label))
-                total += channel.values.size
-            else:
-                channels.append(Unreadable(label, channel.error))
+        channels += found if len(parts) == 1 else [_prefixed(name, channel) for channel in found]
+        total += sum(record.values.size for channel in found for record in records_of(channel))
         check_total_count(total)
     if not channels:
         raise NoSeriesError(passed_over[0] if passed_over else "it holds no file of data. Give another archive.")
     return channels
+
+
+def _prefixed(name: str, channel: Channel) -> Channel:
+    def label_of(part: Channel) -> str:
+        return ": ".join(filter(None, (name, part.label)))
+
+    channel = with_each_record(channel, lambda record: replace(record, label=label_of(record)))
+    return channel if isinstance(channel, Record) else channel._replace(label=label_of(channel))
 
 
 def _read_inside(read: Reader, unpacking: Callable[[], Any], name: str, depth: int, choice: Choice) -> list[Channel]:

@@ -13,11 +13,13 @@ from hpcws.core.arrays import Floats
 from hpcws.core.errors import InputError
 from hpcws.core.limits import MAX_COLUMNS, MAX_FILE_BYTES, check_sample_count
 from hpcws.data.decoding import too_large
+from hpcws.data.gaps import FILL_OR_CUT
 from hpcws.data.readers.source import Channel, NoSeriesError, by_library, notice
 from hpcws.data.readers.tables.columns import Choice, Column
 from hpcws.data.readers.tables.fields import Kind, kind_of
 from hpcws.data.readers.tables.series import is_row_wise, notice_row_wise, pick_series
 from hpcws.data.readers.tables.stated import Fact, fact_of
+from hpcws.data.readers.times.moments import as_iso
 
 _BLOCK = 50_000  # values that are turned into text at a time
 _MOST_NAMED = 5  # unusable arrays in one message
@@ -146,11 +148,12 @@ def _column(number: int, array: Array, choice: Choice) -> Column:
     def numbers() -> Floats:
         with np.errstate(all="ignore"):
             values = array.load() / np.timedelta64(1, "s") if kind == "span" else array.load().astype(float)
-        if not np.isfinite(values).all():
+        if choice.fills_gaps:
+            values[~np.isfinite(values)] = np.nan
+        elif not np.isfinite(values).all():
             row = int(np.argmin(np.isfinite(values)))
             raise InputError(
-                f"index {row}, column {column}: the value is missing or unusable ({values[row]}). "
-                "Fill it in, or cut the series there."
+                f"index {row}, column {column}: the value is missing or unusable ({values[row]}). {FILL_OR_CUT}"
             )
         return values
 
@@ -168,6 +171,7 @@ def _column(number: int, array: Array, choice: Choice) -> Column:
         numbers=numbers if is_numeric else None,
         decimal=choice.decimal,
         aliases=(array.name, f"/{array.name}"),
+        allows_gaps=choice.fills_gaps,
     )
     return column
 
@@ -183,10 +187,9 @@ def _kind_of_array(array: Array) -> Kind:
 
 
 def _as_text(values: NDArray[Any]) -> list[str]:
-    """The values as a text table would hold them. Dates are written in the coarsest unit that loses nothing."""
+    """The values as a text table would hold them."""
     if values.dtype.kind == "M":
-        exact = (unit for unit in ("D", "s", "ms", "us") if (values.astype(f"datetime64[{unit}]") == values).all())
-        return np.datetime_as_string(values.astype(f"datetime64[{next(exact, 'ns')}]")).tolist()
+        return as_iso(values).tolist()
     if values.dtype.kind == "f":  # years and compact dates
         return [str(value).removesuffix(".0") for value in values.tolist()]
     return [

@@ -19,7 +19,7 @@ from hpcws.data.readers.binary.arrays import REAL, Array, facts_of_scalar, read_
 from hpcws.data.readers.source import GET_IT_AGAIN, Channel, Source, by_library
 from hpcws.data.readers.tables.columns import Choice
 from hpcws.data.readers.tables.stated import Fact
-from hpcws.data.record import Record
+from hpcws.data.record import Origin, Record
 
 _HDF5_MARK = b"\x89HDF\r\n\x1a\n"
 _HDF5_OFFSETS = (0, 512, 1024, 2048, 4096)  # a user block, such as MATLAB's header, may precede the mark
@@ -209,13 +209,18 @@ def read_wav(source: Source, _: Choice) -> list[Channel]:
     check_sample_count(len(samples))
     check_total_count(samples.size)
     channels = samples.T if samples.ndim == 2 else samples[None]
+    sample_type = samples.dtype.name
     if samples.dtype.kind == "i" and b"fmt " in source.start:
         # SciPy moves 24-bit samples to the top of 32 bits.
         padding = samples.itemsize - _wav_frame_bytes(source) // len(channels)
         channels = channels >> 8 * max(padding, 0)
+        if samples.itemsize == 4 and padding == 1:
+            sample_type = "int24"
     labels = ["left", "right"] if len(channels) == 2 else [""] * len(channels)
+    origin = Origin(sample_type=sample_type)
     with np.errstate(all="ignore"):
-        return [Record(each.astype(float), 1 / rate, "", label) for each, label in zip(channels, labels, strict=True)]
+        labelled = zip(channels, labels, strict=True)
+        return [Record(each.astype(float), 1 / rate, "", label, origin=origin) for each, label in labelled]
 
 
 def _wav_frame_bytes(source: Source) -> int:

@@ -9,9 +9,10 @@ from hpcws.core.arrays import Floats
 from hpcws.core.errors import InputError
 from hpcws.data.readers.seismic.cursor import LONGEST_MATCH, Cursor
 from hpcws.data.readers.source import Channel, NoSeriesError, Source
-from hpcws.data.readers.tables.columns import Choice
+from hpcws.data.readers.tables.columns import Choice, is_all
+from hpcws.data.readers.times.dates import moment_of
 from hpcws.data.readers.times.sampling import even_step
-from hpcws.data.record import Record
+from hpcws.data.record import Origin, Record
 
 V1_START = r"\s*uncorrected accelerogram"
 V2_START = r"\s*corrected accelerogram"
@@ -27,6 +28,7 @@ _V1_HEADER_LINES = 13 + 14  # of text, and of numbers
 _V1_LABEL_LINE = 7  # of a channel, from 1
 _V2_LABEL_LINE = 8
 _CSMIP_END = "/&"  # starts the last line of a channel
+_ESM_CODES = {"network": "NETWORK", "station": "STATION_CODE", "location": "LOCATION"}
 _COSMOS_STEP = 61  # real header 62, in ms; header 34 is the step before resampling
 
 
@@ -42,7 +44,7 @@ def read_v1(source: Source, _: Choice) -> list[Channel]:
         else:
             values, step, units = _v1_pairs(lines, "\n".join(header))
         lines.match(r"\s*(/&|end.of.data)", "the end of the channel")
-        channels.append(Record(values, step, units, label))
+        channels.append(Record(values, step, units, label, origin=_origin(header)))
     return channels
 
 
@@ -82,7 +84,9 @@ def read_v2(source: Source, _: Choice) -> list[Channel]:
         step = lines.checked_step(lines.number_in(descriptor[2]))
         values = lines.fixed_width(int(descriptor[1]), descriptor[3], default=(8, 10))
         _skip_rest_of_v2_channel(lines)
-        channels.append(Record(values, step, _csmip_units(descriptor[3]), _csmip_label(header[-1])))
+        channels.append(
+            Record(values, step, _csmip_units(descriptor[3]), _csmip_label(header[-1]), origin=_origin(header))
+        )
     return channels
 
 
@@ -132,7 +136,8 @@ def read_cosmos(source: Source, _: Choice) -> list[Channel]:
         values = lines.fixed_width(int(data[1]), data[4])
         lines.match(r"\s*(End.of.data|/&)", "the end of the data")
         if re.search(r"(?i)\b(acc|raw\b)", data[2]):
-            channels.append(Record(values, float(step), _units(data[3]), _cosmos_label("\n".join(header))))
+            label = _cosmos_label("\n".join(header))
+            channels.append(Record(values, float(step), _units(data[3]), label, origin=_origin(header)))
     if not channels:
         raise NoSeriesError("it holds no acceleration. Give the record's acceleration file.")
     return channels
@@ -192,7 +197,7 @@ def is_esm(source: Source) -> bool:
 
 
 def read_esm(source: Source, choice: Choice) -> list[Channel]:
-    if str(choice.column) not in ("None", "1"):
+    if str(choice.column) not in ("None", "1") and not is_all(choice.column):
         raise InputError("an ESM record has a single column. Leave out the choice of one.")
     lines = Cursor(source.blocks())
     header = {}
@@ -204,7 +209,17 @@ def read_esm(source: Source, choice: Choice) -> list[Channel]:
         raise lines.fault("the header ends without NDATA")
     step = lines.checked_step(lines.number_in(header.get("SAMPLING_INTERVAL_S", "0")))
     values = lines.to_the_end(int(header["NDATA"]), _ends_its_line(source))
-    return [Record(values, step, _units(header.get("UNITS", "")), header.get("STREAM", ""))]
+    codes = {key: header[field] for key, field in _ESM_CODES.items() if field in header}
+    origin = Origin(moment_of(header.get("DATE_TIME_FIRST_SAMPLE_YYYYMMDD_HHMMSS", "")), trace=codes)
+    return [Record(values, step, _units(header.get("UNITS", "")), header.get("STREAM", ""), origin=origin)]
+
+
+def _origin(header: list[str]) -> Origin:
+    """The start and any codes in the text header of CSMIP or COSMOS. A start in an unknown zone is left out."""
+    text = "\n".join(header)
+    start = re.search(r"(?i)(?:start|trigger) time: *([\d/, :.]{12,30}?) *(?:UTC|GMT)", text)
+    named = re.search(r"<SCNL>\s*(?P<station>\w+)\.(?P<channel>\w+)\.(?P<network>\w+)\.(?P<location>\w*)", text)
+    return Origin(moment_of(start[1]) if start else None, trace=named.groupdict() if named else {})
 
 
 def _ends_its_line(source: Source) -> bool:

@@ -4,6 +4,7 @@ ObsPy is given bytes and a format, never the user's path, which it might take fo
 """
 
 import io
+import math
 import re
 import struct
 from collections.abc import Callable
@@ -11,17 +12,17 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from importlib.util import find_spec
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from hpcws.core.errors import InputError, located
 from hpcws.core.limits import MAX_TEXT_STAMPS, check_sample_count, check_total_count
+from hpcws.data.readers.seismic.pieces import gap_notices, with_pieces_joined
 from hpcws.data.readers.source import GET_IT_AGAIN, Channel, NoSeriesError, Source, by_library, notice
 from hpcws.data.readers.tables.columns import Choice
 from hpcws.data.readers.text.delimited import read_text
-from hpcws.data.record import Record
+from hpcws.data.record import Origin, Record
 
 _INSTALL = "pip install obspy"
 # Only these are tried. Not among them: PICKLE, which runs code, and CSS, NNSA_KB_CORE and Q, which open other files.
@@ -36,9 +37,10 @@ _SERIES_LINE = r"(?m)^TIMESERIES [^,\n]*, *(\d{1,30}) samples"  # precedes each 
 _DAMAGE = r"(?i)last record|end of file|not a SEED record|integrity|skip|corrupt|truncat|not enough"
 _SMALL_MINISEED = 2**22  # bytes that cannot unpack past the limit
 _SHORTEST_MINISEED_BLOCK = 128  # bytes
+_KEPT_OF_A_HEADER = ("network", "station", "location", "channel", "calib", "sac")
+_SINGLE_PRECISION = 3e-7
 _SAC_HEADER_BYTES = 632
 _SAC_VERSION_OFFSET = 304  # the flag for even sampling follows 112 bytes after the version
-_MOST_GAPS_NAMED = 3
 
 
 def is_miniseed(source: Source) -> bool:
@@ -75,7 +77,7 @@ def read_pairs(source: Source, choice: Choice) -> list[Channel]:
     return channels
 
 
-def read_other(source: Source, _: Choice) -> list[Channel]:
+def read_other(source: Source, choice: Choice) -> list[Channel]:
     """The channels of a binary file that has no mark of its own, if one of ObsPy's plugins recognises it."""
     unknown = "it holds binary data in no known format; `hpcws list` shows the formats."
     if not find_spec("obspy"):
@@ -96,11 +98,11 @@ def read_other(source: Source, _: Choice) -> list[Channel]:
                 is_recognised = plugin["isFormat"].load()(copy.name)
             if is_recognised:
                 with located(f"it resembles {name}, or is in no known format"):  # some of those tests are loose
-                    return _channels(name, partial(plugin["readFormat"].load(), copy.name), "", source)
+                    return _channels(name, partial(plugin["readFormat"].load(), copy.name), "", source, choice)
     raise NoSeriesError(f"{unknown} Save the series as CSV.")
 
 
-def read_waveforms(name: str, source: Source, _: Choice) -> list[Channel]:
+def read_waveforms(name: str, source: Source, choice: Choice) -> list[Channel]:
     """The channels of a file in the format that ObsPy knows as `name`."""
     if not find_spec("obspy"):
         raise InputError(f"it is a {_TITLES.get(name, name)} record, which needs ObsPy. Install that: {_INSTALL}")
@@ -117,10 +119,10 @@ def read_waveforms(name: str, source: Source, _: Choice) -> list[Channel]:
             check_total_count(sum(trace.stats.npts for trace in headers))
         return obspy.read(io.BytesIO(content), name, check_compression=False)
 
-    return _channels(name, read, text, source)
+    return _channels(name, read, text, source, choice)
 
 
-def _channels(name: str, read: Callable[[], Any], text: str, source: Source) -> list[Channel]:
+def _channels(name: str, read: Callable[[], Any], text: str, source: Source, choice: Choice) -> list[Channel]:
     """A record for each trace that `read` gives, if the file is whole. `text` is empty for a binary format."""
     title = _TITLES.get(name, name)
     with by_library(title) as warnings:
@@ -137,7 +139,9 @@ def _channels(name: str, read: Callable[[], Any], text: str, source: Source) -> 
     if not traces:
         raise NoSeriesError(f"the {title} file holds no samples. Give a file of waveforms.")
     check_total_count(sum(trace.data.size for trace in traces))
-    gaps = _gaps(traces)
+    if choice.fills_gaps:
+        traces = with_pieces_joined(traces)
+    gaps = gap_notices(traces, choice.fills_gaps)
     return [_record(trace, text, gaps.get(trace.id)) for trace in traces]
 
 
@@ -174,32 +178,6 @@ def _ends_inside_a_block(traces: list[Any], source: Source) -> bool:
     return source.size % block > 0
 
 
-def _gaps(traces: list[Any]) -> dict[str, str]:
-    """A notice for each station's channel that comes in pieces, by the code of its traces."""
-    pieces: dict[str, list[Any]] = {}
-    for trace in sorted(traces, key=lambda trace: trace.stats.starttime):
-        pieces.setdefault(trace.id, []).append(trace.stats)
-    notices = {}
-    for code, parts in pieces.items():
-        gaps = [
-            _gap_in_words(before, after) for before, after in pairwise(parts) if after.starttime != before.starttime
-        ]
-        if not gaps:
-            continue
-        named = ", ".join(gaps[:_MOST_GAPS_NAMED])
-        if len(gaps) > _MOST_GAPS_NAMED:
-            named += f", and {len(gaps) - _MOST_GAPS_NAMED} more"
-        notices[code] = f"{code} has {named}; each of its {len(parts)} pieces is a channel"
-    return notices
-
-
-def _gap_in_words(before: Any, after: Any) -> str:
-    """The gap or overlap between two traces, from their headers."""
-    seconds = round(after.starttime - before.endtime - before.delta, 6)
-    kind = "a gap" if seconds >= 0 else "an overlap"
-    return f"{kind} of {abs(seconds):g} s after {before.endtime}"
-
-
 def _record(trace: Any, text: str, gap: str | None) -> Record:
     """The record of a trace. `gap` is the notice for a trace that is one of several pieces."""
     stats = trace.stats
@@ -220,5 +198,15 @@ def _record(trace: Any, text: str, gap: str | None) -> Record:
     label = trace.id if trace.id.strip(".") else ""
     if gap:
         label += f" from {stats.starttime}"
-    step = float(stats.delta) if 0 < stats.delta < np.inf else None
-    return Record(values, step, units, label, notices=tuple(notices))
+    header = {key: stats[key] for key in _KEPT_OF_A_HEADER if key in stats}
+    origin = Origin(start=np.datetime64(round(stats.starttime.ns, -3) // 1000, "us"), trace=header)
+    return Record(values, _step(stats), units, label, notices=tuple(notices), origin=origin)
+
+
+def _step(stats: Any) -> float | None:
+    """ObsPy rounds the step of a SAC file to microseconds, which spoils one such as 1/128 s."""
+    step = float(stats.delta)
+    if "sac" in stats and not math.isclose(step, stats.sac.delta, rel_tol=_SINGLE_PRECISION):
+        rate = np.float32(1) / np.float32(stats.sac.delta)
+        step = 1 / float(f"{rate:.7g}")
+    return step if 0 < step < np.inf else None

@@ -8,6 +8,7 @@ import numpy as np
 
 from hpcws.core.arrays import Floats
 from hpcws.core.errors import InputError
+from hpcws.data.gaps import FILL_OR_CUT
 from hpcws.data.readers.source import notice
 from hpcws.data.readers.times.dates import split_stamp
 from hpcws.data.readers.times.sampling import Place
@@ -45,8 +46,11 @@ def is_malformed_number(field: str) -> bool:
     return len(field) <= _LONGEST and bool(_MALFORMED_NUMBER.fullmatch(field))
 
 
-def to_numbers(blocks: Iterable[list[str]], size: int, decimal: str | None, place: Place) -> Floats:
-    """The values of `size` fields. `decimal` is the decimal mark, or None to infer it from the first that have one."""
+def to_numbers(blocks: Iterable[list[str]], size: int, decimal: str | None, place: Place, allows_gaps: bool) -> Floats:
+    """The values of `size` fields, with NaN for a missing one if gaps are allowed.
+
+    `decimal` is the decimal mark, or None to infer it from the first fields that have one.
+    """
     values = np.empty(size)
     start = 0
     for fields in blocks:
@@ -61,9 +65,11 @@ def to_numbers(blocks: Iterable[list[str]], size: int, decimal: str | None, plac
             block = np.fromiter(map(float, for_python), float, len(for_python))
         except ValueError:
             block = np.array([_float_or_nan(field) for field in for_python])
-        if not np.isfinite(block).all():
-            row = int(np.argmin(np.isfinite(block)))
-            raise InputError(f"{place(start + row)}: {_fault(fields[min(row, len(fields) - 1)])}")
+        for row in np.flatnonzero(~np.isfinite(block)).tolist():
+            field = fields[min(row, len(fields) - 1)]
+            if not allows_gaps or kind_of(field) != "missing":
+                raise InputError(f"{place(start + row)}: {_fault(field)}")
+            block[row] = np.nan
         values[start : start + len(fields)] = block
         start += len(fields)
     return values
@@ -79,15 +85,19 @@ def _decimal_mark(fields: Sequence[str], text: str, start: int, place: Place) ->
         return None
     mark = "," if commas else "."
     grouped = re.compile(_GROUPED.replace("MARK", re.escape(mark)))
-    if all(map(grouped.fullmatch, fields)):
-        row = next(row for row, field in enumerate(fields) if mark in field)
+    if all(grouped.fullmatch(field) or _MISSING.fullmatch(field) for field in fields):
+        row = next((row for row, field in enumerate(fields) if mark in field and grouped.fullmatch(field)), None)
+        if row is None:  # the mark is that of a missing value, such as n.a.
+            return None
         if commas:
             raise InputError(
                 f"{place(start + row)}: the comma in {fields[row]!r} may mark decimals or thousands. "
                 "Set decimal to ',' (--decimal ,), or save the numbers without thousands separators."
             )
-        if any(len(field.lstrip("-+−")) == 3 for field in fields):  # such as 987 beside 1.234
+        if any(re.fullmatch(r"[-+−]?\d{3}", field) for field in fields):  # such as 987 beside 1.234
             notice(f"{place(start + row)}: the point in {fields[row]!r} is read as a decimal mark, not as thousands")
+    if commas and points:
+        points -= sum(field.count(".") for field in fields if _MISSING.fullmatch(field))
     return "," if commas > points else "."
 
 
@@ -101,5 +111,5 @@ def _float_or_nan(field: str) -> float:
 def _fault(field: str) -> str:
     if kind_of(field) == "missing":
         state = f"missing or unusable ({field})" if field else "missing"
-        return f"the value is {state}. Fill it in, or cut the series there."
+        return f"the value is {state}. {FILL_OR_CUT}"
     return f"{field[:40]!r} is not a number. Correct it; use one decimal mark, and no unit or thousands separators."

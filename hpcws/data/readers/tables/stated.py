@@ -63,6 +63,11 @@ def fact_of(key: str, value: str, where: str, column: int | None = None) -> Fact
     return None
 
 
+def seconds_in(unit: str) -> float | None:
+    """The seconds in a unit of time, or None if it is no such unit. No unit at all stands for seconds."""
+    return _SECONDS.get(unit.lower()) or _SECONDS.get(unit.lower().removesuffix("s") or "?")
+
+
 def _numeric_fact(about: str, number: str, unit: str, where: str, column: int | None) -> Fact | None:
     """The step or the count that a number and its unit state, or None if they cannot be one for certain."""
     is_grouped = re.fullmatch(r"[1-9]\d{0,2},\d{3}", number)  # the comma may set off thousands
@@ -72,7 +77,7 @@ def _numeric_fact(about: str, number: str, unit: str, where: str, column: int | 
     if not 1e-30 < value < 1e30:
         return None
     if about == "step":
-        scale = _SECONDS.get(unit.lower()) or _SECONDS.get(unit.lower().removesuffix("s") or "?")
+        scale = seconds_in(unit)
         return Fact(about, float(f"{value * scale:.15g}"), where, column) if scale else None
     if about == "rate":
         rate_unit = re.fullmatch(_RATE_UNIT, unit)
@@ -145,7 +150,7 @@ def _with_step(record: Record, steps: list[Fact], has_times: bool) -> Record:
         notice(f"{steps[stated.argmin()].where} and {steps[stated.argmax()].where} state unlike steps; none is used")
         return record
     notice(f"the step, {stated[0]:g}, is taken from {steps[0].where}")
-    return replace(record, step=float(stated[0]), stamps=None)
+    return replace(record, step=float(stated[0]), stamps=None, origin=replace(record.origin, axis=None))
 
 
 def _check_count(size: int, counts: list[Fact], has_step: bool) -> None:

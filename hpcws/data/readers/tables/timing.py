@@ -10,14 +10,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcws.core.arrays import Floats
+from hpcws.core.arrays import Floats, measured
 from hpcws.core.errors import InputError
 from hpcws.core.limits import MAX_TEXT_STAMPS
+from hpcws.data.gaps import times_across_gaps
 from hpcws.data.readers.source import notice
 from hpcws.data.readers.tables.columns import Choice, Column, find_column
 from hpcws.data.readers.times.dates import Dates, split_stamp
 from hpcws.data.readers.times.days import month_number
-from hpcws.data.readers.times.sampling import even_step, median
+from hpcws.data.readers.times.sampling import Sampling, bends_smoothly, median, sampling_of
 
 TIME_NAME = re.compile(
     r"(t|time|times|timestamp|date[ _/]?time|date|datum|secs?|seconds|year|zeit|temps|tiempo|tempo|elapsed[ _]time"
@@ -43,12 +44,15 @@ class TimeAxis:
         self.columns = columns
         self.first = columns[0]
         self._stamps = stamps
+        self._fills_gaps = choice.fills_gaps
         self.dates = Dates(stamps(), self.first.size, self.first.place, choice.date_order) if stamps else None
 
     @cached_property
     def _shares(self) -> tuple[float, float]:
         """The share of the steps that rise, and of those that fall."""
-        times = self.dates.seconds() if self.dates else self.first.values
+        times = self.dates.seconds() if self.dates else measured(self.first.values)
+        if times.size < 2:
+            return 0.0, 0.0
         return float(np.mean(times[1:] > times[:-1])), float(np.mean(times[1:] < times[:-1]))
 
     def is_constant(self) -> bool:
@@ -60,16 +64,38 @@ class TimeAxis:
     def runs_one_way(self) -> bool:
         return max(self._shares) > _NEARLY_ALL
 
-    def step_and_stamps(self) -> tuple[float, NDArray[Any] | None]:
-        """The step, and the times as the record keeps them. Uneven times are refused."""
+    @property
+    def heading(self) -> str | None:
+        """That of a column of plain numbers. Dates and spans have none, as their step is in seconds."""
+        if self.dates:
+            return None
+        return f"{self.first.label} (s)" if self.first.kind == "span" else self.first.name
+
+    @cached_property
+    def sampling_and_stamps(self) -> tuple[Sampling, NDArray[Any] | None]:
+        """The sampling, and the times as the record keeps them, also across any gaps. Uneven times are refused."""
         if not self.dates or not self._stamps:
-            _notice_numeric_dates(self.first)
-            return even_step(self.first.values, self.first.place), self.first.values
-        step = self.dates.step()
-        if self.first.size > MAX_TEXT_STAMPS:
+            return self._of_numbers()
+        sampling = self.dates.sampling(self._fills_gaps)
+        positions = sampling.positions
+        if (self.first.size if positions is None else positions[-1] + 1) > MAX_TEXT_STAMPS:
             notice(f"the dates of over {MAX_TEXT_STAMPS:,} rows are checked but not kept: times count from 0 s")
-            return step, None
-        return step, np.array(list(chain.from_iterable(self._stamps())), dtype=object)
+            return sampling, None
+        stamps = np.array(list(chain.from_iterable(self._stamps())), dtype=object)
+        return sampling, stamps if positions is None else self.dates.stamps_across_gaps(stamps, positions)
+
+    def _of_numbers(self) -> tuple[Sampling, Floats]:
+        times = self.first.values
+        _notice_numeric_dates(self.first)
+        sampling = sampling_of(times, self.first.place, self._fills_gaps, may_bend=True)
+        if sampling.positions is not None:
+            times = times_across_gaps(times, sampling.positions)
+        if not sampling.is_even:
+            notice(
+                f"the step of column {self.first} changes smoothly, from {times[1] - times[0]:.3g} to "
+                f"{times[-1] - times[-2]:.3g}; the samples are taken as they come, and the axis is kept"
+            )
+        return sampling, times
 
 
 class _Candidate(NamedTuple):
@@ -153,7 +179,7 @@ def _may_be_temperature(column: Column) -> bool:
 
 
 def _leading_axis(columns: list[Column], series: Column | None, must_be_sound: bool) -> list[Column]:
-    """The table's first column that holds anything, if it rises or falls evenly, as a list of one column or none.
+    """The table's first filled column, if it rises or falls as an axis does, as a list of one column or none.
 
     A bad value in it is refused if `must_be_sound`; otherwise it only rules the column out.
     """
@@ -161,7 +187,7 @@ def _leading_axis(columns: list[Column], series: Column | None, must_be_sound: b
     if not first or first.kind != "number" or columns[0].number > 1 or (series and series.number < first.number):
         return []
     try:
-        return [first] if rises(first.values) or is_steady(first.values) else []
+        return [first] if rises(first.values) or is_steady(first.values) or bends_smoothly(first.values) else []
     except InputError:
         if must_be_sound:
             raise
@@ -170,15 +196,18 @@ def _leading_axis(columns: list[Column], series: Column | None, must_be_sound: b
 
 def rises(values: Floats) -> bool:
     """Whether nearly all steps rise. Times with a misplaced row must count, so that the row is refused."""
-    return bool(np.mean(values[1:] > values[:-1]) > _NEARLY_ALL)
+    values = measured(values)
+    return values.size > 1 and bool(np.mean(values[1:] > values[:-1]) > _NEARLY_ALL)
 
 
 def is_steady(values: Floats) -> bool:
     """Whether nearly all steps are alike, as those of an axis are and those of a measurement are not."""
     with np.errstate(all="ignore"):
-        steps = np.diff(values[:100_000])
+        steps = np.diff(measured(values[:100_000]))
+        if steps.size < 2:
+            return False
         usual = median(steps)
-        if steps.size < 2 or not usual:
+        if not usual:
             return False
         is_near_usual = np.abs(steps - usual) <= 0.34 * abs(usual)
         return bool(np.mean(is_near_usual) >= 0.8)

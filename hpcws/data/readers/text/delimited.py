@@ -14,8 +14,9 @@ import numpy as np
 from hpcws.core.arrays import Floats
 from hpcws.core.errors import InputError, located
 from hpcws.core.limits import MAX_COLUMNS, check_sample_count
-from hpcws.data.readers.source import Channel, NoSeriesError, Source, notice
-from hpcws.data.readers.tables.columns import Choice, Column
+from hpcws.data.gaps import FILL_OR_CUT, FILL_THE_GAPS
+from hpcws.data.readers.source import Channel, NoSeriesError, Source, notice, records_of, with_each_record
+from hpcws.data.readers.tables.columns import Choice, Column, Several, is_all
 from hpcws.data.readers.tables.fields import NUMBER, Kind, kind_of, to_numbers
 from hpcws.data.readers.tables.series import WRAPPED_REMEDY, is_row_wise, notice_row_wise, pick_series, refuse_wrapped
 from hpcws.data.readers.tables.stated import Fact, HeaderLine, facts_in, with_facts
@@ -37,7 +38,7 @@ def read_text(source: Source, choice: Choice) -> list[Channel]:
     return [read_table(source.blocks, choice)]
 
 
-def read_table(blocks: Callable[[], Iterator[str]], choice: Choice, separator: str | None = None) -> Record:
+def read_table(blocks: Callable[[], Iterator[str]], choice: Choice, separator: str | None = None) -> Channel:
     """The series of a text table. `blocks` gives the text anew at each call, in blocks of whole lines."""
     lines = Lines(blocks)
     if not lines.count:
@@ -49,7 +50,7 @@ def read_table(blocks: Callable[[], Iterator[str]], choice: Choice, separator: s
     if not decimal and separator == ";" and not any("." in line for line in late_lines):
         decimal = ","
     if choice.layout == "wrapped":
-        return _read_wrapped(lines, separator, decimal)
+        return _read_wrapped(lines, separator, decimal, choice.fills_gaps)
     if choice.layout != "columns":
         first = _row_wise_start(lines, separator, choice)
         if first is not None:
@@ -60,7 +61,7 @@ def read_table(blocks: Callable[[], Iterator[str]], choice: Choice, separator: s
 
 def _read_column_wise(
     lines: Lines, late_rows: list[list[str]], separator: str, decimal: str | None, choice: Choice
-) -> Record:
+) -> Channel:
     """The series of the usual table, in which each column is one."""
     if len(late_rows[-1]) > MAX_COLUMNS:
         raise InputError(f"it has more than {MAX_COLUMNS:,} columns. If each row is a series, set layout to rows.")
@@ -77,16 +78,25 @@ def _read_column_wise(
         heading = f", with {header.names[0][:40]!r} as the heading" if width == 1 and header.lines else ""
         notice(f"the table starts at line {lines.number(first)}; what is above it is taken for a title{heading}")
     # A title may pass for a header, unless the user has confirmed it by naming a column.
-    is_confirmed = choice.layout or not str(choice.column or 0).isdecimal()
+    is_confirmed = choice.layout or _names_a_column(choice)
     if not is_confirmed and set(kinds) == {"number"} and width > 1:
         _refuse_wrapped(lines, first, separator, width, facts, any(header.names))
     if _is_total(last_row, late_rows[0]):
         raise InputError(f"line {lines.last_number}: it is a total, not a sample. Remove it, or start it with #.")
-    rows = Rows(lines, first, separator, width, header.extra_columns)
-    record = pick_series(_columns(rows, header, kinds, decimal), choice, facts)
-    _check_skipped_lines(lines, first, separator, kinds, is_timed=record.stamps is not None)
-    _notice_total(record.values, lines.last_number)
-    return record
+    rows = Rows(lines, first, separator, width, header.extra_columns, keeps_all=isinstance(choice.column, Several))
+    columns = _columns(rows, header, kinds, decimal, choice.fills_gaps)
+    channel = pick_series(columns, choice, facts, rows.positions if choice.fills_gaps else lambda: None)
+    records = records_of(channel)
+    is_timed = all(record.stamps is not None for record in records)
+    _check_skipped_lines(lines, first, separator, kinds, shows_gaps=is_timed or choice.fills_gaps)
+    for record in records:
+        _notice_total(record.values, lines.last_number)
+    return channel
+
+
+def _names_a_column(choice: Choice) -> bool:
+    words = choice.column.words if isinstance(choice.column, Several) else [str(choice.column or 0)]
+    return not all(word.isdecimal() or is_all(word) for word in words)
 
 
 def _with_length(fields: list[str], length: int) -> list[str]:
@@ -100,13 +110,25 @@ def _is_total(row: list[str], ordinary_row: list[str]) -> bool:
     return not in_common and any(re.fullmatch(_SUMMARY, field) for field in row)
 
 
-def _columns(rows: Rows, header: Header, kinds: list[Kind], decimal: str | None) -> list[Column]:
+def _columns(rows: Rows, header: Header, kinds: list[Kind], decimal: str | None, allows_gaps: bool) -> list[Column]:
     columns = []
     for index, (name, aliases, kind) in enumerate(zip(header.names, header.aliases, kinds, strict=True)):
         if kind == "missing" and name and not TIME_NAME.fullmatch(name):
             kind = "number"  # it may have stopped early, and must not be passed over
         texts = partial(rows.column, index)
-        columns.append(Column(index + 1, name, rows.size, kind, rows.place, texts, decimal=decimal, aliases=aliases))
+        columns.append(
+            Column(
+                index + 1,
+                name,
+                rows.size,
+                kind,
+                rows.place,
+                texts,
+                decimal=decimal,
+                aliases=aliases,
+                allows_gaps=allows_gaps,
+            )
+        )
     return columns
 
 
@@ -136,7 +158,7 @@ def _facts_beside(lines: Lines, first: int, separator: str, kinds: list[Kind]) -
     return _facts({number: "\t".join(split(line, separator)[:2]) for number, line in rows}, "\t")
 
 
-def _check_skipped_lines(lines: Lines, first: int, separator: str, kinds: list[Kind], is_timed: bool) -> None:
+def _check_skipped_lines(lines: Lines, first: int, separator: str, kinds: list[Kind], shows_gaps: bool) -> None:
     """Give notices of the blank lines and comments below the header that may be samples."""
     header_end = lines.numbers[first - 1] if first else 0
     blanks = []
@@ -145,7 +167,7 @@ def _check_skipped_lines(lines: Lines, first: int, separator: str, kinds: list[K
         if number <= header_end:
             continue
         if not line.strip():
-            if not is_timed and lines.numbers[0] < number < lines.last_number:  # times would show a missing sample
+            if not shows_gaps and lines.numbers[0] < number < lines.last_number:
                 blanks.append(number)
         elif len(kinds) == 1 and re.fullmatch("#{3,}", line):
             if lines.number(first) < number < lines.last_number:
@@ -155,7 +177,10 @@ def _check_skipped_lines(lines: Lines, first: int, separator: str, kinds: list[K
         elif _is_shaped_like_a_row(split(line.lstrip(COMMENT_START), separator), kinds):
             like_rows.append(number)
     if blanks:
-        notice(f"{_these_lines_are(blanks)} blank and skipped; if that is an empty cell, a sample is missing there")
+        notice(
+            f"{_these_lines_are(blanks)} blank and skipped; if that is an empty cell, a sample is missing there. "
+            f"{FILL_THE_GAPS}"
+        )
     if like_rows:
         notice(
             f"{_these_lines_are(like_rows)} skipped as a comment, though shaped like a row; "
@@ -221,7 +246,7 @@ def _refuse_wrapped(lines: Lines, first: int, separator: str, width: int, facts:
         )
 
 
-def _read_wrapped(lines: Lines, separator: str, decimal: str | None) -> Record:
+def _read_wrapped(lines: Lines, separator: str, decimal: str | None, allows_gaps: bool) -> Record:
     """One series that runs on from row to row."""
     rows = [_filled_fields(line, separator) for line in lines.head]
     first = next((index for index, row in enumerate(rows) if row and NUMBER.fullmatch(row[0])), len(rows) - 1)
@@ -243,7 +268,7 @@ def _read_wrapped(lines: Lines, separator: str, decimal: str | None) -> Record:
 
         count += len(fields)
         check_sample_count(count)
-        pieces.append(to_numbers([fields], len(fields), decimal, place))
+        pieces.append(to_numbers([fields], len(fields), decimal, place, allows_gaps))
     if first:
         notice(f"the values start at line {lines.number(first)}; what is above it is taken for a title")
     return with_facts(Record(np.concatenate(pieces)), _facts(_above(lines, first), separator), 1, has_times=False)
@@ -287,19 +312,18 @@ def _has_much_text(fields: list[str]) -> bool:
     return 3 * texts >= len(start)
 
 
-def _read_row_wise(lines: Lines, first: int, separator: str, choice: Choice) -> Record:
+def _read_row_wise(lines: Lines, first: int, separator: str, choice: Choice) -> Channel:
     """The series of a table in which each row is one. The table is transposed, and then read as any other."""
     rows = [_filled_fields(line, separator) for line in lines.head[first:]]
     if len(set(map(len, rows))) > 1:
         raise InputError("its rows differ in length. Give each series a value at each time.")
     for number, row in zip(lines.numbers[first:], rows, strict=True):
-        if "" in row[1:]:
-            raise InputError(
-                f"line {number}: field {row.index('', 1) + 1} is empty. Fill it in, or cut the series there."
-            )
+        if "" in row[1:] and not choice.fills_gaps:
+            raise InputError(f"line {number}: field {row.index('', 1) + 1} is empty. {FILL_OR_CUT}")
     if len(rows) == 1 and kind_of(rows[0][0]) == "text":
         notice(f"the row's first field, {rows[0][0][:40]!r}, is taken for its name")
     transposed = "\n".join(map(CELL_BORDER.join, zip(*rows, strict=True))) + "\n"
     with located("with its rows taken for columns"):
-        record = read_table(lambda: iter([transposed]), replace(choice, channel=None, layout="columns"), CELL_BORDER)
-    return with_facts(record, _facts(_above(lines, first), separator), 1, has_times=record.step is not None)
+        channel = read_table(lambda: iter([transposed]), replace(choice, channel=None, layout="columns"), CELL_BORDER)
+    facts = _facts(_above(lines, first), separator)
+    return with_each_record(channel, lambda record: with_facts(record, facts, 1, has_times=record.step is not None))

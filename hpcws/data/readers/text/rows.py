@@ -8,10 +8,15 @@ import csv
 import re
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
 from itertools import repeat
+
+import numpy as np
+from numpy.typing import NDArray
 
 from hpcws.core.errors import InputError
 from hpcws.core.limits import MAX_SAMPLES
+from hpcws.data.gaps import Positions
 from hpcws.data.readers.tables.fields import SPREADSHEET_ERROR
 
 # Three separators with a meaning of their own.
@@ -28,7 +33,7 @@ _PADDING = " \t\xa0'"  # around a field
 _ANY_SEPARATOR = " \t,;|" + CELL_BORDER
 _MAY_BE_SKIPPED = re.compile(r"\n[^\S\n]*+[\n#%/!`]")  # a quick test of a block for blank lines and comments
 _WORD = re.compile(r'"[^"]*"|\S+')
-_MOST_KEPT_FIELDS = 2_000_000  # a larger table is read again for each column
+_MOST_KEPT_FIELDS = 2_000_000  # a larger table is read again for each column, unless several are wanted
 _MOST_LINES_IN_A_FIELD = 50
 _OPENS_A_FIELD = r'(^|[,;\t| ])"(?![,;\t|])([^"]|"")*+$'
 _CLOSES_A_FIELD = r'([^"]|"")*+"([,;\t| ]|$)'
@@ -101,6 +106,16 @@ class Lines:
                 lines = [line for line, keep in zip(lines, keeps, strict=True) if keep]
             yield numbers, lines
 
+    def blank_numbers(self) -> NDArray[np.int64]:
+        """The line numbers of all blank lines."""
+        found = [np.empty(0, np.int64)]
+        if self.skipped:
+            skipped: dict[int, str] = {}
+            for _ in self.filled(skipped):
+                found.append(np.array([number for number, line in skipped.items() if not line.strip()], np.int64))
+                skipped.clear()
+        return np.concatenate(found)
+
     def from_row(self, first: int) -> Iterator[tuple[Sequence[int], list[str]]]:
         """Blocks of the filled lines from index `first` on, with their numbers."""
         seen = 0
@@ -121,17 +136,20 @@ class Lines:
 class Rows:
     """The rows of a table: the filled lines from index `first` on, in `width` fields each.
 
-    A row may have up to `extra_columns` more fields, which are remarks and are dropped.
+    A row may have up to `extra_columns` more fields, which are remarks and are dropped. If `keeps_all`, the text is
+    split only once, however large it is.
     """
 
-    def __init__(self, lines: Lines, first: int, separator: str, width: int, extra_columns: int) -> None:
+    def __init__(
+        self, lines: Lines, first: int, separator: str, width: int, extra_columns: int, keeps_all: bool
+    ) -> None:
         self._lines = lines
         self._first = first
         self._separator = separator
         self._width = width
         self._extra_columns = extra_columns
         self.size = lines.count - first
-        self._kept: list[list[str]] | None = None
+        self._keeps = keeps_all or self.size * width <= _MOST_KEPT_FIELDS
 
     def place(self, row: int) -> str:
         """The name of a row in a message."""
@@ -139,10 +157,26 @@ class Rows:
 
     def column(self, index: int) -> Iterator[list[str]]:
         """The fields of one column, in blocks."""
-        if self._kept is None and self.size * self._width <= _MOST_KEPT_FIELDS:
-            self._kept = list(self._blocks())
-        for fields in self._kept or self._blocks():
-            yield list(map(str.strip, fields[index :: self._width], repeat(_PADDING)))
+        if self._keeps:
+            blocks = (columns[index].split("\n") for columns in self._kept)
+        else:
+            blocks = (fields[index :: self._width] for fields in self._blocks())
+        for fields in blocks:
+            yield list(map(str.strip, fields, repeat(_PADDING)))
+
+    def positions(self) -> Positions | None:
+        """Those of the rows if each blank line between them is a missing sample, or None if there is no such line."""
+        blanks = self._lines.blank_numbers()
+        if not blanks.size:
+            return None
+        blanks_above = [np.searchsorted(blanks, numbers) for numbers, _ in self._lines.from_row(self._first)]
+        return np.arange(self.size) + np.concatenate(blanks_above) - blanks_above[0][0]
+
+    @cached_property
+    def _kept(self) -> list[list[str]]:
+        """For each block, the fields of each column as one text, which takes a tenth of the memory of a list."""
+        width = self._width
+        return [["\n".join(fields[index::width]) for index in range(width)] for fields in self._blocks()]
 
     def _blocks(self) -> Iterator[list[str]]:
         """The fields of each block of rows, in one flat list."""

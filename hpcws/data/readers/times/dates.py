@@ -7,16 +7,18 @@ import re
 from collections.abc import Iterable
 from contextlib import suppress
 from datetime import date
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hpcws.core.arrays import Floats
 from hpcws.core.errors import InputError
+from hpcws.data.gaps import Positions
 from hpcws.data.readers.source import notice
 from hpcws.data.readers.times.days import ORDERS, YEARLESS, readings
-from hpcws.data.readers.times.sampling import Place, even_step
+from hpcws.data.readers.times.moments import Moments, as_iso, moments_across_gaps
+from hpcws.data.readers.times.sampling import Place, Sampling, sampling_of
 
 _HOUR = 3600  # seconds
 _DAY = 86_400
@@ -32,6 +34,7 @@ _CLOCK = re.compile(
     re.I,
 )
 _SUMMER_TIME = r"(?i)[A-Z]+DT|[CEMW]EST|BST"
+_KNOWN_ZONE = r"(?i):\d\d(?:[.,]\d+)? ?(Z|UTC?\b|GMT|[-+]\d\d?:?\d*$)"  # one whose offset has been taken off
 _PLAIN_ISO = r"(?:(?:19|20)\d\d-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,9})?)?Z?\n)*+"
 
 
@@ -71,6 +74,17 @@ def split_stamp(text: str) -> Stamp | None:
         return Stamp("", -stamp.nanoseconds, 0)
     span = re.fullmatch(r"(-?\d{1,4}) days?,?( \+)?", day)
     return Stamp("", stamp.nanoseconds + int(span[1]) * _DAY * _NANO, 0) if span else None
+
+
+def moment_of(text: str) -> np.datetime64 | None:
+    """The moment in a header's stamp, whose month comes first unless its year does; None if it is no whole date."""
+    stamp = split_stamp(text)
+    days = readings(stamp.day) if stamp else {}
+    day = days.get("") or days.get("mdy")
+    if stamp and day:
+        with suppress(ValueError):
+            return np.datetime64(day(), "us") + np.timedelta64(stamp.nanoseconds // 1000, "us")
+    return None
 
 
 def _with_colons(found: re.Match[str]) -> str:
@@ -117,6 +131,7 @@ class Dates:
             row = rows.stop
         self._is_dated = list(self._texts) != [""]
         self._days = self._read_days(order) if self._is_dated else {"": [date.min]}
+        self._reading = next(iter(self._days))  # the likeliest, until `sampling` has tried them
 
     def _split_plain(self, block: list[str]) -> tuple[NDArray[np.int64], NDArray[np.int64]] | None:
         """What `_split` gives, twenty times as fast by NumPy; None unless all are plain ISO stamps."""
@@ -162,7 +177,7 @@ class Dates:
 
     def seconds(self, reading: str | None = None) -> Floats:
         """The seconds since the first stamp, in the likeliest reading unless one is named."""
-        reading = next(iter(self._days)) if reading is None else reading
+        reading = self._reading if reading is None else reading
         days = np.array([day.toordinal() for day in self._days[reading]])
         days -= days[self._text_of_row[0]]
         # Whole nanoseconds are exact, and last for 290 years.
@@ -175,18 +190,19 @@ class Dates:
             seconds[1:] -= self._period * np.cumsum(np.round(np.diff(seconds) / self._period))
         return seconds
 
-    def step(self) -> float:
-        """The step in seconds, in the likeliest reading that makes it even. A notice tells if the reading matters."""
-        steps = {}
+    def sampling(self, fills_gaps: bool) -> Sampling:
+        """That of the likeliest reading among those with the fewest gaps. A notice tells if the reading matters."""
+        samplings = {}
         refusals = {}
         for reading in self._days:
             try:
-                steps[reading] = self._step(reading)
+                samplings[reading] = self._sampling(reading, fills_gaps)
             except InputError as error:
                 refusals[reading] = error
-        if not steps:
+        if not samplings:
             raise refusals[min(refusals, key=self._uneven_share)]
-        reading, step = next(iter(steps.items()))
+        reading = self._reading = min(samplings, key=lambda name: _last_position(samplings[name]))
+        steps = {name: sampling.step for name, sampling in samplings.items()}
         # Day first and month first are rivals even if one is uneven, as the file may have gaps.
         rivals = {steps.get(name) for name in self._days if name in ("dmy", "mdy") or name in steps}
         if reading in ORDERS and len(rivals) > 1:
@@ -195,9 +211,35 @@ class Dates:
                 f"the order of day and month is unclear; the dates are read {ORDERS[reading]}, so that {last} is "
                 f"{self._days[reading][-1].isoformat()}. To settle it, set date_order (--date-order)"
             )
-        if step < 0:
+        if steps[reading] < 0:
             notice("the rows run newest first and are not reversed, so the step is negative")
-        return step
+        return samplings[reading]
+
+    @property
+    def start(self) -> np.datetime64 | None:
+        """The moment of the first stamp, in the reading that `sampling` took, if the stamps have whole dates."""
+        return self._moments(slice(1))[0] if self._has_whole_dates else None
+
+    def stamps_across_gaps(self, stamps: NDArray[Any], positions: Positions) -> NDArray[Any]:
+        """A stamp for each sample. Whole dates are all written anew; among other stamps, those of a gap are empty."""
+        if not self._has_whole_dates:
+            whole = np.full(positions[-1] + 1, "", object)
+            whole[positions] = stamps
+            return whole
+        in_months = _in_months(self.seconds(self._reading))
+        whole = as_iso(moments_across_gaps(self._moments(slice(None)), positions, in_months)).astype(object)
+        is_universal_time = re.search(_KNOWN_ZONE, stamps[0]) and "T" in whole[0]
+        return whole + "Z" if is_universal_time else whole
+
+    @property
+    def _has_whole_dates(self) -> bool:
+        return self._is_dated and self._reading not in YEARLESS
+
+    def _moments(self, rows: slice) -> Moments:
+        days = np.array(self._days[self._reading], "datetime64[D]")[self._text_of_row[rows]]
+        clock = self._clock[rows].astype("timedelta64[ns]")
+        coarser = clock.astype("timedelta64[us]")  # nanoseconds last for only 290 years round 1970
+        return days + (coarser if np.array_equal(coarser, clock) else clock)
 
     def _uneven_share(self, reading: str) -> float:
         """The share of the steps that are over a tenth away from the usual one."""
@@ -205,18 +247,33 @@ class Dates:
         usual = np.median(steps)
         return float(np.mean(np.abs(steps - usual) > 0.1 * np.abs(usual)))
 
-    def _step(self, reading: str) -> float:
-        """The step in one reading, which is refused if it is uneven."""
+    def _sampling(self, reading: str, fills_gaps: bool) -> Sampling:
+        """The sampling in one reading, with its step in seconds."""
         seconds = self.seconds(reading)
-        if abs(seconds[1]) >= _SHORTEST_MONTH:  # months and years differ in length
-            steps = np.diff(seconds)
-            if np.abs(steps).min() >= _SHORTEST_MONTH and np.ptp(steps) > 0:
-                months = np.array([12.0 * day.year + day.month for day in self._days[reading]])[self._text_of_row]
-                even_step(np.unwrap(months, period=12) if reading in YEARLESS else months, self._place, " months")
-                return float(steps.mean())
-        elif abs(seconds[1]) >= _DAY - _HOUR and self._is_dated:  # and so do days, where the clocks are changed
-            days = np.array([day.toordinal() for day in self._days[reading]])[self._text_of_row]
+        if _in_months(seconds):  # months and years differ in length
+            months = np.array([12.0 * day.year + day.month for day in self._days[reading]])[self._text_of_row]
+            if reading in YEARLESS:
+                months = np.unwrap(months, period=12)
+            sampling = sampling_of(months, self._place, fills_gaps, " months")
+            if sampling.positions is None:
+                return Sampling(float(np.diff(seconds).mean()))
+            return sampling._replace(step=float(seconds[-1] / sampling.positions[-1]))
+        if abs(seconds[1]) >= _DAY - _HOUR and self._is_dated:  # and so do days, where the clocks are changed
+            days = np.array([float(day.toordinal()) for day in self._days[reading]])[self._text_of_row]
             shifts = seconds - (days - days[0]) * _DAY
-            if np.ptp(np.diff(days)) == 0 and set(np.abs(shifts)) == {0, _HOUR}:
-                return float(days[1] - days[0]) * _DAY
-        return even_step(seconds, self._place, " s")
+            if set(np.abs(shifts)) == {0, _HOUR}:
+                sampling = sampling_of(days, self._place, fills_gaps, " days")
+                return sampling._replace(step=sampling.step * _DAY)
+        return sampling_of(seconds, self._place, fills_gaps, " s")
+
+
+def _in_months(seconds: Floats) -> bool:
+    """Whether the steps are those of the calendar's months or years, which differ in length."""
+    if abs(seconds[1]) < _SHORTEST_MONTH:
+        return False
+    steps = np.abs(np.diff(seconds))
+    return bool(steps.min() >= _SHORTEST_MONTH and np.any(steps % steps.min()))
+
+
+def _last_position(sampling: Sampling) -> int:
+    return 0 if sampling.positions is None else int(sampling.positions[-1])
