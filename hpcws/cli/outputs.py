@@ -96,7 +96,9 @@ class Guard:
             raise InputError(f"{output} is the input, and would be overwritten. Choose another name.")
         key = os.path.realpath(output).casefold()  # some file systems ignore case
         if key in self._claims:
-            raise InputError(f"{self._claims[key]} and {owner} would both be written to {output}. Keep them apart.")
+            raise InputError(
+                f"{self._claims[key]} and {owner} would both be written to {output}. Rename one, or run them apart."
+            )
         self._claims[key] = owner
 
 

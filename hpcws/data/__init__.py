@@ -1,7 +1,8 @@
-"""The reading of users' files, each of which becomes a record: one evenly sampled series.
+"""The reading of users' files, each series of which becomes a record, and the writing of denoised ones.
 
-- `reading.py` opens the file, and takes the channel that the user chose.
+- `reading.py` opens the file, and takes the channels that the user chose.
 - `decoding.py` turns its bytes into text, if it is a text file.
 - `readers/` recognises its format and reads it.
-- `record.py` holds the result, a `Record`.
+- `record.py` holds the result, a `Record`. `gaps.py` puts NaN where it lacks samples.
+- `writers/` writes records with their estimates.
 """

@@ -12,6 +12,7 @@ from hpcws.data.writers.denoised import TO_A_TABLE
 
 _UNIT = r"[(\[]\s*([^()\[\]]*?)\s*[)\]]$"
 _MEANS_TIME = r"(?i)t|x_value|.*(time|zeit|temps|tiempo|tempo|elapsed).*"
+_SHORTEST_MONTH = 28 * 86_400  # seconds
 _SAME_RATE = 1e-7  # relative; single precision cannot tell rates apart that are closer
 
 
@@ -21,7 +22,7 @@ def refuse_uneven(record: Record) -> None:
 
 
 def rate_of(record: Record) -> float:
-    """The samples in a second. It is a whole number if the rounding of the record's times allows that."""
+    """The samples in a second. It is the roundest whole number that the rounding of the times allows, if any."""
     refuse_uneven(record)
     if record.step is None:
         raise InputError(
@@ -29,11 +30,14 @@ def rate_of(record: Record) -> float:
             "such as '# Sampling rate: 100 Hz'; or write .csv or .npy."
         )
     scale = seconds_in_axis_unit(record)
+    if record.step * scale >= _SHORTEST_MONTH:
+        raise InputError(f"it cannot hold steps of months or years, which differ in length. {TO_A_TABLE}.")
     if record.step < 0:
         raise InputError(f"it cannot hold times that fall. {TO_A_TABLE}, or reverse the rows.")
     rate = 1 / (record.step * scale)
-    is_whole = math.isclose(rate, round(rate), rel_tol=max(_SAME_RATE, _doubt_about_step(record)))
-    return float(round(rate)) if is_whole else rate
+    tolerance = max(_SAME_RATE, _doubt_about_step(record))
+    whole_rates = (round(rate, -zeros) for zeros in (3, 2, 1, 0))
+    return next((whole for whole in whole_rates if math.isclose(rate, whole, rel_tol=tolerance)), rate)
 
 
 def rate_notices(record: Record) -> list[str]:

@@ -36,7 +36,7 @@ def check_wav(series: Sequence[Denoised]) -> list[str]:
     rate = rate_of(record)
     if not rate.is_integer():
         raise InputError(
-            f"it holds only whole rates, and the input has {rate:.9g} samples a second. {TO_A_TABLE}, or .mseed."
+            f"it holds only whole rates, and the input has {rate:.9g} samples a second. Write .mseed or .csv."
         )
     sample_type = _sample_type(series)
     frame_bytes = len(series) * (3 if sample_type == _INT24 else np.dtype(sample_type).itemsize)
@@ -86,9 +86,7 @@ def rounding_warnings(estimate: Floats, rounded: NDArray[Any]) -> list[str]:
 
 def _refuse_unlike_times(series: Sequence[Denoised]) -> None:
     if not have_one_time(series):
-        raise InputError(
-            f"it holds series side by side, and these differ in start, step or length. {TO_A_TABLE}, or one at a time."
-        )
+        raise InputError(f"it holds series side by side, and these differ in start, step or length. {TO_A_TABLE}.")
 
 
 def _side_by_side(arrays: list[NDArray[Any]]) -> NDArray[Any]:

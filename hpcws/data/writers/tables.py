@@ -75,11 +75,11 @@ def _packed(stream: IO[bytes], packing: str, content_name: str) -> Iterator[Any]
 
 
 def write_npz(series: Sequence[Denoised], stream: IO[bytes], _: str) -> list[str]:
-    arrays: dict[str, Any] = {}
+    arrays: dict[str, Any] = dict(description_of(series))
     for heading, values in table_of(series).items():
         typed = _with_typed_dates(values)
         arrays[heading] = typed.astype(str) if typed.dtype == object else typed  # objects would be pickled
-    np.savez(stream, **(arrays | description_of(series)))
+    np.savez(stream, **arrays)
     return []
 
 
@@ -113,7 +113,9 @@ def write_workbook(series: Sequence[Denoised], stream: IO[bytes], _: str) -> lis
     for key, value in description_of(series).items():
         # The mark of a comment keeps this sheet from being read as a series.
         about.append([_text_cell(about, f"# {key}"), _text_cell(about, value) if isinstance(value, str) else value])
-    book.save(stream)
+    content = io.BytesIO()  # openpyxl prints tracebacks after a write that fails
+    book.save(content)
+    stream.write(content.getbuffer())
     return []
 
 

@@ -227,9 +227,12 @@ class Dates:
             whole[positions] = stamps
             return whole
         in_months = _in_months(self.seconds(self._reading))
-        whole = as_iso(moments_across_gaps(self._moments(slice(None)), positions, in_months)).astype(object)
-        is_universal_time = re.search(_KNOWN_ZONE, stamps[0]) and "T" in whole[0]
-        return whole + "Z" if is_universal_time else whole
+        texts = as_iso(moments_across_gaps(self._moments(slice(None)), positions, in_months))
+        if "T" in texts[0] and re.search(_KNOWN_ZONE, stamps[0]):
+            texts = np.strings.add(texts, "Z")
+        if not re.search(r"\dT\d", stamps[0]):  # a file in ISO's order then keeps its stamps as they are
+            texts = np.strings.replace(texts, "T", " ")
+        return texts.astype(object)
 
     @property
     def _has_whole_dates(self) -> bool:

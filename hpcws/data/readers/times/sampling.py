@@ -10,13 +10,13 @@ from hpcws.core.arrays import Floats, Mask
 from hpcws.core.errors import InputError
 from hpcws.data.gaps import FILL_THE_GAPS, Positions, check_length_with_gaps
 from hpcws.data.readers.times.rounding import rounding_of
-from hpcws.data.readers.times.smoothness import WINDOW, coarsest_rounding, is_smooth
+from hpcws.data.readers.times.smoothness import WINDOW, is_smooth
 
 _JITTER = 0.01  # the share by which a step may differ from the usual one
 _JUMP = 1.501  # a step of so many times the least is a jump; rounding can make 2 and 3 of equal steps
 _FEWEST_ORDINARY = 0.25  # the share of the steps that must be no jumps
 _MOST_OFF_THE_GRID = 0.1  # the share of the steps that may be jumps by no whole number of steps
-_OR_IGNORE = "to ignore the times, set time_column to none (--time-column none)."
+_OR_IGNORE = "to leave the times out, set time_column to none (--time-column none)."
 
 Place = Callable[[int], str]  # names a row, given its index, in a message: "line 7" or "index 5"
 
@@ -137,16 +137,12 @@ def _even_between_jumps(rising: Floats, steps: Floats) -> Sampling | None:
 
 def _smooth_between_jumps(rising: Floats, steps: Floats) -> Sampling | None:
     is_jump = steps > _JUMP * _least_nearby(steps)
-    rounding = coarsest_rounding(rising)
-    if not is_jump.any():
-        return Sampling(float(steps.mean()), is_even=False) if is_smooth(rising, rounding) else None
-    if np.mean(is_jump) > _MOST_OFF_THE_GRID:
+    if np.mean(is_jump) > _MOST_OFF_THE_GRID or not is_smooth(rising, is_jump):
         return None
+    if not is_jump.any():
+        return Sampling(float(steps.mean()), is_even=False)
     rows = np.arange(steps.size)
     ordinary = np.interp(rows, rows[~is_jump], steps[~is_jump])
-    closed_up = np.concatenate(([0], np.cumsum(ordinary)))
-    if not is_smooth(closed_up, 2 * rounding):  # a step that stands in for a jump brings its own rounding
-        return None
     positions = _positions(steps, ordinary, is_jump)
     return Sampling((rising[-1] - rising[0]) / positions[-1], is_even=False, positions=positions)
 

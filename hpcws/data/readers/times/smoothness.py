@@ -7,7 +7,7 @@ the step and jitter all break the cubic.
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from hpcws.core.arrays import Floats
+from hpcws.core.arrays import Floats, Mask
 from hpcws.data.readers.times.rounding import rounding_of
 
 WINDOW = 32  # values
@@ -18,24 +18,31 @@ _COARSEST_ROUNDING = 0.4  # of a step; a missing row leaves a misfit of about ha
 _WINDOWS_AT_ONCE = 10_000
 
 
-def is_smooth(rising: Floats, rounding: float) -> bool:
-    """Whether a rising axis, whose steps are rounded by this much, bends, and does so smoothly."""
-    if rising.size < _SHORTEST:
+def is_smooth(rising: Floats, is_jump: Mask) -> bool:
+    """Whether a rising axis bends, and does so smoothly. `is_jump` marks the steps that are gaps."""
+    runs = [run for run in np.split(rising, np.flatnonzero(is_jump) + 1) if run.size >= _SHORTEST]
+    if 2 * sum(run.size for run in runs) < rising.size:
         return False
-    bend = np.abs(rising - np.linspace(rising[0], rising[-1], rising.size)).max()
-    if bend <= 2 * rounding:
-        return False
-    width = min(WINDOW, rising.size)
-    windows = sliding_window_view(rising, width)
+    # A fixed count of significant digits is coarsest at one of the ends.
+    rounding = max(rounding_of(end, _mean_step(end)) for end in (runs[0][:WINDOW], runs[-1][-WINDOW:]))
+    return any(_bends(run, rounding) for run in runs) and all(_is_smooth_run(run, rounding) for run in runs)
+
+
+def _mean_step(run: Floats) -> float:
+    return float(run[-1] - run[0]) / (run.size - 1)
+
+
+def _bends(run: Floats, rounding: float) -> bool:
+    off_the_line = np.abs(run - np.linspace(run[0], run[-1], run.size)).max()
+    return bool(off_the_line > 2 * rounding + _MISFIT * _mean_step(run))
+
+
+def _is_smooth_run(run: Floats, rounding: float) -> bool:
+    width = min(WINDOW, run.size)
+    windows = sliding_window_view(run, width)
     starts = np.append(np.arange(0, len(windows), width // 2), len(windows) - 1)
     parts = np.array_split(starts, starts.size // _WINDOWS_AT_ONCE + 1)
     return all(_follow_cubics(windows[part], rounding) for part in parts)
-
-
-def coarsest_rounding(rising: Floats) -> float:
-    """The rounding at the end that has more. A fixed count of significant digits is coarsest at one of them."""
-    ends = rising[:WINDOW], rising[-WINDOW:]
-    return max(rounding_of(end, (end[-1] - end[0]) / (end.size - 1)) for end in ends)
 
 
 def _follow_cubics(windows: Floats, rounding: float) -> bool:
