@@ -19,7 +19,7 @@ def fit_across_gaps(method: Callable[..., Fit], y: Floats, missing: Mask, option
         fit = method(_bridged(measured, missing), options)
     else:
         closed_up = method(measured, options)
-        if getattr(options, "by_level", False):  # one known σ would replace the scales of all its levels
+        if getattr(options, "sigma_source", None) == "level":  # one known σ would replace those of all levels
             return dataclasses.replace(closed_up, estimate=_bridged(closed_up.estimate, missing))
         fit = method(_bridged(measured, missing), dataclasses.replace(options, sigma=closed_up.sigma))
     fit.estimate = _bridged(fit.estimate[~missing], missing)

@@ -30,11 +30,12 @@ def test_gaps_are_kept_out_of_every_methods_noise(method, pattern):
     assert not any("gap-filled" in warning for warning in fit.warnings)
 
 
-def test_scales_by_level_are_those_of_the_measured_samples():
+@pytest.mark.parametrize("options", [{"by_level": True}, {"sigma_from": "level"}])
+def test_scales_by_level_are_those_of_the_measured_samples(options):
     missing = GAPS["long"]
-    fit = hpcws.denoise(np.where(missing, np.nan, Y), "Univ", by_level=True, j0=5, gaps="fill")
-    alone = hpcws.denoise(Y[~missing], "Univ", by_level=True, j0=5)
-    assert np.array_equal(fit.diagnostics["thresholds"], alone.diagnostics["thresholds"])
+    fit = hpcws.denoise(np.where(missing, np.nan, Y), "Univ", j0=5, gaps="fill", **options)
+    alone = hpcws.denoise(Y[~missing], "Univ", j0=5, **options)
+    assert np.array_equal(fit.estimate[~missing], alone.estimate)
 
 
 def test_a_gap_is_a_line_without_a_band_whatever_lies_under_its_mask():
