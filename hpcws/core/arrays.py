@@ -11,12 +11,14 @@ from hpcws.core.limits import MAX_MAGNITUDE, MAX_SAMPLES, MIN_MAGNITUDE
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 
+_ONE_AT_A_TIME = "Pass one series at a time."
+
 
 def as_signal(
     values: Any,
     what: str = "the signal",
     if_missing: str = "Fill or remove such samples first.",
-    if_not_1d: str = "Pass one series at a time.",
+    if_not_1d: str = _ONE_AT_A_TIME,
 ) -> Floats:
     """A fresh, contiguous float64 copy of a 1-D real array-like, or an InputError that says why it is none.
 
@@ -35,7 +37,7 @@ def as_signal(
     raise InputError(f"{what} holds {kind} at index {index}. {if_missing}")
 
 
-def as_signal_with_gaps(values: Any, what: str = "the signal", if_not_1d: str = "Pass one series at a time.") -> Floats:
+def as_signal_with_gaps(values: Any, what: str = "the signal", if_not_1d: str = _ONE_AT_A_TIME) -> Floats:
     """What `as_signal` gives, but with NaN for each sample that is masked or not finite."""
     signal = _as_floats(values, what, if_not_1d)
     missing = ~np.isfinite(signal)

@@ -17,6 +17,8 @@ def with_time_last(values: Any, axis: Any, what: str) -> NDArray[Any]:
     """The array, with any mask, in which `axis` has become the last."""
     if isinstance(axis, bool) or not isinstance(axis, Integral):
         raise InputError(f"axis cannot be {axis!r}. Give the number of the axis along which time runs, such as -1.")
+    if hasattr(values, "isna"):  # pandas has missing values of its own, which are no floats
+        values = np.where(values.isna(), np.nan, values)
     try:
         array = np.ma.asarray(values)  # which also keeps the masks of a list of masked series
     except ValueError as error:

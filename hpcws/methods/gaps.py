@@ -11,27 +11,25 @@ from hpcws.methods.fit import Fit
 
 
 def fit_across_gaps(method: Callable[..., Fit], y: Floats, missing: Mask, options: Any) -> Fit:
-    """The method's fit, with the noise taken from the measured samples alone. In a gap it is a line with no band."""
-    measured = y[~missing]
+    """The method's fit of the bridged series, with the noise taken from the measured samples alone."""
     if hasattr(options, "noise"):  # a method with its own model of the noise is told where the gaps are
-        fit = method(_bridged(measured, missing), options, missing)
-    elif not hasattr(options, "sigma") or options.sigma is not None:
-        fit = method(_bridged(measured, missing), options)
-    else:
-        closed_up = method(measured, options)
+        return method(bridged(y, missing), options, missing)
+    if hasattr(options, "sigma") and options.sigma is None:
+        closed_up = method(y[~missing], options)
         if getattr(options, "sigma_source", None) == "level":  # one known σ would replace those of all levels
-            return dataclasses.replace(closed_up, estimate=_bridged(closed_up.estimate, missing))
-        fit = method(_bridged(measured, missing), dataclasses.replace(options, sigma=closed_up.sigma))
-    fit.estimate = _bridged(fit.estimate[~missing], missing)
-    if fit.lower is not None and fit.upper is not None:
-        fit.lower[missing] = np.nan
-        fit.upper[missing] = np.nan
-    return fit
+            estimate = y.copy()
+            estimate[~missing] = closed_up.estimate
+            return dataclasses.replace(closed_up, estimate=bridged(estimate, missing))
+        options = dataclasses.replace(options, sigma=closed_up.sigma)
+    fit = method(bridged(y, missing), options)
+    return dataclasses.replace(fit, estimate=bridged(fit.estimate, missing))
 
 
-def _bridged(measured: Floats, missing: Mask) -> Floats:
-    """The whole series, with a line across each gap. A gap at either end repeats the nearest value."""
-    whole = np.empty(missing.size)
-    whole[~missing] = measured
-    whole[missing] = np.interp(np.flatnonzero(missing), np.flatnonzero(~missing), measured)
+def bridged(y: Floats, missing: Mask) -> Floats:
+    """A copy of y with a line across each gap. A gap at either end repeats the nearest value."""
+    padded = np.pad(missing, 1)
+    edges = np.flatnonzero(~missing & (padded[:-2] | padded[2:]))
+    whole = y.copy()
+    if edges.size:
+        whole[missing] = np.interp(np.flatnonzero(missing), edges, y[edges])
     return whole

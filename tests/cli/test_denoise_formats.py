@@ -159,7 +159,10 @@ def load_table(name):
     return pd.read_csv(name, sep=separator, float_precision="round_trip", parse_dates=["time"]), None
 
 
-@pytest.mark.parametrize("suffix", ["npz", "parquet", "xlsx", "csv.gz", "csv.bz2", "csv.xz", "csv.zip", "tsv"])
+@pytest.mark.parametrize(
+    "suffix",
+    ["npz", "parquet", pytest.param("xlsx", marks=pytest.mark.slow), "csv.gz", "csv.bz2", "csv.xz", "csv.zip", "tsv"],
+)
 @settings(max_examples=6)
 @given(size=sizes, names=names, frequency=st.sampled_from(["250ms", "10min", "D"]))
 def test_a_table_comes_back_with_its_dates_names_and_marks(cli, suffix, size, names, frequency):

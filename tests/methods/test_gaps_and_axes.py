@@ -1,6 +1,7 @@
 """`hpcws.denoise` on series with gaps, and on arrays of several series."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -38,13 +39,17 @@ def test_scales_by_level_are_those_of_the_measured_samples(options):
     assert np.array_equal(fit.estimate[~missing], alone.estimate)
 
 
-def test_a_gap_is_a_line_without_a_band_whatever_lies_under_its_mask():
+def test_a_gap_is_a_line_whatever_lies_under_its_mask():
     missing = (np.arange(N) < 9) | (np.abs(np.arange(N) - 600) <= 50)
-    fit = hpcws.denoise(np.ma.array(np.where(missing, 1e200, Y), mask=missing), "TI-EB", gaps="fill")
-    assert np.array_equal(fit.estimate, hpcws.denoise(np.where(missing, np.inf, Y), "TI-EB", gaps="fill").estimate)
+    fit = hpcws.denoise(np.ma.array(np.where(missing, 1e200, Y), mask=missing), gaps="fill")
+    assert np.array_equal(fit.estimate, hpcws.denoise(np.where(missing, np.inf, Y), gaps="fill").estimate)
     np.testing.assert_allclose(fit.estimate[549:652], np.linspace(fit.estimate[549], fit.estimate[651], 103))
     assert set(fit.estimate[:9]) == {fit.estimate[9]}
-    assert np.array_equal(np.isnan(fit.lower), missing) and np.array_equal(np.isnan(fit.upper), missing)
+
+
+def test_a_data_frame_has_its_series_in_columns_and_its_own_missing_values():
+    frame = pd.DataFrame({"a": [1, None, 5], "b": [0.5, 1.5, None]}).convert_dtypes()
+    assert hpcws.denoise(frame, "Noisy", axis=0, gaps="fill").estimate.T.tolist() == [[1, 3, 5], [0.5, 1.5, 1.5]]
 
 
 def test_filling_changes_nothing_without_gaps_and_keeps_a_known_sigma():
