@@ -9,7 +9,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from helpers.paths import CHECKOUT, RECORDS, needs_records
+from helpers.paths import CHECKOUT, FILES, RECORDS, needs_records
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.io import wavfile
@@ -141,6 +141,14 @@ def test_an_accelerogram_keeps_the_start_and_the_codes_of_its_header(cli):
     cli("denoise", RECORDS / "willowcreek2012_CE89146.V2", "--method", "Noisy", "-o", "w.sac")
     assert str(obspy.read("a.mseed")[0]).startswith("AK.BMR..BNZ | 2018-11-30T17:29:39.137")
     assert obspy.read("w.sac")[0].stats.starttime == obspy.UTCDateTime(2012, 2, 13, 21, 6, 45)
+
+
+def test_an_esm_record_keeps_its_start_and_its_codes(cli):
+    stated = "DATE_TIME_FIRST_SAMPLE_YYYYMMDD_HHMMSS: 20260105_013617.250\nNETWORK:"
+    Path("in.asc").write_text((FILES / "inputs" / "esm.asc").read_text().replace("NETWORK:", stated))
+    cli("denoise", "in.asc", "--method", "Noisy", "-o", "out.mseed")
+    stats = obspy.read("out.mseed")[0].stats
+    assert (stats.network, stats.station, str(stats.starttime)) == ("XX", "TEST", "2026-01-05T01:36:17.250000Z")
 
 
 def load_table(name):

@@ -2,6 +2,7 @@
 
 import io
 import zipfile
+from argparse import ArgumentParser
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ import pytest
 from scipy.io import wavfile
 
 import hpcws
+from hpcws.cli.arguments import add_cell_filter, cell_conditions
 
 NAMES = ["east", "north", "up"]
 NOISY = ("--method", "Noisy")
@@ -170,3 +172,10 @@ def test_outputs_that_would_collide_are_refused_before_any_is_written(cli, words
     before = {path: path.is_file() and path.read_text() for path in Path().rglob("*")}
     assert named in cli("denoise", *words, code=2).err
     assert {path: path.is_file() and path.read_text() for path in Path().rglob("*")} == before
+
+
+def test_a_repeated_filter_of_cells_is_a_list():
+    parser = ArgumentParser()
+    add_cell_filter(parser)
+    arguments = parser.parse_args(["--signal", "Blocks", "--snr", "1,3", "--signal", "Bumps"])
+    assert cell_conditions(arguments) == ["signal=Blocks,Bumps", "snr=1,3"]
