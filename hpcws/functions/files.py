@@ -108,15 +108,11 @@ def is_newer(path: str, since: float) -> bool:
     return False
 
 
-def data_name(function: Function, path: str) -> str:
-    return os.path.relpath(path, function.folder)
-
-
 def digests(function: Function, paths: Iterable[str]) -> Files:
     """A file outside the job's folder may move with it or stay, so it goes by its last two names."""
     files: Files = {}
     for path in sorted(paths):
-        name = data_name(function, path)
+        name = function.name_of(path)
         if name.startswith(".."):
             name = os.path.join("..", *path.split(os.sep)[-2:])
         files[path if name in files else name] = [path, file_digest(path)]

@@ -100,6 +100,10 @@ class Function:
         read = self.data | (self.inputs or {})
         return {name: file for name, file in read.items() if name not in self.written} | self.files
 
+    def name_of(self, path: str) -> str:
+        """The name of a file in `inputs`, `data` and `written`."""
+        return os.path.relpath(path, self.folder)
+
 
 def digest(*parts: object) -> str:
     return hashlib.blake2b(repr(parts).encode(), digest_size=16).hexdigest()

@@ -4,95 +4,105 @@ import os
 import re
 import shutil
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Collection
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from hpcws.core.errors import InputError
 from hpcws.functions.function import Function
 from hpcws.functions.protocol import Item
-from hpcws.functions.statements import Statement
+from hpcws.functions.requests import write_expression
+
+
+@dataclass(frozen=True)
+class Statement:
+    """A statement at the top level of a file, without its comments and layout.
+
+    `defines` has the names by which it is used, if all that it does is to define something. `strings` are its literals.
+    """
+
+    text: str
+    defines: Collection[str] = ()
+    strings: Collection[str] = ()
+
+    @cached_property
+    def words(self) -> set[str]:
+        return words_in(self.text)
+
+
+def words_in(text: str) -> set[str]:
+    """Also those that R joins with dots, and each name that is called, with its bracket."""
+    text += " " + re.sub(r"\\[nrt]", " ", text)
+    calls = {f"{name}(" for name in re.findall(r"([\w.]+) ?\(", text)}
+    return {*re.findall(r"\w+", text), *re.findall(r"[\w.]+", text), *calls}
 
 
 class Language(ABC):
-    """A language. The defaults suit an interpreter that reads a start-up file, and runs in the job's folder.
+    """A language. The defaults suit an interpreter that reads a start-up file, and runs in the job's folder."""
 
-    Attributes:
-        lookups: Matches code that can look up a name that it computes.
-        installing: How to install the package {}.
-        profile: The name of the start-up file.
-    """
-
-    lookups: re.Pattern[str]
-    installing: str
-    profile = ""
+    interpreter: tuple[str, ...]  # with its script, which is also given its private folder and its two pipes
+    lookups: re.Pattern[str]  # matches code that can look up a name that it computes
+    installing: str  # how to install the package {}
+    profile = ""  # the name of the start-up file
 
     @abstractmethod
-    def command(self) -> list[str]:
-        """Starts the process, which is also given its private folder and its two pipes."""
+    def statements(self, text: str) -> list[Statement]: ...
 
     @abstractmethod
-    def encode(self, request: dict[str, Any]) -> list[Any]:
-        """The pieces of the request's file."""
+    def libraries(self, statements: list[Statement], name: str) -> set[str]:
+        """The packages that the code cannot do without when `name` is called."""
 
     @abstractmethod
     def loading(self, function: Function, private_folder: str) -> dict[str, Any]:
         """The request that loads the function."""
 
-    @abstractmethod
-    def statements(self, text: str) -> list[Statement]: ...
-
-    def before_loading(self, function: Function) -> Function:
-        """The function with the sources that its inspection starts from."""
+    def with_code(self, function: Function, opened: list[Item]) -> Function:
+        """The function with all the code that it may run, from the files that loading it has opened."""
         return function
 
-    @abstractmethod
-    def after_loading(self, function: Function, items: list[Item]) -> Function:
-        """The function with all of its sources, from the reply to its inspection and the files that this opened."""
-
-    @abstractmethod
-    def libraries(self, texts: Iterable[str], name: str = "") -> set[str]:
-        """The packages that the code cannot do without when `name`, or any of its functions, is called."""
-
     def code_in(self, function: Function, folders: list[str]) -> list[str]:
-        """The files that the function may run, in folders that its calls have added to the search path."""
+        """The files that the function may run, in folders that it has added to the search path."""
         return []
+
+    def signatures(self, function: Function) -> list[Item]:
+        """The `function` items that its process cannot give."""
+        return []
+
+    def command(self) -> list[str]:
+        if not shutil.which(self.interpreter[0]):
+            name = type(self).__name__
+            raise InputError(
+                f"a function in {name} needs {self.interpreter[0]}, which is not on the PATH. "
+                f"Install {name}, or load its module (in a batch script too)."
+            )
+        return list(self.interpreter)
+
+    def write(self, request: dict[str, Any], file: IO[bytes]) -> None:
+        write_expression(request, file)
 
     def working_folder(self, function: Function) -> str:
         return function.folder if os.path.isdir(function.folder) else os.getcwd()
 
     def starting_folder(self, function: Function) -> str:
-        """The interpreter reads the start-up file of the folder in which it starts."""
-        profiles = self.profiles(function)
-        return os.path.dirname(profiles[0]) if profiles else self.working_folder(function)
-
-    def profiles(self, function: Function) -> list[str]:
-        """The project's start-up file: the nearest one at or above the job's folder, but for the user's own."""
+        """That of the project's start-up file: the nearest one at or above the job's folder, but for the user's own."""
         for folder in (Path(function.folder), *Path(function.folder).parents):
             if folder == Path.home():
                 break
             if self.profile and (folder / self.profile).is_file():
-                return [str(folder / self.profile)]
-        return []
+                return str(folder)
+        return self.working_folder(function)
 
 
-def find_program(program: str, language: str) -> str:
-    if found := shutil.which(program):
-        return found
-    raise InputError(
-        f"a function in {language} needs {program}, which is not on the PATH. "
-        f"Install {language}, or load its module (in a batch script too)."
-    )
-
-
-def read_source(path: str, language: str) -> str:
+def read_source(path: str) -> str:
     """Old files are often in Latin-1."""
     try:
         content = Path(path).read_bytes()
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Paths are relative to the job file.") from error
     if b"\0" in content:
-        raise InputError(f"{path} is not {language} source. Save it as UTF-8.")
+        raise InputError(f"{path} is not source code. Save it as UTF-8.")
     try:
         text = content.decode("utf-8-sig")
     except UnicodeDecodeError:
@@ -101,7 +111,7 @@ def read_source(path: str, language: str) -> str:
 
 
 def is_as_stored(path: str, text: str) -> bool:
-    return os.path.isfile(path) and read_source(path, "a function's").splitlines() == text.splitlines()
+    return os.path.isfile(path) and read_source(path).splitlines() == text.splitlines()
 
 
 def add_source(function: Function, path: str) -> str:
@@ -114,5 +124,5 @@ def add_source(function: Function, path: str) -> str:
         key = os.path.join("..", os.path.basename(path))
     if key in function.sources:
         key = path
-    function.sources[key] = [path, read_source(path, function.language)]
+    function.sources[key] = [path, read_source(path)]
     return key

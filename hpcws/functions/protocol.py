@@ -1,23 +1,32 @@
 """How a rank and a function's process talk, in any language: through files in a private folder, and two pipes.
 
-The rank writes a request, and a byte to the first pipe. The process writes a reply for each call, and a byte to the
-second pipe when it has done. The first request loads the function. Later ones hold a batch of calls, or ask about
-libraries. The folder holds these files:
+The rank writes a request, and a byte to the first pipe. The process writes a reply for each call, and then a byte to
+the second pipe. The first request loads the function. Later ones hold a batch of calls, or ask for a description.
 
-    request   the length of a text; the text, which is a value in the language's own notation; and its arrays
+    request   for Python a pickle; otherwise the length of a text, the text, and its arrays (see `requests`)
     replies   a counter of the bytes of whole replies, and the replies. So a crash belongs to the first call that has
-              no reply, and loses no other. A reply is a HEADER, a text, and the values of its parts
+              no reply, and loses no other. A reply is a HEADER, a text, and the values of its arrays
     output    all that the process prints
-    opened    the files that it has read, written, appended to or run, as a text
+    opened    a text of the files that it has read, written, appended to or run, and of the folders that it searches
 
 All numbers are doubles. Apart from a request's, a text is a list of items, each a list of fields, of which the first
-says what the item is. These describe a call:
+says what the item is. A process only describes a result, and the rank judges it. NAME is empty for a lone value, and
+otherwise names a member of a table. The members of its `diagnostics` are listed too, each after a dot.
 
-    part NAME SIDE...     an array among the values: estimate, sigma, lower, upper, or DIAGNOSTIC and a name
-    text NAME VALUE       a diagnostic that is a string
+    array NAME SIDE...        real numbers, which are among the values in the order of C
+    text NAME STRING...
+    other NAME WHAT           anything else, in words
     warning MESSAGE
-    error MESSAGE DETAIL  the call failed
-    malformed MESSAGE     it returned something of the wrong kind
+    error MESSAGE DETAIL      the call, or the loading, failed
+
+These describe what is loaded:
+
+    function NAME PARAMETER...   as in Python: "y", "width=" if it has a default, "*", "*args" or "**kwargs"
+    version TEXT                 of the language or a library
+    missing LIBRARY CAUSE
+    file PATH                    code that is to be watched
+    fields JSON                  further fields of the Function
+    notice MESSAGE               for the user
 """
 
 import struct
@@ -26,7 +35,6 @@ from collections.abc import Iterable
 # The call's seconds, the size of the output so far, the bytes of the text, and the number of values.
 HEADER = struct.Struct("4d")
 NUMBER = struct.Struct("d")
-DIAGNOSTIC = "."
 _FIELD_END, ITEM_END = "\x1f", "\x1e"
 _WITHOUT_SEPARATORS = str.maketrans(_FIELD_END + ITEM_END, "  ")
 

@@ -9,12 +9,14 @@ import numpy as np
 
 from hpcws.core.arrays import Floats
 from hpcws.functions.function import Kind
-from hpcws.functions.protocol import DIAGNOSTIC, HEADER, NUMBER, fields_of, items_of
+from hpcws.functions.protocol import HEADER, NUMBER, fields_of, items_of
 from hpcws.methods.attempts import Attempts
 from hpcws.methods.fit import Fit
 
 _HEADER_NUMBERS = HEADER.size // NUMBER.size
-Shapes = dict[str, tuple[int, ...]]
+_FIELDS = ("estimate", "sigma", "lower", "upper")
+_RICHER = "Return one array, or hpcws.Fit (in R a list, in Octave a struct) with an estimate."
+_REMEDIES = {"None": "Does it lack a return statement?", "complex values": "Return their real part."}
 
 
 def text_of_reply(reply: Floats) -> bytes:
@@ -46,27 +48,30 @@ def _count_alike(replies: Floats, width: int, values_start: int) -> int:
 
 
 class _ReplyForm:
-    """A reply's text, read once for all the replies that share it."""
+    """A reply's text, read once for all the replies that share it. A metric's numbers become diagnostics."""
 
     def __init__(self, text: bytes, kind: Kind, n: int) -> None:
         items = items_of(text)
-        self._shapes = {name: tuple(map(int, sides)) for name, *sides in fields_of(items, "part")}
-        self._texts = {name: value for name, value in fields_of(items, "text")}  # noqa: C416
-        self._warnings = tuple(dict.fromkeys(message for (message,) in fields_of(items, "warning")))
-        self._error, self._detail, self._malformed = "", "", True
-        if errors := fields_of(items, "error"):
-            self._error, self._detail = errors[0]
-            self._malformed = False
-        elif faults := fields_of(items, "malformed"):
-            self._error = faults[0][0]
-        elif kind == "metric":
-            self._error = _fault_of_numbers(self._shapes)
+        self._kind = kind
+        self._arrays = [(name, tuple(map(int, sides))) for name, *sides in fields_of(items, "array")]
+        texts = {name: strings for name, *strings in fields_of(items, "text")}
+        warnings = [*texts.pop("warnings", ()), *(message for (message,) in fields_of(items, "warning"))]
+        self._warnings = tuple(dict.fromkeys(filter(None, warnings)))
+        self._texts = {name.removeprefix("."): strings[0] for name, strings in texts.items() if len(strings) == 1}
+        self._errors = fields_of(items, "error")
+        others = dict.fromkeys(texts, "text") | {item[0]: item[1] for item in fields_of(items, "other")}
+        if kind == "metric":
+            self._fault = _fault_of_numbers(dict(self._arrays), others)
         else:
-            self._error = _fault_of_arrays(self._shapes, n)
+            self._fault = _fault_of_series(dict(self._arrays), others, kind, n)
 
     def attempts(self, values: Floats, seconds: Floats) -> Iterator[Attempts]:
-        if self._error:
-            yield Attempts(None, seconds, " ".join(self._error.split()), self._detail, malformed=self._malformed)
+        if self._errors:
+            message, detail = self._errors[0]
+            yield Attempts(None, seconds, " ".join(message.split()), detail)
+            return
+        if self._fault:
+            yield Attempts(None, seconds, " ".join(self._fault.split()), malformed=True)
             return
         columns = self._columns(values)
         if columns.lower is None or columns.upper is None or (columns.lower <= columns.upper).all():
@@ -79,46 +84,62 @@ class _ReplyForm:
 
     def _columns(self, values: Floats) -> Fit:
         rows = len(values)
-        start = 0
         diagnostics: dict[str, Any] = {name: [text] * rows for name, text in self._texts.items()}
         no_sigmas: Any = np.full(rows, math.nan)
         columns = Fit(values[:, :0], no_sigmas, self._warnings, diagnostics)
-        for name, shape in self._shapes.items():
-            column = values[:, start : start + math.prod(shape)].reshape(rows, *shape)
-            start += math.prod(shape)
-            if name.startswith(DIAGNOSTIC):
-                diagnostics[name.removeprefix(DIAGNOSTIC)] = column
+        for name, shape in self._arrays:
+            column, values = values[:, : math.prod(shape)], values[:, math.prod(shape) :]
+            if self._kind == "metric":
+                diagnostics[name] = column[:, 0]
+            elif name == "sigma":
+                columns.sigma = column[:, 0]  # type: ignore[assignment]
+            elif name in ("", *_FIELDS):
+                setattr(columns, name or "estimate", column)
             else:
-                setattr(columns, name, column)
+                diagnostics[name.removeprefix(".")] = column.reshape(rows, *shape)
         return columns
 
 
 _form_of = lru_cache(maxsize=256)(_ReplyForm)
 
 
-def _fault_of_numbers(shapes: Shapes) -> str:
+def _role(name: str) -> str:
+    return f" as '{name}'" if name else ""
+
+
+def _fault_of_kind(name: str, what: str, remedy: str = "") -> str:
+    return f"the function returned {what}{_role(name)}, not real numbers. {_REMEDIES.get(what, remedy)}"
+
+
+def _fault_of_numbers(shapes: dict[str, tuple[int, ...]], others: dict[str, str]) -> str:
+    remedy = "Return a number, or several that each have a name of their own."
+    for name, what in others.items():
+        return _fault_of_kind(name, what, remedy)
     for name, shape in shapes.items():
         if shape:
-            which = f" for '{name[1:]}'" if name[1:] else ""
-            return f"the function returned shape {shape}{which}, not one number. Give each number a name of its own."
-    return "" if shapes else "the function returned no numbers. Return a number, or several with names."
+            return f"the function returned shape {shape}{_role(name)}, not one number. {remedy}"
+    return "" if shapes else f"the function returned no numbers. {remedy}"
 
 
-def _fault_of_arrays(shapes: Shapes, n: int) -> str:
-    for name in ("estimate", "lower", "upper"):
+def _fault_of_series(shapes: dict[str, tuple[int, ...]], others: dict[str, str], kind: Kind, n: int) -> str:
+    remedy = _RICHER if kind == "method" else "Return one array."
+    for name in ("", *_FIELDS):
         shape = shapes.get(name, (n,))
-        if shape != (n,):
+        if name in others:
+            return _fault_of_kind(name, others[name], "" if name else remedy)
+        if name != "sigma" and shape != (n,):
             found = f"shape {shape}" if shape else "one number"
-            which = "" if name == "estimate" else f" for {name}"
-            return f"the function returned {found}{which}, not ({n},). {_remedy(shape, n)}"
-    if shapes.get("sigma"):
+            return f"the function returned {found}{_role(name)}, not ({n},). {_remedy_of_shape(shape, n)}"
+    if not shapes.keys() & {"", "estimate"}:
+        return f"the function returned no estimate, but the items {[*shapes, *others][:6]}. {remedy}"
+    if math.prod(shapes.get("sigma", ())) != 1:
         return f"the function's sigma has shape {shapes['sigma']}. Give one number, and put more among the diagnostics."
     if ("lower" in shapes) != ("upper" in shapes):
         return "the function returned half a band. Give both lower and upper, or neither."
     return ""
 
 
-def _remedy(shape: tuple[int, ...], n: int) -> str:
+def _remedy_of_shape(shape: tuple[int, ...], n: int) -> str:
     if math.prod(shape) == n:
         return "Flatten it."
     if len(shape) == 1 and shape[0] > n:

@@ -3,7 +3,7 @@
 import os
 import re
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from hpcws.core.errors import InputError, notify
@@ -33,7 +33,6 @@ class FileWatch:
         self._function, self._notes = function, notes
         self._working_folder = language_of(function).working_folder(function)
         self._collisions = Collisions(self._working_folder, notes)
-        self.process: FunctionProcess | None = None
         self._known = dict(function.watched.values())  # digests, by path
         self._stamps: dict[str, files.FileStamp | None] = {}
         self._data: Files = {}
@@ -67,78 +66,72 @@ class FileWatch:
             self.check()
         self._collisions.before_calls()
 
-    def look_now_and_then(self) -> None:
+    def look_now_and_then(self, process: FunctionProcess) -> None:
         """A file may last only as long as a call. Looks grow rare with time, as they cost a shared file system."""
-        if self.process and time.time() > self._next_look:
-            age = time.time() - self.process.began
+        if self._notes and time.time() > self._next_look:
+            age = time.time() - process.began
             self._next_look = time.time() + min(max(age / 8, _SHORTEST_PAUSE), _LONGEST_PAUSE)
-            self.look(after_a_call=False)
+            self.look(process, after_a_call=False)
 
-    def look(self, after_a_call: bool) -> None:
+    def look(self, process: FunctionProcess, after_a_call: bool) -> None:
         """Only a whole call shows that a file which is named, and old, is not one that the function writes."""
-        if not (self._notes and self.process):
+        if not self._notes:
             return
-        self._take_opened(self.process)
-        for path in self._named([*self._code_strings, *self._option_strings[self._part]]):
-            if path not in self._known and files.is_newer(path, self.process.began):
-                self._written[files.data_name(self._function, path)] = None
+        self.take_opened(process)
+        for path in self._named(self._part):
+            if path not in self._known and files.is_newer(path, process.began):
+                self._written[self._function.name_of(path)] = None
                 self._collisions.look_at(path)
             elif after_a_call and not _LOG.search(os.path.basename(path)):
-                self._add_data([path], self.process)
+                self._add_data(path, process)
+
+    def take_opened(self, process: FunctionProcess) -> None:
+        if not self._notes:
+            return
+        opened = [(how, path) for how, path in process.newly_opened() if files.is_users_file(path, self._function)]
+        if folders := [path for how, path in opened if how == "search"]:
+            opened += [("run", path) for path in language_of(self._function).code_in(self._function, folders)]
+        for how, path in opened:
+            if how in ("read", "run"):
+                self._add_data(path, process)
+            elif how != "search":
+                self._written[self._function.name_of(path)] = None
+            if how == "write":
+                self._collisions.add(path)
 
     def after_calls(self) -> tuple[str, ...]:
         """Note what is new, and give the warnings that the calls are to carry."""
-        if not self._notes:
-            return ()
-        if self.process:
-            self._take_opened(self.process)
-            self.look_now_and_then()
         counts = len(self._data), min(len(self._written), _MOST_WRITTEN_FILES)
-        if counts != self._noted.get(self._part, (0, 0)):
+        if self._notes and counts != self._noted.get(self._part, (0, 0)):
             self._noted[self._part] = counts
             self._notes.add(self._part, self._data_of_part(), sorted(list(self._written)[:_MOST_WRITTEN_FILES]))
         return self._collisions.warnings()
 
-    def _take_opened(self, process: FunctionProcess) -> None:
-        folders = []
-        for how, path in process.newly_opened():
-            if not files.is_users_file(path, self._function):
-                continue
-            if how == "search":
-                folders.append(path)
-            elif how in ("read", "run"):
-                self._add_data([path], process)
-            else:
-                self._written[files.data_name(self._function, path)] = None
-            if how == "write":
-                self._collisions.add(path)
-        if folders:
-            self._add_data(language_of(self._function).code_in(self._function, folders), process)
-
-    def _named(self, strings: list[str]) -> set[str]:
+    def _named(self, *parts: str) -> set[str]:
+        """The files that the code names, or the options of these parts."""
         function = self._function
+        strings = self._code_strings + [text for part in parts for text in self._option_strings[part]]
         beside = (os.path.dirname(path) for path, _ in function.sources.values())
         found = files.named_files(strings, {function.folder, self._working_folder, *beside}) if strings else set()
         return {path for path in found if files.is_users_file(path, function)}
 
-    def _add_data(self, paths: Iterable[str], process: FunctionProcess) -> None:
-        for path in paths:
-            name = files.data_name(self._function, path)
-            is_seen = name in self._data or name in self._written
-            if is_seen or not os.path.isfile(path) or not files.is_users_file(path, self._function):
-                continue
-            if path not in self._known and files.is_newer(path, process.began):
-                self._written[name] = None  # by a program that it ran
-            elif len(self._data) < _MOST_DATA_FILES:
-                if path not in self._known:
-                    self._stamps[path] = files.stamp_of(path)
-                    self._known[path] = files.file_digest(path)
-                self._data[name] = [path, self._known[path]]
-                if len(self._data) == _MOST_DATA_FILES:
-                    notify(f"warning: {self._function.reference} reads too many files to follow. Name them in `watch`.")
+    def _add_data(self, path: str, process: FunctionProcess) -> None:
+        name = self._function.name_of(path)
+        is_seen = name in self._data or name in self._written
+        if is_seen or not os.path.isfile(path) or not files.is_users_file(path, self._function):
+            return
+        if path not in self._known and files.is_newer(path, process.began):
+            self._written[name] = None  # by a program that it ran
+        elif len(self._data) < _MOST_DATA_FILES:
+            if path not in self._known:
+                self._stamps[path] = files.stamp_of(path)
+                self._known[path] = files.file_digest(path)
+            self._data[name] = [path, self._known[path]]
+            if len(self._data) == _MOST_DATA_FILES:
+                notify(f"warning: {self._function.reference} reads too many files to follow. Name them in `watch`.")
 
     def _is_own(self, path: str) -> bool:
-        name = files.data_name(self._function, path)
+        name = self._function.name_of(path)
         if self._notes and name not in self._written:  # another process may have written it
             notes = (note for of_part in self._notes.read().values() for note in of_part)
             if any(name in note.written for note in notes):
@@ -147,7 +140,6 @@ class FileWatch:
 
     def _data_of_part(self) -> Files:
         """Parts that share a process share what it has read, but for the files that only another's options name."""
-        named = self._named([text for strings in self._option_strings.values() for text in strings])
-        others = named - self._named([*self._code_strings, *self._option_strings[self._part]])
+        others = self._named(*self._option_strings) - self._named(self._part)
         others |= {path for path, _ in (self._function.files | (self._function.inputs or {})).values()}
         return {name: file for name, file in self._data.items() if file[0] not in others}

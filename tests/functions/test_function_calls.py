@@ -13,7 +13,7 @@ from helpers.functions import N, SingleCaller, attempts, firsts, inspected, keys
 
 import hpcws
 from hpcws.core.share import Share
-from hpcws.functions import caller, process, warm_up
+from hpcws.functions import caller, process
 
 pytestmark = pytest.mark.slow
 HEAD = "import ctypes, functools, os, random, time, warnings\nimport numpy as np\nimport hpcws\n"
@@ -70,18 +70,18 @@ def fit(y):
 
 def test_slips_in_a_result_are_named():
     slips = {
-        "y, 1.0": "a tuple of 2 items. Return one array, or hpcws.Fit",
+        "y, 1.0": "a tuple of 2 items, not real numbers. Return one array, or hpcws.Fit",
         "{'estimate': y}": "a dict of 1 items",
         "y[:, None]": f"shape ({N}, 1), not ({N},). Flatten it",
         "np.append(y, 0)": "cut it to the input's length",
         "y.mean()": "one number",
         "(each for each in y)": "a generator, not real numbers",
-        "hpcws.Fit(None)": "None as the estimate",
+        "hpcws.Fit(None)": "None as 'estimate'",
         "hpcws.Fit(y, y)": f"sigma has shape ({N},)",
-        "hpcws.Fit(y, 'one')": "a str as sigma",
+        "hpcws.Fit(y, 'one')": "text as 'sigma'",
         "hpcws.Fit(y, diagnostics=[1])": "diagnostics are a list",
         "hpcws.Fit(y, lower=y)": "half a band",
-        "hpcws.Fit(y, lower=y, upper=y[1:])": "for upper",
+        "hpcws.Fit(y, lower=y, upper=y[1:])": "as 'upper'",
         "hpcws.Fit(y, lower=y + 1, upper=y)": "lower above upper at sample 1",
         "hpcws.Fit(y, lower=y * np.nan, upper=y)": "band holds NaN",
     }
@@ -107,6 +107,14 @@ def score(estimate, truth, fit, true_sigma):
         truth, given = np.broadcast_to(np.full(N, 10.0), (2, N)), {"fit": fits, "true_sigma": np.array([1.0, 2.0])}
         found = [each.fit.diagnostics for each in metric.call([rows(2), truth], {}, keys(2), given)]
     assert found == [{"width": 3, "corner": 13}, {"width": 6, "corner": 13}]
+
+
+def test_a_metric_gets_a_diagnostic_mask_as_a_mask():
+    function = defined('def fit(estimate, truth, fit): return estimate[fit.diagnostics["kept"]].size', "metric")
+    fit = hpcws.Fit(np.zeros(N), diagnostics={"kept": np.arange(N) < 3})
+    with SingleCaller(function, "metric") as metric:
+        (found,) = metric.call([rows(1), rows(1)], {}, keys(1), {"fit": [fit]})
+    assert list(found.fit.diagnostics.values()) == [3]
 
 
 def test_generators_are_seeded_as_released_even_if_first_used_late():
@@ -173,11 +181,9 @@ def test_a_very_slow_method_is_not_run_twice_to_warm_it(monkeypatch):
 
 
 def test_patience_with_a_first_call_that_hangs_runs_out(monkeypatch):
-    monkeypatch.setattr(warm_up, "_STEP_SECONDS", 0.2)
-    patient, granted = warm_up.WarmUpAllowance._while_memory_grows, []
-    monkeypatch.setattr(
-        warm_up.WarmUpAllowance, "_while_memory_grows", lambda *words: granted.append(1) or patient(*words)
-    )
+    monkeypatch.setattr(caller, "_PATIENCE_STEP_SECONDS", 0.2)
+    patient, granted = caller.Caller._while_memory_grows, []
+    monkeypatch.setattr(caller.Caller, "_while_memory_grows", lambda self: granted.append(1) or patient(self))
     found = attempts(defined("def fit(y):\n    while True: time.sleep(1)"), 3, time_limit=0.05)
     assert {each.message for each in found} == {"ran past the time limit of 0.05 s in 2 tries"}
     assert len(granted) == 2

@@ -1,6 +1,7 @@
 """Python functions are imported as Python would, all of their code is watched, and one version of it runs."""
 
 import json
+import os
 import shutil
 import subprocess
 import sys
@@ -57,7 +58,7 @@ LAYOUTS = {
 @pytest.fixture(autouse=True)
 def in_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("PYTHONPATH", str(tmp_path / "src"))
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path / "src"), prepend=os.pathsep)
 
 
 @pytest.mark.parametrize(("reference", "files"), LAYOUTS.values(), ids=LAYOUTS)
@@ -82,7 +83,7 @@ def test_code_that_cannot_be_stored_is_watched():
 
 
 def test_a_package_installed_from_a_working_copy_is_the_users_own(tmp_path, monkeypatch):
-    monkeypatch.setenv("PYTHONPATH", str(tmp_path / "site-packages"))
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path / "site-packages"), prepend=os.pathsep)
     origin = json.dumps({"url": tmp_path.as_uri(), "dir_info": {}})
     installed = {"lab/__init__.py": ONE, "lab-1.dist-info/RECORD": "lab/__init__.py,,", "other.py": "def fit(y): pass"}
     write(installed | {"lab-1.dist-info/direct_url.json": origin}, "site-packages")

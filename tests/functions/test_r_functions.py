@@ -86,12 +86,12 @@ def test_misbehaviour_is_recorded_with_its_cause_and_harms_no_other_call(monkeyp
         "quit(status = 3)": "the function called quit(status = 3). Return a value, or stop().",
         "repeat {}": "ran past the time limit of 1 s in 2 tries",
         "tools::pskill(Sys.getpid(), 9)": "ended its process with signal 9 (Killed) in 2 tries",
-        "NA": f"the function returned NA, not a vector of length {N}.",
-        "replace(y, 3, NA)": "the function returned NA at sample 3. Return a number for each.",
-        "y[-1]": f"the function returned length {N - 1}, not a vector of length {N}.",
-        "NULL": "the function returned NULL, not numbers.",
-        "as.character(y)": "the function returned an object of class 'character', not numbers.",
-        "list(fitted = y)": "the function returned an object of class 'list' with fitted. Return a numeric vector, or",
+        "NA": "the function returned NA at sample 1, not real numbers.",
+        "replace(y, 3, NA)": "the function returned NA at sample 3, not real numbers.",
+        "y[-1]": f"the function returned shape ({N - 1},), not ({N},).",
+        "NULL": "the function returned NULL, not real numbers.",
+        "as.character(y)": "the function returned text, not real numbers.",
+        "list(fitted = y)": "the function returned no estimate, but the items ['fitted']. Return one array, or",
         'sink(tempfile()); stop("inside")': "Error in fit(): inside",
         'cat("σ is", 1); y': "printed: σ is 1",
         'message("note"); system("echo child"); y': "printed: note child",
@@ -106,7 +106,7 @@ def test_misbehaviour_is_recorded_with_its_cause_and_harms_no_other_call(monkeyp
     others = {row: (each.fit.estimate[0], each.message, each.fit.warnings) for row, each in enumerate(found) if row % 5}
     assert others == {row: (row, "", ()) for row in others}
     assert found[5 * len(cases)].fit.warnings == ("Warning in fit(): shaky",)
-    assert f"inner() at {Path('mine.R').absolute()}, line 2" in found[5].detail
+    assert "mine.R#2: inner()" in found[5].detail
     assert os.listdir() == ["mine.R"]
 
 
@@ -163,7 +163,7 @@ method.mine.function = "mine.R:fit"
     write({"mine.R": source, "job.toml": job})
     cli("run", "job.toml", "-o", "out")
     assert hpcws.load("out")["offset"].dropna().tolist() == pytest.approx([-3] * 3)
-    assert "stopifnot(true_sigma < 3) at" in cli("replay", "out", "--failed").out
+    assert "mine.R#5: stopifnot(true_sigma < 3)" in cli("replay", "out", "--failed").out
     write({"mine.R": source.replace("/ 2", "/ 3")})
     refusal = cli("resume", "out", code=2).err
     assert "mine.R was edited" in refusal
@@ -262,7 +262,7 @@ def test_a_function_that_changes_the_generator_still_repeats_itself():
         ("library(absent)", r'install\.packages\("absent"\)'),
         ("fit <- function(y) absent::rule(y)", "needs the R package 'absent'"),
         ("fit <- function(y {", r"mine\.R:1:19: unexpected"),
-        ("fits <- function(y) y", "there is no 'fit'. Choose from: fits"),
+        ("fits <- function(y) y", "there is no 'fit'.*Did you mean 'fits'"),
         ("quit()", "quit"),
         ("f\0i\0t\0", "Save it as UTF-8"),
     ],

@@ -77,6 +77,7 @@ def test_options_arrive_and_misspelt_ones_are_named(run):
         ("import absent", "No module named 'absent' (mine.py, line 2)"),
         ("def fits(y): pass", "Did you mean 'fits'?"),
         ("def fit(y):\n    import absent\n    return y", "needs the Python package 'absent'"),
+        ("def fit(y):\n    from absent import a\n    def inner(): 'Later.'", "needs the Python package 'absent'"),
         ("fit = 3", "not a function"),
         ("import os; os._exit(1)", "ended its process"),
     ],

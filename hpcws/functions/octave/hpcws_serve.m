@@ -12,13 +12,12 @@ function hpcws_serve(folder, start_number, done_number)
     return
   end
   search_path = tell_search_path(rank, "");
-  if strcmp(loading.kind, "survey")
-    answer(rank, describe_parameters(loading));
-    answer(rank, describe_libraries(next_request(rank).libraries));
-    return
-  end
   answer(rank, "");
   while isstruct(request = next_request(rank))
+    if isfield(request, "libraries")
+      answer(rank, describe_libraries(request.libraries));
+      continue
+    end
     written = 0;
     for row = 1:numel(request.keys)
       if loading.scratch
@@ -39,7 +38,9 @@ function found = load_function(loading)
   ignore_function_time_stamp("all");
   cd(loading.folder);
   addpath(loading.path{:});
-  if !isempty(loading.script)
+  if isempty(loading.script)
+    nargin(loading.name);
+  else
     source(loading.script, "base");
   end
   for name = loading.functions
@@ -47,20 +48,7 @@ function found = load_function(loading)
       nargin(name{1});
     end
   end
-  nargin(loading.name);
   found = str2func(loading.name);
-end
-
-function text = describe_parameters(loading)
-  name = strsplit(loading.reference, ":"){end};
-  text = item("function", name);
-  for parameter = loading.parameters
-    if strcmp(parameter{1}, "varargin")
-      text = [text, item("parameter", name, "varargin", "places", ""), item("parameter", name, "varargin", "names", "")];
-    else
-      text = [text, item("parameter", name, parameter{1}, "either", "")];
-    end
-  end
 end
 
 function text = describe_libraries(needed)
@@ -92,8 +80,18 @@ function request = next_request(rank)
   if has_come
     file = fopen(fullfile(rank.folder, "request"), "r");
     take = @(varargin) read_array(file, [varargin{:}]);
+    [NULL, TRUE, FALSE] = deal([], true, false);
+    list = @(varargin) varargin;
+    table = @(names, values) struct([names; num2cell(values)]{:});
     request = eval(fread(file, [1, take(1)], "*char"));
     fclose(file);
+  end
+end
+
+function values = c(varargin)
+  values = varargin;
+  if !iscellstr(values)
+    values = [values{:}];
   end
 end
 

@@ -2,30 +2,18 @@
 
 import os
 import re
-from collections.abc import Iterable, Iterator
-from contextlib import suppress
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from hpcws.core.errors import InputError, suggest
 from hpcws.functions.files import digests, files_in, is_users_file
 from hpcws.functions.function import Function
-from hpcws.functions.language import Language, add_source, find_program, is_as_stored, read_source
+from hpcws.functions.language import Language, Statement, add_source, is_as_stored, read_source
 from hpcws.functions.protocol import Item, fields_of
-from hpcws.functions.requests import Syntax
-from hpcws.functions.statements import Statement
 
-_HERE = Path(__file__).parent
-_SYNTAX = Syntax(
-    none="[]",
-    booleans=("false", "true"),
-    finite=repr,
-    vector=lambda items, are_strings: f"{{{', '.join(items)}}}" if are_strings else f"[{', '.join(items)}]",
-    sequence=lambda items: f"{{{', '.join(items)}}}",
-    table=lambda names, values: "struct({})".format(", ".join(map("{}, {{{}}}".format, names, values))),
-)
+_SCRIPT = str(Path(__file__).with_name("serve.m"))
 _BLOCK_COMMENT = re.compile(r"^[ \t]*[%#]\{[ \t]*$.*?^[ \t]*[%#]\}[ \t]*$", re.MULTILINE | re.DOTALL)
 # A quote straight after a value transposes it.
 _TOKEN = re.compile(r"""(?<![\w)\]}'."])'(?:''|[^'\n])*'|"(?:\\.|[^"\\\n])*"|[%#].*|\.\.\..*\n|\w+|[ \t]+|\S|\n""")
@@ -36,23 +24,14 @@ _HEADING = re.compile(r"function (?:[^=;(]*= )?(\w+)(?: \( ([^)]*)\))?")
 
 
 class Octave(Language):
-    """Requests are Octave expressions, which serve.m answers."""
-
+    interpreter = ("octave-cli", "--quiet", "--no-history", "--no-window-system", _SCRIPT)
     lookups = re.compile(rf"\b({'|'.join(_LOOKUPS)})\b")
     installing = ", in Octave, with pkg install -forge {}"
     profile = ".octaverc"
 
-    def command(self) -> list[str]:
-        program = find_program("octave-cli", "Octave")
-        return [program, "--quiet", "--no-history", "--no-window-system", str(_HERE / "serve.m")]
-
-    def encode(self, request: dict[str, Any]) -> list[Any]:
-        return _SYNTAX.encode(request)
-
     def loading(self, function: Function, private_folder: str) -> dict[str, Any]:
         """Octave looks in its working folder first. So if a file has changed, it works in a copy of that folder."""
         file, text = function.sources[function.module]
-        name, parameters = _signature(function, text)
         root = ""
         if not all(is_as_stored(path, stored) for path, stored in function.sources.values()):
             root = os.path.join(private_folder, "code")
@@ -60,8 +39,8 @@ class Octave(Language):
         paths = [Path(root + path) for path, _ in function.sources.values() if Path(path).parent.name != "private"]
         return {
             "reference": function.reference,
-            "name": name,
-            "parameters": parameters,
+            "name": Path(file).stem if _is_function_file(text) else function.name,
+            "parameters": _parameters(function).get(function.name, []),
             "folder": root + function.folder,
             "path": list(dict.fromkeys([root + function.folder, *(str(path.parent) for path in paths)])),
             "script": "" if _is_function_file(text) else root + file,
@@ -72,16 +51,11 @@ class Octave(Language):
     def statements(self, text: str) -> list[Statement]:
         return _statements(text)
 
-    def before_loading(self, function: Function) -> Function:
-        function = replace(function, sources={})
-        key = add_source(function, function.named_file)
-        return replace(function, module=key, loaded=[key])
-
-    def after_loading(self, function: Function, items: list[Item]) -> Function:
+    def with_code(self, function: Function, opened: list[Item]) -> Function:
         """Function files are stored. Octave runs scripts, classes and compiled code from disk, so those are watched."""
-        folders = [folder for (folder,) in fields_of(items, "search") if is_users_file(folder, function)]
+        folders = [folder for (folder,) in fields_of(opened, "search") if is_users_file(folder, function)]
         unstored = []
-        for path in _named_code(function, [function.folder, os.path.dirname(function.named_file), *folders]):
+        for path in self.code_in(function, folders):
             in_class = any(name.startswith(("@", "+")) for name in Path(path).parent.parts[-2:])
             if not in_class and _holds_a_function(Path(path)):
                 add_source(function, path)
@@ -89,34 +63,38 @@ class Octave(Language):
                 unstored.append(path)
         return replace(function, files=digests(function, unstored))
 
-    def libraries(self, texts: Iterable[str], name: str = "") -> set[str]:
-        code = " ".join(statement.text for text in texts for statement in _statements(text))
+    def libraries(self, statements: list[Statement], name: str) -> set[str]:
+        code = " ".join(statement.text for statement in statements)
         return set(re.findall(r"""(?<!try ; )(?<!try )\bpkg (?:load|\( ["']load["'] ,) ["']?(\w+)["']? [;)]""", code))
 
+    def signatures(self, function: Function) -> list[Item]:
+        items: list[Item] = []
+        for name, parameters in _parameters(function).items():
+            if "varargin" in parameters:
+                parameters[-1:] = ["*args", "**kwargs"]
+            items.append(("function", name, *parameters))
+        return items
+
     def code_in(self, function: Function, folders: list[str]) -> list[str]:
-        return _named_code(function, [*folders, function.folder, os.path.dirname(function.named_file)])
-
-
-def _named_code(function: Function, folders: list[str]) -> list[str]:
-    """The files of the folders whose names occur as words in the function's code, in theirs, and so on."""
-    candidates: dict[str, list[str]] = {}
-    for folder in dict.fromkeys([*folders, *(os.path.join(each, "private") for each in folders)]):
-        with suppress(OSError):
-            for name in sorted(os.listdir(folder)):
-                if name.endswith((".m", ".oct", ".mex")) or name.startswith(("@", "+")):
-                    word = name.lstrip("@+").partition(".")[0]
-                    candidates.setdefault(word, []).extend(files_in(os.path.join(folder, name)))
-    found: list[str] = []
-    texts = [text for _, text in function.sources.values()]
-    while texts:
-        words = {word for statement in _statements(texts.pop()) for word in statement.words}
-        if not words.isdisjoint(_LOOKUPS):  # it may then call any function beside it
-            words |= {path.stem for path in Path(function.named_file).parent.glob("*.m") if _holds_a_function(path)}
-        for word in sorted(words & candidates.keys()):
-            paths = [path for path in candidates.pop(word) if path != function.named_file]
-            found += paths
-            texts += [read_source(path, "Octave") for path in paths if path.endswith(".m")]
-    return found
+        """The files whose names occur as words in the function's code, in theirs, and so on."""
+        beside = Path(function.named_file).parent
+        folders = [function.folder, str(beside), *folders]
+        candidates: dict[str, list[str]] = {}
+        for folder in dict.fromkeys([*folders, *(os.path.join(each, "private") for each in folders)]):
+            for path in sorted(Path(folder).glob("*")):
+                if path.suffix in (".m", ".oct", ".mex") or path.name.startswith(("@", "+")):
+                    candidates.setdefault(path.stem.lstrip("@+"), []).extend(files_in(str(path)))
+        found: list[str] = []
+        texts = [text for _, text in function.sources.values()]
+        while texts:
+            words = {word for statement in _statements(texts.pop()) for word in statement.words}
+            if not words.isdisjoint(_LOOKUPS):  # it may then call any function beside it
+                words |= {path.stem for path in beside.glob("*.m") if _holds_a_function(path)}
+            for word in sorted(words & candidates.keys()):
+                paths = [path for path in candidates.pop(word) if path != function.named_file]
+                found += paths
+                texts += [read_source(path) for path in paths if path.endswith(".m")]
+        return found
 
 
 def _write_copies(function: Function, root: str) -> None:
@@ -131,22 +109,19 @@ def _write_copies(function: Function, root: str) -> None:
             Path(root + folder, name).symlink_to(Path(folder, name))
 
 
-def _signature(function: Function, text: str) -> tuple[str, list[str]]:
-    """The name to call, and the parameters. Octave calls the first function of a function file by the file's name."""
+def _parameters(function: Function) -> dict[str, list[str]]:
+    """Of each function that can be called. Of a function file that is the first, which also goes by the file's name."""
+    file, text = function.sources[function.module]
     headings = filter(None, (_HEADING.match(statement.text) for statement in _statements(text)))
-    offered = {found[1]: re.findall(r"(?:^|, )(\w+|~)", found[2] or "") for found in headings}
-    stem = Path(function.named_file).stem
+    offered = [(found[1], re.findall(r"(?:^|, )(\w+|~)", found[2] or "")) for found in headings]
     if _is_function_file(text) and offered:
-        first = next(iter(offered))
-        offered = dict.fromkeys([stem, first], offered[first])
-    if function.name not in offered:
-        hint = suggest(function.name, offered) if offered else "Define it in the file."
-        raise InputError(f"{function.reference}: there is no '{function.name}' that Octave can call. {hint}")
-    return stem if _is_function_file(text) else function.name, offered[function.name]
+        first, parameters = offered[0]
+        return {first: parameters, Path(file).stem: list(parameters)}
+    return dict(offered)
 
 
 def _holds_a_function(path: Path) -> bool:
-    return path.suffix == ".m" and _is_function_file(read_source(str(path), "Octave"))
+    return path.suffix == ".m" and _is_function_file(read_source(str(path)))
 
 
 def _is_function_file(text: str) -> bool:

@@ -19,14 +19,7 @@ import cloudpickle
 import numpy as np
 
 from hpcws.core.errors import InputError, one_line
-from hpcws.functions.python.contents import (
-    CACHED,
-    Contents,
-    global_generator,
-    global_names,
-    is_importable,
-    library_of_generator,
-)
+from hpcws.functions.python.contents import CACHED, Contents, global_generator, is_importable, library_of_generator
 from hpcws.functions.python.imports import remember_text
 from hpcws.functions.python.ownership import is_own_file
 
@@ -34,17 +27,13 @@ _MOST_BYTES = 1 << 26
 
 
 class Pickler(cloudpickle.Pickler):
-    """Pickles functions, and notes the `texts` of their cells or scripts, and the `globals` that they use."""
+    """Pickles functions, and notes the `texts` of their cells or scripts."""
 
     def __init__(self, file: io.BytesIO) -> None:
         super().__init__(file)
         self.texts: dict[str, str] = {}
-        self.globals: dict[str, Any] = {}
 
     def reducer_override(self, value: Any) -> Any:
-        if isinstance(value, FunctionType) and not is_importable(value):
-            names = sorted(global_names(value.__code__) & value.__globals__.keys())
-            self.globals |= {name: value.__globals__[name] for name in names}
         if isinstance(value, CodeType):  # cloudpickle would drop the name of its file
             self.texts[value.co_filename] = "".join(linecache.getlines(value.co_filename))
             return marshal.loads, (marshal.dumps(value),)
@@ -71,12 +60,13 @@ def pack(function: Callable[..., Any]) -> dict[str, Any]:
     pickler = Pickler(file)
     filters = _warning_filters()
     try:
+        contents = Contents(function)
         pickler.dump(function)
         pickler.dump((filters, np.geterr()))
-        contents = Contents(function)
     except Exception as error:
+        place = "".join(getattr(error, "__notes__", [])[:1])
         raise InputError(
-            f"{name} cannot be sent to the ranks: {one_line(error)}{_culprit(pickler.globals)}. "
+            f"{name} cannot be sent to the ranks: {one_line(error)}{place}. "
             "Make such objects inside the function, or put the function in a file."
         ) from error
     if file.tell() > _MOST_BYTES:
@@ -145,14 +135,3 @@ def unpack(packed: dict[str, Any]) -> Callable[..., Any]:
 
 def _python_version() -> str:
     return "{}.{}".format(*sys.version_info)
-
-
-def _culprit(used: dict[str, Any]) -> str:
-    """A helper is met before the globals that it uses, so the last one that fails is the cause."""
-    for name, value in reversed(used.items()):
-        try:
-            Pickler(io.BytesIO()).dump(value)
-            Contents(value)
-        except Exception:
-            return f", in the global '{name}'"
-    return ""

@@ -4,7 +4,7 @@ import copy
 import sys
 import traceback
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import lru_cache
 from time import perf_counter
 from typing import Any
@@ -13,13 +13,15 @@ import numpy as np
 
 from hpcws.core.errors import one_line
 from hpcws.functions.function import Kind
-from hpcws.functions.protocol import padded, text_of
-from hpcws.functions.python.results import Malformed, parts_of
+from hpcws.functions.protocol import Item, padded, text_of
+from hpcws.functions.python.results import described
 from hpcws.functions.python.seeding import GlobalGenerators, seed_words
 from hpcws.methods.fit import Fit
 
 _KEPT_WARNINGS = 20
 _WROTE = "The function wrote into its input, which was a copy."
+
+Reply = Callable[[float, bytes, bytes], None]  # of the seconds, the text and the values
 
 
 def prepare_warnings() -> None:
@@ -35,26 +37,18 @@ class Calls:
     Each starts from the warning filters that loading left. A warning that they would show once is always caught.
     """
 
-    def __init__(
-        self,
-        function: Callable[..., Any],
-        kind: Kind,
-        takes_rng: bool,
-        generators: GlobalGenerators,
-        reply: Callable[[float, bytes, bytes], None],
-    ) -> None:
-        self._function, self._kind, self._takes_rng = function, kind, takes_rng
+    def __init__(self, function: Any, takes_rng: bool, generators: GlobalGenerators, reply: Reply) -> None:
+        self._function, self._takes_rng = function, takes_rng
         self._generators, self._reply = generators, reply
-        self._caught: list[str] = []
+        self._caught: list[Item] = []
         self._show = self._catch
         self._modules = 0
         self._restore_filters()
 
     def make(
-        self, columns: Sequence[Any], keywords: Sequence[str], options: dict[str, Any], keys: Sequence[bytes]
+        self, kind: Kind, columns: list[Any], keywords: list[str], options: Any, keys: list[bytes], largest: int
     ) -> None:
         positional = len(columns) - len(keywords)
-        n = columns[0].shape[1]
         are_mutable = any(isinstance(value, list | dict) for value in options.values())
         for key, *row in zip(keys, *(_rows(column, len(keys)) for column in columns), strict=True):
             copies = [bytearray(each) if type(each) is memoryview else each for each in row]
@@ -70,32 +64,17 @@ class Calls:
             started = perf_counter()
             try:
                 result = self._function(*arguments, **named)
+                seconds = perf_counter() - started
+                items, values = described(result, kind, largest)
             except BaseException as error:
                 self._reply(perf_counter() - started, _failure(error), b"")
             else:
-                seconds = perf_counter() - started
                 if copies != row:
-                    self._caught.append(_WROTE)
-                self._reply(seconds, *self._described(result, n))
+                    self._caught.append(("warning", _WROTE))
+                self._reply(seconds, _text(*items, *self._caught), values)
             if warnings.filters != self._filters or warnings.showwarning is not self._show:
                 self._restore_filters()
             self._modules = len(sys.modules)
-
-    def _described(self, result: Any, n: int) -> tuple[bytes, bytes]:
-        """The text and the values of its reply."""
-        try:
-            parts, items = parts_of(result, self._kind, n)
-        except Malformed as error:
-            return padded(text_of([("malformed", error)])), b""
-        except Exception as error:
-            return _failure(error), b""
-        values = []
-        for name, array in parts.items():
-            items.append(("part", name, *array.shape))
-            values.append(array.tobytes())
-        for message in self._caught:
-            items.append(("warning", message))
-        return _text(tuple(items)), b"".join(values)
 
     def _restore_filters(self) -> None:
         if len(sys.modules) > self._modules:  # what a module sets as it is imported is meant to last
@@ -107,9 +86,9 @@ class Calls:
         self._modules = len(sys.modules)
 
     def _catch(self, message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
-        text = f"{category.__name__}: {message}"
-        if len(self._caught) < _KEPT_WARNINGS and text not in self._caught:
-            self._caught.append(text)
+        item = "warning", f"{category.__name__}: {message}"
+        if len(self._caught) < _KEPT_WARNINGS and item not in self._caught:
+            self._caught.append(item)
 
 
 def _always_if_shown(action: str) -> str:
@@ -130,7 +109,7 @@ def _rows(column: Any, count: int) -> list[Any]:
 
 
 @lru_cache(maxsize=256)
-def _text(items: tuple[tuple[Any, ...], ...]) -> bytes:
+def _text(*items: tuple[Any, ...]) -> bytes:
     return padded(text_of(items))
 
 

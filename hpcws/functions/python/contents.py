@@ -138,8 +138,12 @@ class Contents:
 
     def _function(self, function: FunctionType) -> Any:
         used = {}
-        for name in sorted(global_names(function.__code__) & function.__globals__.keys() - {"__file__"}):
-            used[name] = self._of(function.__globals__[name])
+        for name in sorted(_global_names(function.__code__) & function.__globals__.keys() - {"__file__"}):
+            try:
+                used[name] = self._of(function.__globals__[name])
+            except Exception as error:  # what cannot be pickled fails here first
+                error.add_note(f", in the global '{name}'")
+                raise
             self.globals[name] = digest(used[name])
         closure = [self._of(_held(cell)) for cell in function.__closure__ or ()]
         defaults = self._of((function.__defaults__, function.__kwdefaults__, vars(function)))
@@ -195,6 +199,6 @@ def _held(cell: Any) -> Any:
         return None
 
 
-def global_names(code: CodeType) -> set[str]:
+def _global_names(code: CodeType) -> set[str]:
     own = {each.argval for each in dis.get_instructions(code) if each.opname.endswith(("_GLOBAL", "LOAD_NAME"))}
-    return own.union(*(global_names(each) for each in code.co_consts if isinstance(each, CodeType)))
+    return own.union(*(_global_names(each) for each in code.co_consts if isinstance(each, CodeType)))

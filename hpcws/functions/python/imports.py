@@ -1,6 +1,5 @@
 """Importing the user's modules from the campaign's copy, so that every rank runs one version whatever is on disk."""
 
-import importlib
 import importlib.util
 import linecache
 import os
@@ -62,56 +61,62 @@ def remember_text(path: str, text: str) -> None:
 
 
 class OwnModules:
-    """A finder of modules, which gives the stored text of the user's own."""
+    """A finder of modules, which installs itself. It gives the stored text of the user's own.
+
+    Those that are not stored are taken from disk: into `sources`, or if they have no source, into `unstored`.
+    """
 
     def __init__(self, function: Function, opened: OpenedFiles) -> None:
-        self.function = function
+        self.function, self.opened = function, opened
         self.sources = dict(function.sources)
-        self._opened = opened
+        self.unstored: dict[str, str] = {}
         self.loaded: list[str] = []
-        self._users_cache = os.environ.get("NUMBA_CACHE_DIR")
-
-    def install(self) -> None:
+        self.before = set(sys.modules)
+        self.users_cache = os.environ.get("NUMBA_CACHE_DIR", "")
         sys.meta_path.insert(0, self)
-        sys.path[:0] = self.function.path
-        sys.path.append(_PathEntry(self))
+        sys.path[:0] = function.path
+        sys.path.append(_PathEntry(os.devnull))
 
     def find_spec(self, name: str, path: Sequence[str] | None = None, target: Any = None) -> ModuleSpec | None:
         if name == "numba":
             os.environ["NUMBA_CACHE_DIR"] = str(self._cache_folder())
-        if name in self.sources:
-            return self.spec_of(name)
+        if name in self.function.sources:
+            return self._spec_from_text(name)
         if ALIAS + name == self.function.module:
             return PathFinder.find_spec(name, [entry for entry in sys.path if entry not in self.function.path])
         finders = [finder for finder in sys.meta_path[sys.meta_path.index(self) + 1 :] if hasattr(finder, "find_spec")]
         spec = next(filter(None, (finder.find_spec(name, path, target) for finder in finders)), None)
-        if spec and spec.has_location and spec.origin:
-            return self.found_on_disk(spec, spec.origin)
+        if spec and spec.has_location and self.take_in(name, spec):
+            return self._spec_from_text(name)
         if spec is None and any(stored.startswith(f"{name}.") for stored in self.sources):
             return ModuleSpec(name, None, is_package=True)  # its folder, which had no __init__.py, is gone
         return spec
 
-    def spec_of(self, name: str) -> ModuleSpec | None:
+    def _spec_from_text(self, name: str) -> ModuleSpec | None:
         path, text = self.sources[name]
         inner = [os.path.dirname(path)] if os.path.basename(path) == "__init__.py" else None
         loader = _TextLoader(name, path, text, self)
         return importlib.util.spec_from_file_location(name, path, loader=loader, submodule_search_locations=inner)
 
-    def found_on_disk(self, spec: ModuleSpec, path: str) -> ModuleSpec | None:
-        """A module of the user's that was not foreseen is watched like a data file."""
-        if is_own_file(path):
-            if is_own_module(spec.name, path):
-                self._opened.log("read", path)
-            elif "." not in spec.name:
-                self._opened.libraries += tuple(f"{each}{os.sep}" for each in spec.submodule_search_locations or ())
-                self._opened.libraries += (path,)
-        return spec
+    def take_in(self, name: str, spec: ModuleSpec) -> bool:
+        """Tells whether the module has gone into `sources`."""
+        path = os.path.abspath(spec.origin or "")
+        if not is_own_module(name, path):
+            if is_own_file(path) and "." not in name:  # installed in an unusual place
+                self.opened.libraries += (path, *(each + os.sep for each in spec.submodule_search_locations or ()))
+        elif path.endswith(".py") and os.path.isfile(path):
+            self.sources[name] = [path, read_module(path)]
+            return True
+        else:
+            self.unstored[name] = getattr(spec.loader, "archive", path)
+            self.opened.log("read", self.unstored[name])
+        return False
 
     def _cache_folder(self) -> Path:
         """numba's own cache misses an edit of what a function calls, so each version gets a cache of its own."""
         from hpcws.core.cache import cache_root
 
-        return cache_root() / "functions" / (self.function.fingerprint or "surveys")
+        return cache_root() / "functions" / (self.function.fingerprint or "inspections")
 
     def stand_in(self, name: str, text: str) -> str:
         from hpcws.core.files import replacing
@@ -123,9 +128,6 @@ class OwnModules:
                 partial.write_text(text, encoding="utf-8")
         return str(file)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _install_in_worker, (self.function, self._opened, self._users_cache)
-
 
 class _PathEntry(str):
     """An entry of sys.path that names no folder.
@@ -133,25 +135,14 @@ class _PathEntry(str):
     multiprocessing and joblib pickle sys.path for each fresh worker. This entry takes the stored sources along.
     """
 
-    modules: OwnModules
-
-    def __new__(cls, modules: OwnModules) -> "_PathEntry":
-        entry = super().__new__(cls, os.devnull)
-        entry.modules = modules
-        return entry
-
     def __reduce__(self) -> tuple[Any, ...]:
-        return _PathEntry, (self.modules,)
-
-    def __deepcopy__(self, memo: Any) -> "_PathEntry":
-        return self
+        modules = next(finder for finder in sys.meta_path if isinstance(finder, OwnModules))
+        return _install_in_worker, (modules.function, modules.opened.file, modules.users_cache)
 
 
-def _install_in_worker(function: Function, opened: OpenedFiles, users_cache: str | None) -> OwnModules:
-    if isinstance(sys.meta_path[0], OwnModules):
-        return sys.meta_path[0]
-    if "numba" not in sys.modules:
-        os.environ["NUMBA_CACHE_DIR"] = users_cache or ""
-    modules = OwnModules(function, opened)
-    sys.meta_path.insert(0, modules)
-    return modules
+def _install_in_worker(function: Function, log: str, users_cache: str) -> _PathEntry:
+    if not any(isinstance(finder, OwnModules) for finder in sys.meta_path):
+        if "numba" not in sys.modules:
+            os.environ["NUMBA_CACHE_DIR"] = users_cache
+        OwnModules(function, OpenedFiles(log))
+    return _PathEntry(os.devnull)

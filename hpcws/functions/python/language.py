@@ -2,21 +2,17 @@
 
 import ast
 import os
+import pickle
 import re
-from collections.abc import Iterable, Iterator
-from contextlib import suppress
-from dataclasses import replace
+from collections.abc import Iterator
 from functools import lru_cache
-from typing import Any
+from textwrap import dedent
+from typing import IO, Any
 
 from hpcws.core.processes import python_command
-from hpcws.functions.files import file_digest
 from hpcws.functions.function import Function
-from hpcws.functions.language import Language
-from hpcws.functions.protocol import Item, fields_of
-from hpcws.functions.python.imports import read_module, source_name
-from hpcws.functions.requests import as_pickle
-from hpcws.functions.statements import Statement
+from hpcws.functions.language import Language, Statement
+from hpcws.functions.python.placing import top_imports
 
 # These decorators register a function nowhere, so that it is used only by its name.
 _PLAIN_DECORATOR = re.compile(r"(\w+\.)*(n?jit|(gu)?vectorize|(lru_)?cache|dataclass|property|(static|class)method)\b")
@@ -36,8 +32,12 @@ class Python(Language):
         python, *words = python_command("hpcws.functions.python.serve")
         return [python, "-u", *words]  # unbuffered, so that a print is charged to its own call and survives a crash
 
-    def encode(self, request: dict[str, Any]) -> list[Any]:
-        return as_pickle(request)
+    def write(self, request: dict[str, Any], file: IO[bytes]) -> None:
+        """The arrays follow the pickle, so that the process can read them in place."""
+        arrays: list[pickle.PickleBuffer] = []
+        content = pickle.dumps(request, protocol=5, buffer_callback=arrays.append)
+        pickle.dump((content, [array.raw().nbytes for array in arrays]), file)
+        file.writelines(array.raw() for array in arrays)
 
     def loading(self, function: Function, private_folder: str) -> dict[str, Any]:
         return {"function": function}
@@ -45,38 +45,14 @@ class Python(Language):
     def statements(self, text: str) -> list[Statement]:
         return _statements(text)
 
-    def after_loading(self, function: Function, items: list[Item]) -> Function:
-        ((module, *path),) = fields_of(items, "module")
-        sources = {
-            name: [file, read_module(file) if os.path.exists(file) else ""] for name, file in fields_of(items, "source")
-        }
-        loaded = [name for (name,) in fields_of(items, "loaded")]
-        function = replace(function, module=module, path=path, sources=sources, loaded=loaded)
-        files = {source_name(function, name): [file, file_digest(file)] for name, file in fields_of(items, "file")}
-        return replace(function, files=files)
-
-    def libraries(self, texts: Iterable[str], name: str = "") -> set[str]:
-        """Those that a function begins by importing. Loading has tried the imports at the top of the file."""
-        found: set[str] = set()
-        for text in texts:
-            with suppress(SyntaxError, ValueError):
-                for node in ast.parse(text).body:
-                    if isinstance(node, ast.FunctionDef) and name in ("", node.name):
-                        found.update(_first_imports(node))
-        return found
+    def libraries(self, statements: list[Statement], name: str) -> set[str]:
+        """Those that the function begins by importing. Loading has tried the imports at the top of the file."""
+        start = re.compile(rf"(?:@.*\n)*def {re.escape(name)}\(.*((?:\n    (?:import|from) .*)*)")
+        imports = [found[1] for statement in statements if (found := start.match(statement.text))]
+        return top_imports(dedent("".join(imports)))
 
     def working_folder(self, function: Function) -> str:
         return os.getcwd()
-
-
-def _first_imports(function: ast.FunctionDef) -> Iterator[str]:
-    for node in function.body:
-        if not (isinstance(node, ast.Import | ast.ImportFrom) or _is_literal(node)):
-            return
-        if isinstance(node, ast.Import):
-            yield from (alias.name.partition(".")[0] for alias in node.names)
-        elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
-            yield node.module.partition(".")[0]
 
 
 @lru_cache(maxsize=512)

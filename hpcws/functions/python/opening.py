@@ -15,14 +15,11 @@ class OpenedFiles:
     """A log of opened files, appended to the file `log`. Those under the paths in `libraries` are left out."""
 
     def __init__(self, log: str) -> None:
-        self._file = log
+        self.file = log
         self._descriptor = os.open(log, os.O_WRONLY | os.O_APPEND)
         self._logged: set[tuple[str, str]] = set()
         self.libraries: tuple[str, ...] = (os.path.dirname(os.__file__) + os.sep,)
         sys.addaudithook(self._audit)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return OpenedFiles, (self._file,)
 
     def _audit(self, event: str, arguments: tuple[Any, ...]) -> None:
         if event == "open":

@@ -2,24 +2,27 @@
 
 import faulthandler
 import gc
+import importlib
 import mmap
 import os
 import pickle
 import resource
 import sys
-from collections.abc import Sequence
+import traceback
+from collections.abc import Iterator, Sequence
+from itertools import accumulate, pairwise
 from typing import Any
 
-from hpcws.core.errors import InputError
+from hpcws.core.errors import InputError, one_line
 from hpcws.core.processes import serve_parent
-from hpcws.functions.function import Function, Kind
+from hpcws.functions.function import Function
 from hpcws.functions.protocol import HEADER, NUMBER, Item, padded, text_of
 from hpcws.functions.python.calling import Calls, prepare_warnings
+from hpcws.functions.python.describing import describe, parameters_of
 from hpcws.functions.python.imports import OwnModules
-from hpcws.functions.python.loading import load
 from hpcws.functions.python.opening import OpenedFiles
+from hpcws.functions.python.placing import placed
 from hpcws.functions.python.seeding import GlobalGenerators
-from hpcws.functions.python.survey import Surveyor, parameters_of
 
 
 class Connection:
@@ -33,48 +36,38 @@ class Connection:
         self._replies_file = os.open(os.path.join(folder, "replies"), os.O_RDWR)
         self._output_file = os.open(os.path.join(folder, "output"), os.O_RDONLY)
         self._request = self._replies = memoryview(b"")
-        self._end = NUMBER.size
 
-    def request(self) -> Any:
-        """The next one; None if there will be no more."""
-        if not os.read(self._start_pipe, 1):
-            return None
-        size = os.lseek(self._request_file, 0, os.SEEK_END)
-        if size > len(self._request):
-            self._request = memoryview(mmap.mmap(self._request_file, size, access=mmap.ACCESS_READ))
-        place = NUMBER.size + int(NUMBER.unpack_from(self._request)[0])
-        content, sizes = pickle.loads(self._request[NUMBER.size : place])
-        arrays = []
-        for size in sizes:
-            arrays.append(self._request[place : place + size])
-            place += size
-        self._end = NUMBER.size
-        return pickle.loads(content, buffers=arrays)
+    def requests(self) -> Iterator[dict[str, Any]]:
+        """Asking for the next tells the rank that the last is done."""
+        while os.read(self._start_pipe, 1):
+            self._end = NUMBER.size
+            yield self._read_request()
+            os.write(self._done_pipe, b".")
+
+    def _read_request(self) -> dict[str, Any]:
+        if os.fstat(self._request_file).st_size > len(self._request):
+            self._mapped = mmap.mmap(self._request_file, 0, access=mmap.ACCESS_READ)
+            self._request = memoryview(self._mapped)
+        self._mapped.seek(0)
+        content, sizes = pickle.load(self._mapped)
+        places = pairwise(accumulate(sizes, initial=self._mapped.tell()))
+        return pickle.loads(content, buffers=[self._request[start:end] for start, end in places])
 
     def reply(self, seconds: float, text: bytes, values: bytes) -> None:
         output_size = os.lseek(self._output_file, 0, os.SEEK_END)
         head = HEADER.pack(seconds, output_size, len(text), len(values) // NUMBER.size) + text
-        start = self._end
-        middle = start + len(head)
+        start, middle = self._end, self._end + len(head)
         self._end = end = middle + len(values)
         if end > len(self._replies):
-            self._make_room(end + end // 4)
-        replies = self._replies
-        replies[start:middle] = head
-        replies[middle:end] = values
-        replies[: NUMBER.size] = NUMBER.pack(end - NUMBER.size)
-
-    def _make_room(self, size: int) -> None:
-        with open(self._replies_file, "ab", closefd=False) as file:  # written, so that a full disk is an error here
-            file.write(bytes(size - file.tell()))
-        self._replies = memoryview(mmap.mmap(self._replies_file, size))
+            with open(self._replies_file, "ab", closefd=False) as file:  # written, so that a full disk is an error here
+                file.write(bytes(end + end // 4 - file.tell()))
+            self._replies = memoryview(mmap.mmap(self._replies_file, 0))
+        self._replies[start:middle] = head
+        self._replies[middle:end] = values
+        self._replies[: NUMBER.size] = NUMBER.pack(end - NUMBER.size)
 
     def answer(self, items: Sequence[Item]) -> None:
         self.reply(0, padded(text_of(items, "surrogateescape")), b"")
-        self.finish()
-
-    def finish(self) -> None:
-        os.write(self._done_pipe, b".")
 
 
 def main() -> None:
@@ -83,40 +76,51 @@ def main() -> None:
     faulthandler.enable()
     connection = Connection(sys.argv[1], int(sys.argv[2]), int(sys.argv[3]))
     del sys.argv[1:]  # a module may parse its arguments as it is imported
-    if (request := connection.request()) is None:
-        return
     gc.freeze()  # what is loaded so far lasts, so neither a call nor the exit need look through it
-    generators = GlobalGenerators()
-    opened = OpenedFiles(os.path.join(connection.folder, "opened"))
-    prepare_warnings()
+    requests = connection.requests()
     try:
-        if request["kind"] == "survey":
-            _describe(connection, Surveyor(request["function"], opened))
-        else:
-            _serve(connection, request["function"], request["kind"], generators, opened)
+        for request in requests:
+            _serve(request["function"], connection, requests)
     except InputError as error:
         connection.answer([("error", str(error), "")])
 
 
-def _describe(connection: Connection, surveyor: Surveyor) -> None:
-    connection.answer(surveyor.describe())
-    if request := connection.request():
-        connection.answer(surveyor.describe_libraries(request["libraries"]))
-
-
-def _serve(
-    connection: Connection, function: Function, kind: Kind, generators: GlobalGenerators, opened: OpenedFiles
-) -> None:
-    OwnModules(function, opened).install()
-    loaded = load(function)
-    takes_rng = any(name == "rng" for name, _, _ in parameters_of(loaded))
-    calls = Calls(loaded, kind, takes_rng, generators, connection.reply)
+def _serve(function: Function, connection: Connection, requests: Iterator[dict[str, Any]]) -> None:
+    generators = GlobalGenerators()
+    prepare_warnings()
+    modules = OwnModules(placed(function), OpenedFiles(os.path.join(connection.folder, "opened")))
+    found = _load(modules.function)
+    takes_rng = not {"rng", "rng="}.isdisjoint(parameters_of(found))
+    calls = Calls(found, takes_rng, generators, connection.reply)
     connection.answer([])
-    while request := connection.request():
+    for request in requests:
         if function.scratch:
             os.chdir(os.path.join(connection.folder, "work"))
-        calls.make(**request)
-        connection.finish()
+        if "keys" in request:
+            calls.make(**request)
+        else:
+            connection.answer(describe(found, modules))
+
+
+def _load(function: Function) -> Any:
+    """What the reference names; None if its module has no such thing."""
+    try:
+        if function.packed:
+            from hpcws.functions.python.callables import unpack
+
+            return unpack(function.packed)
+        found: Any = importlib.import_module(function.module)
+        for name in function.name.split("."):
+            found = getattr(found, name, None)
+        return found
+    except InputError:
+        raise
+    except BaseException as error:
+        frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.name == "<module>"]
+        place = f" ({os.path.basename(frames[0].filename)}, line {frames[0].lineno})" if frames else ""
+        raise InputError(
+            f"cannot import {function.reference}: {one_line(error)}{place}. Correct or install it."
+        ) from None
 
 
 if __name__ == "__main__":

@@ -2,28 +2,16 @@
 
 import os
 import re
-from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from hpcws.functions.files import digests
 from hpcws.functions.function import Function
-from hpcws.functions.language import Language, add_source, find_program
+from hpcws.functions.language import Language, Statement, add_source
 from hpcws.functions.protocol import Item, fields_of
-from hpcws.functions.requests import Syntax
-from hpcws.functions.statements import Statement
 
 _HERE = Path(__file__).parent
-_SYNTAX = Syntax(
-    none="NULL",
-    booleans=("FALSE", "TRUE"),
-    finite=float.hex,  # R misrounds some decimals
-    vector=lambda items, _: f"c({', '.join(items)})",
-    sequence=lambda items: f"list({', '.join(items)})",
-    table=lambda names, values: f"structure(list({', '.join(values)}), names = c({', '.join(names)}))",
-)
 _TOKEN = re.compile(
     r"""[rR](["'])(-*)[(\[{].*?[)\]}]\2\1 | "(?:\\.|[^"\\])*" | '(?:\\.|[^'\\])*' | `[^`]*` | \#[^\n]*
     | %[^%\n]*% | <<- | ->> | <- | -> | :::? | [<>=!]= | && | \|[|>] | [\w.]+ | \S | \n""",
@@ -34,20 +22,13 @@ _HEADS = ("function", "\\", "if", "for", "while")  # whose bracket is followed b
 
 
 class R(Language):
-    """Requests are R expressions, which serve.R answers."""
-
+    interpreter = ("Rscript", str(_HERE / "serve.R"), str(_HERE))
     lookups = re.compile(
         r"(?<![\w.])(m?get0?|dynGet|getFunction|match\.fun|evalq?|parse|str2lang|str2expression|as\.name|as\.symbol|call"
         r"|ls|globalenv) \(|do\.call \( (?!([rc]bind|c) ,)|\.GlobalEnv|\breadRDS\b|\bload \("
     )
     installing = ', in R, with install.packages("{}")'
     profile = ".Rprofile"
-
-    def command(self) -> list[str]:
-        return [find_program("Rscript", "R"), str(_HERE / "serve.R"), str(_HERE)]
-
-    def encode(self, request: dict[str, Any]) -> list[Any]:
-        return _SYNTAX.encode(request)
 
     def loading(self, function: Function, private_folder: str) -> dict[str, Any]:
         fields = {name: getattr(function, name) for name in ("reference", "name", "target", "folder", "scratch")}
@@ -57,36 +38,26 @@ class R(Language):
     def statements(self, text: str) -> list[Statement]:
         return _statements(text)
 
-    def before_loading(self, function: Function) -> Function:
-        function = replace(function, sources={})
-        return replace(function, module=add_source(function, function.named_file)) if function.named_file else function
-
-    def after_loading(self, function: Function, items: list[Item]) -> Function:
+    def with_code(self, function: Function, opened: list[Item]) -> Function:
         """A file that a string names may be sourced by a call."""
-        loaded = [add_source(function, path) for (path,) in fields_of(items, "run")]
-        seen: set[str] = set()
-        while unread := function.sources.keys() - seen:
-            seen.update(unread)
-            for path, text in [function.sources[key] for key in sorted(unread)]:
-                for named in _files_named(text, [function.folder, os.path.dirname(path)]):
-                    add_source(function, named)
-        files = digests(function, [path for (path,) in fields_of(items, "file")])
-        return replace(function, loaded=list(dict.fromkeys(loaded)), files=files)
+        loaded = list(dict.fromkeys(add_source(function, path) for (path,) in fields_of(opened, "run")))
+        followed: set[str] = set()
+        while unread := function.sources.keys() - followed:
+            followed.add(min(unread))
+            path, text = function.sources[min(unread)]
+            for name in (name for each in _statements(text) for name in each.strings if name.endswith((".R", ".r"))):
+                for folder in (function.folder, os.path.dirname(path)):
+                    if os.path.isfile(named := os.path.join(folder, os.path.expanduser(name))):
+                        add_source(function, os.path.abspath(named))
+                        break
+        return replace(function, loaded=loaded)
 
-    def libraries(self, texts: Iterable[str], name: str = "") -> set[str]:
+    def libraries(self, statements: list[Statement], name: str) -> set[str]:
         """Not those that the code asks about with require()."""
-        code = " ".join(statement.text for text in texts for statement in _statements(text))
+        code = " ".join(statement.text for statement in statements)
         optional = re.findall(r"""\brequire(?:Namespace)? \( ["']?([\w.]+)""", code)
         attached = re.findall(r"""\blibrary \( ["']?([\w.]+)["']? \)""", code)
         return {*attached, *re.findall(r"([\w.]+) :::? ", code)} - {*optional}
-
-
-def _files_named(text: str, folders: list[str]) -> Iterator[str]:
-    for statement in _statements(text):
-        for name in statement.strings:
-            paths = (os.path.abspath(os.path.join(folder, os.path.expanduser(name))) for folder in folders)
-            if name.endswith((".R", ".r")):
-                yield from list(filter(os.path.isfile, paths))[:1]
 
 
 @lru_cache(maxsize=512)

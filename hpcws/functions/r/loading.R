@@ -1,37 +1,61 @@
 # Loading a function and describing it. source() is given the campaign's copy, so that every rank runs one version.
 
-load_function <- function(loading, rank) {
-  if (dir.exists(loading$folder)) setwd(loading$folder)
-  redirect_source(loading, rank)
-  failed <- function(condition) {
-    cause <- sub("[.[:space:]]*$", "", conditionMessage(condition))
-    if (inherits(condition, "packageNotFoundError")) {
-      refuse(
-        loading$reference, " needs the R package '", condition$package, "': ", cause,
-        ". Install it, in R, with install.packages(\"", condition$package, "\")."
-      )
-    }
-    refuse("cannot load ", loading$reference, ": ", cause, ". Correct the file.")
+# Keeps the user's code from cutting these connections, and from leaving files.
+guard_process <- function(connections) {
+  process <- Sys.getpid()
+  really_quit <- quit
+  instead <- function(save = "default", status = 0, runLast = TRUE) {
+    if (Sys.getpid() != process) really_quit("no", status, FALSE) # a fork of the parallel package
+    message <- sprintf("the function called quit(status = %s). Return a value, or stop().", status)
+    stop(structure(list(message = message), class = c("quitting", "condition"))) # no error, so try() lets it pass
   }
-  home <- globalenv()
-  tryCatch(
-    if (is.null(loading$file)) home <- loadNamespace(loading$target) else source(loading$file),
-    error = failed, quitting = failed
-  )
-  end_diversions()
-  tell_compiled_libraries(rank)
-  names <- if (isNamespace(home)) getNamespaceExports(home) else ls(home)
-  if (!exists(loading$name, home) || (isNamespace(home) && !loading$name %in% names)) {
-    known <- utils::head(Filter(function(name) is.function(get(name, home)), sort(names)), 20L)
-    hint <- if (length(known)) paste0("Choose from: ", paste(known, collapse = ", "), ".") else "Define it in the file."
-    refuse(loading$reference, ": there is no '", loading$name, "'. ", hint)
-  }
-  found <- get(loading$name, home)
-  if (!is.function(found)) refuse(loading$reference, " is not a function. Name one that takes a vector.")
-  found
+  replace_in_base("quit", instead)
+  replace_in_base("q", instead)
+  replace_in_base("closeAllConnections", function() {
+    end_diversions()
+    for (number in setdiff(getAllConnections(), c(0:2, connections))) close(getConnection(number))
+  })
+  replace_in_base("sys.save.image", function(name) NULL) # or Slurm's SIGUSR1 would leave a .RData
+  options(device = function(...) grDevices::pdf(NULL)) # or a plot would leave an Rplots.pdf
 }
 
-redirect_source <- function(loading, rank) {
+replace_in_base <- function(name, replacement) {
+  unlockBinding(name, baseenv())
+  assign(name, replacement, envir = baseenv())
+  lockBinding(name, baseenv())
+}
+
+end_diversions <- function() {
+  sink(type = "message")
+  for (each in seq_len(sink.number())) sink()
+}
+
+# Gives an error's item, if it fails.
+load_file <- function(loading) {
+  if (dir.exists(loading$folder)) setwd(loading$folder)
+  redirect_source(loading)
+  failed <- function(condition) {
+    cause <- sub("[.[:space:]]*$", "", conditionMessage(condition))
+    said <- if (inherits(condition, "packageNotFoundError")) {
+      template <- "%s needs the R package '%s': %s. Install it, in R, with install.packages(\"%2$s\")."
+      sprintf(template, loading$reference, condition$package, cause)
+    } else {
+      sprintf("cannot load %s: %s. Correct the file.", loading$reference, cause)
+    }
+    item("error", said, "")
+  }
+  tryCatch(error = failed, quitting = failed, finally = end_diversions(), {
+    if (is.null(loading$file)) loadNamespace(loading$target) else source(loading$file)
+    tell_compiled_libraries()
+    NULL
+  })
+}
+
+home_of <- function(loading) {
+  if (is.null(loading$file) && isNamespaceLoaded(loading$target)) asNamespace(loading$target) else globalenv()
+}
+
+redirect_source <- function(loading) {
   base_source <- source
   base_sys_source <- sys.source
   folders <- dirname(as.character(loading$file)) # of the files that are being read, the innermost first
@@ -44,12 +68,12 @@ redirect_source <- function(loading, rank) {
     for (path in vapply(paths, plain_path, "")) {
       if (path %in% names(loading$sources)) return(path)
       if (!utils::file_test("-f", path)) next
-      return(if (!is_installed(path, rank)) path)
+      return(if (!is_installed(path)) path)
     }
     NULL
   }
   run <- function(path, envir, chdir, ...) {
-    if (!path %in% told) rank$tell("run", path)
+    if (!path %in% told) tell("run", path)
     told <<- union(told, path)
     lines <- lines_of(path, loading$sources[[path]])
     statements <- parse(text = lines, srcfile = srcfilecopy(path, lines), keep.source = TRUE, encoding = "UTF-8")
@@ -74,15 +98,16 @@ redirect_source <- function(loading, rank) {
   })
 }
 
-is_installed <- function(path, rank) {
-  any(startsWith(normalizePath(path), paste0(normalizePath(c(.libPaths(), R.home(), rank$folder)), "/")))
+is_installed <- function(path) {
+  any(startsWith(normalizePath(path), paste0(normalizePath(c(.libPaths(), R.home(), private_folder)), "/")))
 }
 
-# Those that dyn.load() has opened since `known` were. Gives them all.
-tell_compiled_libraries <- function(rank, known = NULL) {
+# Those that dyn.load() has opened since the last time.
+told_libraries <- NULL
+tell_compiled_libraries <- function() {
   paths <- vapply(getLoadedDLLs(), function(library) library[["path"]], "")
-  for (path in setdiff(paths, known)) if (file.exists(path) && !is_installed(path, rank)) rank$tell("read", path)
-  paths
+  for (path in setdiff(paths, told_libraries)) if (file.exists(path) && !is_installed(path)) tell("read", path)
+  told_libraries <<- paths
 }
 
 lines_of <- function(path, stored) {
@@ -101,46 +126,33 @@ plain_path <- function(path) {
 }
 
 # The file's other functions are described too, which saves loading it again. A package's code is watched.
-describe <- function(found, loading) {
-  functions <- Filter(is.function, as.list(globalenv()))
-  functions[[loading$name]] <- found
-  items <- unlist(Map(describe_parameters, names(functions), functions))
-  if (is.null(loading$file) && !is_part_of_r(loading$target)) {
+describe <- function(loading, libraries) {
+  home <- home_of(loading)
+  names <- if (isNamespace(home)) getNamespaceExports(home) else union(ls(home), loading$name)
+  functions <- Filter(is.function, mget(names, home, ifnotfound = list(NULL), inherits = TRUE))
+  items <- Map(function(name, found) item("function", name, parameters_of(found)), names(functions), functions)
+  if (isNamespace(home) && !is_part_of_r(loading$target)) {
     code <- list.files(file.path(find.package(loading$target), c("R", "libs")), full.names = TRUE, recursive = TRUE)
-    items <- c(items, vapply(code, function(path) item("file", path), ""))
+    items <- c(items, lapply(code, function(path) item("file", path)))
   }
-  items
-}
-
-# A parameter that the function tests with missing() is not required.
-describe_parameters <- function(name, found) {
-  formal <- if (is.null(args(found))) alist(... = ) else formals(args(found))
-  code <- paste(deparse(body(found)), collapse = "")
-  items <- item("function", name)
-  way <- "either"
-  for (parameter in names(formal)) {
-    if (parameter == "...") {
-      items <- c(items, item("parameter", name, "...", "places", ""), item("parameter", name, "...", "names", ""))
-      way <- "name"
-      next
-    }
-    has_default <- !identical(formal[[parameter]], quote(expr = ))
-    is_optional <- has_default || grepl(paste0("missing(", parameter, ")"), code, fixed = TRUE)
-    items <- c(items, item("parameter", name, parameter, way, if (is_optional) "" else "required"))
-  }
-  items
-}
-
-describe_libraries <- function(needed) {
-  items <- item("version", paste("R", getRversion()))
-  for (package in needed) {
+  for (package in libraries) {
     cause <- tryCatch(suppressWarnings(suppressMessages(loadNamespace(package))), error = conditionMessage)
     if (is.character(cause)) items <- c(items, item("missing", package, cause))
   }
-  for (package in Filter(Negate(is_part_of_r), sort(loadedNamespaces()))) {
-    items <- c(items, item("version", paste(package, getNamespaceVersion(package))))
-  }
-  items
+  packages <- Filter(Negate(is_part_of_r), sort(loadedNamespaces()))
+  versions <- c(paste("R", getRversion()), paste(packages, vapply(packages, getNamespaceVersion, "")))
+  c(items, lapply(versions, function(version) item("version", version)))
+}
+
+# A parameter that the function tests with missing() is as good as one with a default.
+parameters_of <- function(found) {
+  formal <- if (is.null(args(found))) alist(... = ) else formals(args(found))
+  code <- paste(deparse(body(found)), collapse = "")
+  unlist(lapply(names(formal), function(name) {
+    has_default <- !identical(formal[[name]], quote(expr = ))
+    is_optional <- has_default || grepl(paste0("missing(", name, ")"), code, fixed = TRUE)
+    if (name == "...") c("*args", "**kwargs") else if (is_optional) paste0(name, "=") else name
+  }))
 }
 
 is_part_of_r <- function(package) getNamespaceVersion(package) == getRversion()

@@ -2,25 +2,60 @@
 # All of this lives apart from the global environment, which is the user's.
 local(envir = new.env(parent = baseenv()), {
   words <- commandArgs(trailingOnly = TRUE)
-  for (part in c("connection.R", "loading.R", "calling.R", "results.R")) {
-    sys.source(file.path(words[[1]], part), envir = environment(), keep.source = FALSE)
-  }
+  for (part in c("loading.R", "calling.R")) sys.source(file.path(words[[1]], part), environment(), keep.source = FALSE)
   if (!l10n_info()[["UTF-8"]]) {
     for (locale in c("C.UTF-8", "en_US.UTF-8")) if (nzchar(suppressWarnings(Sys.setlocale("LC_CTYPE", locale)))) break
   }
-  rank <- connect(words[[2]], words[[3]], words[[4]])
-  guard_process(rank)
+  private_folder <- words[[2]]
+  start_pipe <- file(file.path("/dev/fd", words[[3]]), "rb", raw = TRUE)
+  done_pipe <- file(file.path("/dev/fd", words[[4]]), "wb", raw = TRUE)
+  replies <- file(file.path(private_folder, "replies"), "r+b", raw = TRUE)
+  output <- file(file.path(private_folder, "output"), "rb", raw = TRUE)
+  written <- 0
 
-  loading <- rank$request()
-  found <- tryCatch(load_function(loading, rank), refusal = function(refusal) {
-    rank$answer(item("error", conditionMessage(refusal), ""))
-    NULL
-  })
-  if (!is.null(found) && loading$kind == "survey") {
-    rank$answer(describe(found, loading))
-    rank$answer(describe_libraries(unlist(rank$request()$libraries)))
-  } else if (!is.null(found)) {
-    rank$answer("")
-    serve(rank, found, loading)
+  next_request <- function() {
+    if (!length(readBin(start_pipe, "raw", 1L))) return(NULL)
+    written <<- 0
+    file <- file(file.path(private_folder, "request"), "rb", raw = TRUE)
+    on.exit(close(file))
+    take <- function(...) { # the values come in the order of C
+      values <- readBin(file, "double", prod(...))
+      if (...length() > 1L) aperm(array(values, rev(c(...)))) else values
+    }
+    table <- function(names, values) structure(values, names = unlist(names))
+    text <- rawToChar(readBin(file, "raw", take(1L)))
+    eval(parse(text = text, keep.source = FALSE, encoding = "UTF-8")[[1]])
+  }
+
+  reply <- function(items, values = NULL, seconds = 0) {
+    bytes <- charToRaw(paste(items, collapse = ""))
+    bytes <- c(bytes, rep(as.raw(32L), -length(bytes) %% 8L))
+    seek.connection(output, 0, "end")
+    seek.connection(replies, 8 + written, rw = "write")
+    writeBin(c(seconds, seek.connection(output), length(bytes), length(values)), replies)
+    writeBin(bytes, replies)
+    writeBin(as.double(values), replies)
+    written <<- written + 32 + length(bytes) + 8 * length(values)
+    seek.connection(replies, 0, rw = "write") # which also flushes
+    writeBin(written, replies)
+    flush.connection(replies)
+  }
+
+  item <- function(...) {
+    paste0(paste(gsub("[\036\037]", " ", enc2utf8(c(...)), useBytes = TRUE), collapse = "\037"), "\036")
+  }
+  tell <- function(how, path) cat(item(how, path), file = file.path(private_folder, "opened"), append = TRUE)
+
+  guard_process(c(start_pipe, done_pipe, replies, output))
+  loading <- next_request()
+  reply(load_file(loading))
+  found <- get0(loading$name, home_of(loading))
+  generator <- RNGkind()
+  repeat {
+    writeBin(as.raw(46L), done_pipe)
+    flush(done_pipe)
+    if (is.null(request <- next_request())) break
+    if (loading$scratch) setwd(file.path(private_folder, "work"))
+    if (is.null(request$keys)) reply(describe(loading, request$libraries)) else make_calls(found, loading$name, request)
   }
 })

@@ -8,7 +8,7 @@ function [seconds, text, values] = hpcws_call(found, loading, request, row)
   try
     result = found(given{:});
     seconds = time() - started;
-    [text, values] = describe_result(result, loading.kind, columns(request.columns{1}));
+    [text, values] = describe_result(result, request.largest);
     if !isempty(lastwarn())
       text = [text, item("warning", ["Warning: " lastwarn()])];
     end
@@ -59,10 +59,6 @@ function value = row_of(column, row)
 end
 
 function text = describe_failure(failure)
-  if strcmp(failure.identifier, "hpcws:malformed")
-    text = item("malformed", failure.message);
-    return
-  end
   traceback = "Traceback (most recent call last):\n";
   names = {failure.stack.name};
   for frame = failure.stack(find(strcmp(names, "hpcws_call"), 1) - 1:-1:1)'
@@ -75,69 +71,38 @@ function text = describe_failure(failure)
   text = item("error", message, [traceback, message, "\n"]);
 end
 
-function [text, values] = describe_result(result, kind, n)
-  text = "";
-  if strcmp(kind, "metric") && isstruct(result)
-    names = strcat(".", fieldnames(result)');
-    parts = cellfun(@(value) real_numbers(value, ""), struct2cell(result)', "UniformOutput", false);
-  elseif strcmp(kind, "metric")
-    names = {"."};
-    parts = {real_numbers(result, "")};
-  elseif strcmp(kind, "method") && isscalar(result) && isfield(result, "estimate")
-    [text, names, parts] = describe_fit(result, n);
+function [text, values] = describe_result(result, largest)
+  if isstruct(result) && isscalar(result)
+    names = fieldnames(result);
+    members = struct2cell(result);
   else
-    names = {"estimate"};
-    parts = {series(result, "", n)};
+    names = {""};
+    members = {result};
   end
+  text = "";
   values = [];
   for index = 1:numel(names)
-    value = parts{index};
-    if isvector(value)
-      sides = numel(value)(!isscalar(value));
+    value = members{index};
+    if ischar(value) || iscellstr(value)
+      fields = {"text", names{index}, cellstr(value){:}};
+    elseif !(isnumeric(value) || islogical(value))
+      fields = {"other", names{index}, ["a " class(value)]};
+    elseif !isreal(value)
+      fields = {"other", names{index}, "complex values"};
+    elseif numel(value) > largest
+      fields = {"other", names{index}, "too many values"};
     else
-      sides = size(value);
+      fields = {"array", names{index}, ostrsplit(sprintf("%d ", sides_of(value)), " ", true){:}};
+      values = [values; permute(full(double(value)), ndims(value):-1:1)(:)];
     end
-    text = [text, item("part", names{index}, ostrsplit(sprintf("%d ", sides), " ", true){:})];
-    values = [values; permute(value, ndims(value):-1:1)(:)];
+    text = [text, item(fields{:})];
   end
 end
 
-function [text, names, parts] = describe_fit(fit, n)
-  text = "";
-  names = parts = {};
-  for [value, name] = fit
-    if any(strcmp(name, {"estimate", "lower", "upper"}))
-      names{end + 1} = name;
-      parts{end + 1} = series(value, [" as " name], n);
-    elseif strcmp(name, "sigma")
-      names{end + 1} = name;
-      parts{end + 1} = real_numbers(value, " as sigma");
-    elseif strcmp(name, "warnings")
-      for message = cellstr(char(value))'
-        text = [text, repmat(item("warning", message{1}), 1, !isempty(message{1}))];
-      end
-    elseif ischar(value)
-      text = [text, item("text", name, value(:)')];
-    elseif (isnumeric(value) || islogical(value)) && isreal(value) && numel(value) <= max(4096, 32 * n)
-      names{end + 1} = ["." name];
-      parts{end + 1} = full(double(value));
-    end
+% A row and a column have one side, and a scalar has none.
+function sides = sides_of(value)
+  sides = size(value);
+  if isvector(value)
+    sides = sides(sides != 1);
   end
-end
-
-function value = series(value, role, n)
-  value = real_numbers(value, role);
-  if numel(value) != n
-    error("hpcws:malformed", "the function returned length %d%s, not a vector of length %d.", numel(value), role, n);
-  end
-end
-
-function value = real_numbers(value, role)
-  if !isnumeric(value) && !islogical(value)
-    hint = {"", " A method's struct needs the field estimate."}{1 + isstruct(value)};
-    error("hpcws:malformed", "the function returned a %s%s, not numbers.%s", class(value), role, hint);
-  elseif !isreal(value)
-    error("hpcws:malformed", "the function returned complex values%s. Return real() of them.", role);
-  end
-  value = full(double(value));
 end
