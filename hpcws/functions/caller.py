@@ -61,7 +61,7 @@ class Caller:
         self._warm: set[Hashable] = set()  # the settings in which this process has given a result
         self._slow: set[Hashable] = set()  # those in which a repeat was given up
         self._warm_up_seconds: dict[Hashable, float] = {}  # the longest in each setting
-        self._long_waits_left = 2
+        self._waited_in_vain: list[Hashable] = []  # a setting for each long wait that no result has followed
         self._own_errors: set[str] = set()  # those that a fresh process has raised
         self._unrepeatable: set[str] = set()  # the options with which it has not repeated itself
         self._is_restart_due = share is not None and share.local_rank == 0  # once on each node, if that costs little
@@ -205,13 +205,14 @@ class Caller:
         A call that hangs looks the same. So that hangs stay cheap, only a new setting is waited for at length, and
         only until that has twice been in vain. Other first calls get a multiple of the longest warm-up seen.
         """
-        is_patient = call.setting not in self._warm_up_seconds and not is_retry and self._long_waits_left > 0
+        is_patient = call.setting not in self._warm_up_seconds and not is_retry and len(self._waited_in_vain) < 2
         allowed = self._limit + 0.5 + 3 * max(self._warm_up_seconds.values(), default=0)
         (first,) = self._run(call, self._while_memory_grows() if is_patient else lambda seconds: seconds > allowed)
         if self._process:
             self._files.look(self._process, after_a_call=True)
+            self._waited_in_vain = [setting for setting in self._waited_in_vain if setting != call.setting]
         elif is_patient and self._is_past_limit(first.seconds[0]):
-            self._long_waits_left -= 1
+            self._waited_in_vain.append(call.setting)
         if first.columns:
             self._warm.add(call.setting)
         return first
