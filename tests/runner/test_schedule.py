@@ -66,3 +66,11 @@ def test_the_first_estimate_of_the_time_left_is_not_misled_by_cold_starts():
         tasks, entered = tasks + 1, entered if cold else entered | {task.cell}
     assert tasks <= ranks + 2 * len(costs)
     assert schedule.seconds_left == pytest.approx(sum(costs) * replicates / ranks, rel=0.05)
+
+
+def test_cells_of_one_replicate_get_a_time_left_before_all_are_done():
+    schedule = Schedule(2)
+    schedule.add(Span(cell, 0, 1, (0,)) for cell in range(200))
+    for _ in range(4):
+        schedule.finish(schedule.next_task(), 1, 3.0)
+    assert schedule.seconds_left == pytest.approx(196 * 3 / 2)

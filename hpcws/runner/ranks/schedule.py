@@ -17,6 +17,7 @@ _TASKS_PER_SECOND = 100  # for the whole world, which leaves rank 0 time to writ
 _SMALLEST_SHARE = 0.02  # of a full task, at the very end
 _GROWTH = 16  # of a task over the replicates measured so far; a single measurement can be far off
 _PILOT_SECONDS = 0.02  # a shorter first pilot is mostly warm-up, and only sizes the next
+_LONG_PILOTS_SECONDS = 10.0  # of all pilots together, after which a rough time to the end is better than none
 _MOST_RECORDS = 50_000  # in a task, which bounds a worker's memory
 _LEAST_SECONDS = 1e-9  # in place of a time of 0, where it divides
 
@@ -59,13 +60,21 @@ class Schedule:
         self._seconds_waiting = 0.0
         self._seconds_running = 0.0
         self._unmeasured = 0  # the waiting replicates of unknown cost
+        self._measured = 0  # the replicates that have been timed, in all cells
+        self._seconds_measured = 0.0
 
     @property
     def seconds_left(self) -> float | None:
-        """The wall time to the end; None until each cell's cost is known."""
+        """The wall time to the end; None until each cell's cost is known, or the pilots have taken long.
+
+        Cells of one replicate, as images often have, are all pilots. Those to come are taken to cost as the others.
+        """
+        waiting = self._seconds_waiting
         if self._unmeasured:
-            return None
-        return max(self._seconds_waiting + self._seconds_running / 2, 0.0) / self._ranks
+            if self._seconds_measured < _LONG_PILOTS_SECONDS:
+                return None
+            waiting += self._unmeasured * self._seconds_measured / self._measured
+        return max(waiting + self._seconds_running / 2, 0.0) / self._ranks
 
     def is_open(self, cell: int) -> bool:
         """Whether any replicates of the cell are waiting or being computed."""
@@ -131,6 +140,8 @@ class Schedule:
         backlog.is_warm = True
         backlog.measured += replicates
         backlog.seconds += seconds
+        self._measured += replicates
+        self._seconds_measured += seconds
         self._seconds_waiting += backlog.waiting * (backlog.cost - old_cost)
         self._seconds_running += backlog.running * (backlog.cost - old_cost)
         if not was_measured:
