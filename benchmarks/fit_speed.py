@@ -22,7 +22,7 @@ OVER_FLOOR = {"WS-G": 4, "WS-L": 7}
 
 def floor(y):
     coefficients = decompose(y, "db10")
-    noise_scale(coefficients)
+    noise_scale(coefficients, coefficients[N // 2 :])
     reconstruct(coefficients, "db10", N)
 
 

@@ -10,6 +10,7 @@ from hpcws.core.limits import MAX_MAGNITUDE, MAX_SAMPLES, MIN_MAGNITUDE
 
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
+Shape = tuple[int, ...]  # of a signal: (n,) for a series, and (height, width) for an image
 
 _ONE_AT_A_TIME = "Pass one series at a time."
 
@@ -77,3 +78,23 @@ def _as_floats(values: Any, what: str, if_not_1d: str) -> Floats:
         return array.astype(np.float64, casting="unsafe" if array.dtype.kind == "O" else "same_kind")
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{what} is not numeric (dtype {array.dtype}). Pass real numbers.") from error
+
+
+def as_image(values: Any, what: str = "the image") -> Floats:
+    """A fresh, contiguous float64 copy of a 2-D real array-like, or an InputError that says why it is none."""
+    try:
+        array = np.asanyarray(values)
+    except ValueError as error:
+        raise InputError(f"{what} is ragged. Pass a 2-D array of numbers.") from error
+    if array.ndim != 2:
+        remedy = "Turn colour to grey, or pass one plane at a time." if array.ndim == 3 else "Pass rows of pixels."
+        raise InputError(f"{what} is {array.ndim}-D (shape {array.shape}) and must be 2-D. {remedy}")
+    if min(array.shape) < 2 or array.size > MAX_SAMPLES:
+        height, width = array.shape
+        raise InputError(
+            f"{what} is {height:,} × {width:,}. Pass sides of 2 or more, and up to {MAX_SAMPLES:,} pixels."
+        )
+    if array.dtype.kind == "f" and not np.isfinite(array).all():
+        row, column = np.argwhere(~np.isfinite(array))[0]
+        raise InputError(f"{what} holds {array[row, column]} at index ({row}, {column}). Fill such pixels first.")
+    return as_signal(array.ravel(), what).reshape(array.shape)

@@ -12,7 +12,9 @@ from typing import Any, Literal, dataclass_transform
 
 import numpy as np
 
-from hpcws.core.errors import located, match_name
+from hpcws.core.errors import InputError, located, match_name
+
+ANY_SHAPE = (1, 2)  # the `dimensions` of a part that serves series and images
 
 Better = Literal["lower", "higher"] | float | None
 
@@ -42,6 +44,9 @@ class Options:
         """The least length of signal that the part can serve with these options."""
         return 2
 
+    def check_for_images(self) -> None:
+        """Raises InputError if one of these options is for series alone."""
+
 
 @dataclass(frozen=True)
 class Field:
@@ -63,6 +68,7 @@ class BuiltIn:
     `preset` holds the options in which it differs from the defaults of `options`, and `fields` what it stores.
     Raise `revision` whenever its results change by more than rounding: a campaign never mixes two revisions.
     A metric that `needs` a field is measured only on the methods that store it.
+    A noise, method or metric is refused for images unless its `dimensions` hold 2, and for series unless they hold 1.
     """
 
     name: str
@@ -74,6 +80,7 @@ class BuiltIn:
     revision: int = 1
     aliases: tuple[str, ...] = ()
     needs: str | None = None
+    dimensions: tuple[int, ...] = (1,)
 
     @property
     def option_fields(self) -> dict[str, dataclasses.Field[Any]]:
@@ -123,6 +130,14 @@ class Catalogue(Mapping[str, BuiltIn]):
     def find(self, word: str) -> BuiltIn:
         """The part that a user means, in any case or by an alias."""
         return self._parts.get(word) or self.spellings[match_name(word, self.spellings, self.kind)]
+
+    def check_dimensions(self, part: BuiltIn, shape: tuple[int, ...], where: str) -> None:
+        """Refuse the part, which `where` names, for a signal of a shape that it does not know."""
+        if len(shape) in part.dimensions:
+            return
+        known, given = ("images", "series") if len(shape) == 1 else ("series", "images")
+        others = ", ".join(name for name, each in self.items() if len(shape) in each.dimensions)
+        raise InputError(f"{where} works on {known} alone. For {given}, choose from: {others}.")
 
 
 def plain(value: Any) -> Any:

@@ -3,6 +3,7 @@
 A call of `hpcws.denoise` passes through these files:
 
     denoising.py    checks the user's series and options
+    axes.py         takes several series apart along an axis, and gaps.py fits a series across its gaps
     catalogue.py    finds the method by its name, and loads its kernels
     options.py      has the options that several methods share
     decimated.py    transforms the series, applies the method's rule, and transforms back
@@ -12,6 +13,6 @@ A call of `hpcws.denoise` passes through these files:
     fit.py          holds the result
     checks/         warns where the series breaks what the method assumes
 
-tieb/ has transforms of its own, and noisy.py needs none. A campaign calls a method's function directly, and gathers
-the fits in an `Attempts` (attempts.py).
+tieb/ has transforms of its own, and patch_wiener/ and noisy.py need none. A campaign calls a method's function
+directly, and gathers the fits in an `Attempts` (attempts.py).
 """

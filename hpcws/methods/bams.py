@@ -37,7 +37,7 @@ def fit(coefficients: Floats, y: Floats, options: BamsOptions) -> RuleResult:
     finest = coefficients[coefficients.size // 2 :]
     s = max(options.sigma or _quartile_scale(finest), scale_floor(coefficients))
     tau = math.sqrt(max(_variance(y) - s**2, _LEAST_PRIOR_SHARE * s**2))
-    _shrink_levels(coefficients, options.j0, s, tau)
+    _shrink_levels(coefficients, options.first_level(y.shape), s, tau)
     return s, (), {"tau": tau}
 
 

@@ -7,11 +7,12 @@ import math
 
 import numpy as np
 
-from hpcws.core.arrays import Floats
+from hpcws.core.arrays import Floats, Shape
 from hpcws.core.jit import kernel
 from hpcws.core.parts import BuiltIn, option
-from hpcws.methods.levelwise import Bounds, Findings, LevelwiseOptions, Shrinker, Subbands, levelwise
+from hpcws.methods.levelwise import Findings, LevelwiseOptions, Shrinker, Subbands, levelwise
 from hpcws.methods.options import MadOptions
+from hpcws.wavelets.pyramid import Bounds
 from hpcws.wavelets.scale import noise_scale
 from hpcws.wavelets.transform import padded_length
 
@@ -29,11 +30,13 @@ class BlockJsOptions(MadOptions, LevelwiseOptions):
     def shortest(self) -> int:
         return 2 ** (self.j0 or 0) + 1
 
-    def first_level(self, length: int) -> int:
-        return _block_length(length).bit_length() if self.j0 is None else self.j0
+    def first_level(self, shape: Shape) -> int:
+        if self.j0 is None and self.levels is None:
+            return _block_length(shape[0]).bit_length()
+        return super().first_level(shape)
 
-    def finest_sigma(self, coefficients: Floats, floor: float) -> float:
-        return noise_scale(coefficients, self.mad_levels, self.sigma)
+    def finest_sigma(self, coefficients: Floats, shape: Shape, floor: float) -> float:
+        return noise_scale(coefficients, self.pyramid(shape).finest(coefficients, self.mad_levels), self.sigma)
 
 
 def _block_length(signal_length: int) -> int:

@@ -1,4 +1,4 @@
-"""`hpcws.denoise`, which applies a built-in method to each series of a user's."""
+"""`hpcws.denoise`, which applies a built-in method to each series of a user's, or to an image."""
 
 import dataclasses
 import math
@@ -8,29 +8,43 @@ from typing import Any
 
 import numpy as np
 
-from hpcws.core.arrays import Floats, as_signal, as_signal_with_gaps, measured
+from hpcws.core.arrays import Floats, as_image, as_signal, as_signal_with_gaps, measured
 from hpcws.core.errors import InputError, located
 from hpcws.core.parts import BuiltIn
 from hpcws.methods.axes import joined, series_name, with_time_last
-from hpcws.methods.catalogue import METHODS, check_length, load_kernels, load_methods
+from hpcws.methods.catalogue import METHODS, check_shape, load_kernels, load_methods
 from hpcws.methods.checks.after_fit import CHECKS, warnings_after
 from hpcws.methods.fit import Fit
 from hpcws.methods.gaps import fit_across_gaps
+from hpcws.methods.levelwise import SHORT_LEVELS, has_sigma_from_short_levels
 
+DEFAULT_FOR_SERIES = "WS-G"
+DEFAULT_FOR_IMAGES = "Patch-Wiener"
 _NAME_THE_AXIS = (
-    "If it holds several series, name the axis along which time runs: axis=-1 for rows, axis=0 for columns."
+    "If it holds several series, name the axis along which time runs: axis=-1 for rows, axis=0 for columns. "
+    "If it is an image, pass image=True."
 )
 _FILL_THE_GAPS = 'Pass gaps="fill" to bridge such samples.'
 
 
-def denoise(y: Any, method: str = "WS-G", *, axis: int | None = None, gaps: str | None = None, **options: Any) -> Fit:
-    """Denoise an evenly sampled series, or each of several by itself. For a measured record, choose "TI-EB".
+def denoise(
+    y: Any,
+    method: str | None = None,
+    *,
+    axis: int | None = None,
+    gaps: str | None = None,
+    image: bool = False,
+    **options: Any,
+) -> Fit:
+    """Denoise an evenly sampled series, each of several, or an image. For a measured record, choose "TI-EB".
 
     Args:
         y: A 1-D real array-like of 2 to 2²⁴ samples, which is left unchanged. With `axis`, an array of them.
-        method: The name of a built-in method, in any case. `hpcws list` shows them with their options.
+        method: The name of a built-in method, in any case. `hpcws list` shows them with their options. The
+            default is "WS-G", or for an image "Patch-Wiener".
         axis: The axis of y along which time runs.
         gaps: "fill" bridges the samples that are masked or not finite, and keeps them out of the noise's estimate.
+        image: True if y is a grey image: a 2-D array with sides of 2 or more, and up to 2²⁴ pixels.
         **options: The method's options. Most take a known `sigma`. TI-EB also takes `noise`, which is "white" (the
             default), "coloured", "varying" or "poisson", and `noise_sample`, a 1-D array-like of noise alone, of any
             length from 32, at the step and in the units of y. With `axis` it may also be laid out like y, with
@@ -69,6 +83,8 @@ def denoise(y: Any, method: str = "WS-G", *, axis: int | None = None, gaps: str 
     >>> fit.estimate.shape, fit.sigma.round(1).tolist(), fit.filled.sum(axis=-1).tolist()
     ((2, 2048), [0.5, 1.0], [400, 0])
     """
+    if method is None:
+        method = DEFAULT_FOR_IMAGES if image else DEFAULT_FOR_SERIES
     chosen = METHODS.find(str(method))
     sample = _noise_sample(chosen, options.pop("noise_sample", None)) if options else None
     settings = chosen.configure(options)
@@ -77,9 +93,25 @@ def denoise(y: Any, method: str = "WS-G", *, axis: int | None = None, gaps: str 
     if not isinstance(gaps, str | None) or gaps not in (None, "fill"):
         raise InputError(f'gaps cannot be {gaps!r}. Give "fill", or leave it out.')
     fills = gaps is not None
+    if image and (fills or axis is not None):
+        raise InputError("axis and gaps are for series, not for an image. Leave them out.")
+    if image:
+        return _fit_image(as_image(y), chosen, settings)
     if axis is None:
         return _fit(chosen, *_checked(y, sample, chosen, settings, fills), fills)
     return _fit_each(y, sample, axis, chosen, settings, fills)
+
+
+def _fit_image(y: Floats, method: BuiltIn, settings: Any) -> Fit:
+    check_shape(method, settings, y.shape, method.name)
+    fit = load_kernels(method.name)(y, settings)
+    fit.warnings += _about_options(settings, y)
+    return fit
+
+
+def _about_options(settings: Any, y: Floats) -> tuple[str, ...]:
+    """The warning that a job would get before it runs."""
+    return (SHORT_LEVELS,) if has_sigma_from_short_levels(settings, y.shape) else ()
 
 
 def _fit_each(y: Any, sample: Any, axis: int, method: BuiltIn, settings: Any, fills: bool) -> Fit:
@@ -121,10 +153,10 @@ def _checked(y: Any, sample: Any, method: BuiltIn, settings: Any, fills: bool) -
         settings = dataclasses.replace(settings, noise_sample=as_signal(sample, "the noise sample", _FILL_THE_GAPS))
     if fills:
         signal = as_signal_with_gaps(y, "the signal", _NAME_THE_AXIS)
-        check_length(settings, measured(signal).size, method.name)
+        check_shape(method, settings, measured(signal).shape, method.name)
     else:
         signal = as_signal(y, "the signal", _FILL_THE_GAPS, _NAME_THE_AXIS)
-        check_length(settings, signal.size, method.name)
+        check_shape(method, settings, signal.shape, method.name)
     return signal, settings
 
 
@@ -140,6 +172,7 @@ def _fit(method: BuiltIn, signal: Floats, settings: Any, fills: bool) -> Fit:
     if needs_record_checks(method, fit):
         sigma_is_known = getattr(settings, "sigma", None) is not None
         fit.warnings += tuple(warnings_after(signal, fit_to_check, sigma_is_known))
+    fit.warnings += _about_options(settings, signal)
     fit.filled = missing
     return fit
 

@@ -6,18 +6,20 @@ distribution function. The likelihood then has these three integrals, each divid
 
     φ(z − a) under the spike        (a/2)·Φ(z − a) over θ > 0        (a/2)·e^(2az)·Φ(−z − a) over θ < 0
 
-The weight w maximises the marginal likelihood of the level, but keeps its threshold at or below √(2 ln 2^j).
+The weight w maximises the marginal likelihood of the level, but keeps its threshold at or below √(2 ln 2^j). The rate
+a is given, or maximises it too.
 """
 
 import math
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
+from annotated_types import Interval
 
 from hpcws.core.arrays import Floats
 from hpcws.core.errors import InputError
 from hpcws.core.jit import inline, kernel, reduction
-from hpcws.core.parts import BuiltIn, Field, option
+from hpcws.core.parts import ANY_SHAPE, BuiltIn, Field, option
 from hpcws.methods.levelwise import ByLevelOptions, Findings, Shrinker, Subbands, levelwise
 
 _RULES = ("median", "mean", "hard", "soft")
@@ -26,6 +28,9 @@ _FAR = 30.0  # beyond this z, only the integral over θ > 0 is left
 _HALVINGS = 52  # of a bisection's bracket: one for each bit of a float's mantissa
 _MOST_NEWTON_STEPS = 60
 _NEWTON_TOLERANCE = 1e-8
+_LEAST_RATE, _MOST_RATE = 0.01, 3.0
+_GOLDEN = (math.sqrt(5) - 1) / 2
+_RATE_TOLERANCE = 0.01  # of ln a
 
 
 class EBayesOptions(ByLevelOptions):
@@ -34,7 +39,9 @@ class EBayesOptions(ByLevelOptions):
     rule: Literal["median", "mean", "hard", "soft"] = option(
         "median", 'the posterior "median" or "mean", or a "hard" or "soft" cut at the median\'s threshold'
     )
-    a: float = option(0.5, "the rate of the Laplace prior, in units of 1/σ, 0.01 to 3", ge=0.01, le=3)
+    a: Annotated[float, Interval(ge=_LEAST_RATE, le=_MOST_RATE)] | Literal["fitted"] = option(
+        0.5, 'the rate of the Laplace prior, in units of 1/σ: 0.01 to 3, or "fitted" to each level'
+    )
 
     def checked(self) -> Self:
         if self.factor != 1 and self.rule not in ("hard", "soft"):
@@ -45,12 +52,14 @@ class EBayesOptions(ByLevelOptions):
 @levelwise
 def fit(levels: Subbands, y: Floats, options: EBayesOptions) -> Shrinker:
     rule = _RULES.index(options.rule)
+    by_level = options.pyramid(y.shape).by_level
 
     def shrink(bands: Subbands) -> Findings:
         weights, thresholds = np.empty((2, bands.sigmas.size))
         for band, (details, sigma) in enumerate(zip(bands, bands.sigmas.tolist(), strict=True)):
-            weights[band], thresholds[band] = _shrink_level(details, sigma, options.a, rule, options.factor)
-        return (), {"slab_weight": weights, "thresholds": thresholds}
+            a = _best_rate(details, sigma) if options.a == "fitted" else options.a
+            weights[band], thresholds[band] = _shrink_level(details, sigma, a, rule, options.factor)
+        return (), {"slab_weight": by_level(weights), "thresholds": by_level(thresholds)}
 
     return shrink
 
@@ -131,17 +140,50 @@ def _best_weight(spike: Floats, slab: Floats, least: float) -> float:
 
 
 @kernel
-def _shrink_level(details: Floats, sigma: float, a: float, rule: int, factor: float) -> tuple[float, float]:
-    """Replace the details by their estimates. Gives w, and `factor` times the posterior median's threshold."""
-    # Each coefficient's marginal under the spike and under the slab, and the part of the latter that has θ > 0.
+def _marginals(details: Floats, sigma: float, a: float) -> tuple[Floats, Floats, Floats, float]:
+    """Each coefficient's marginal under the spike and under the slab, the part of the latter that has θ > 0, and w."""
     spike, slab, positive = np.empty(details.size), np.empty(details.size), np.empty(details.size)
     for k in range(details.size):
         spike[k], above, below = _integrals(abs(details[k]) / sigma, a)
         slab[k], positive[k] = a / 2 * (above + below), a / 2 * above
     universal = math.sqrt(2 * math.log(details.size))
-    weight = _best_weight(spike, slab, min(_weight_of(universal, a), 1.0))
-    threshold = factor * _threshold_of(weight, a, universal)
+    return spike, slab, positive, _best_weight(spike, slab, min(_weight_of(universal, a), 1.0))
 
+
+@kernel
+def _log_marginal(details: Floats, sigma: float, a: float) -> float:
+    """The log marginal likelihood at this rate and its best weight."""
+    spike, slab, _, weight = _marginals(details, sigma, a)
+    total = 0.0
+    for k in range(details.size):
+        total += math.log((1 - weight) * spike[k] + weight * slab[k]) + a * a / 2 - a * abs(details[k]) / sigma
+    return total
+
+
+@kernel
+def _best_rate(details: Floats, sigma: float) -> float:
+    """The a that maximises the marginal likelihood, by golden section of ln a."""
+    low, high = math.log(_LEAST_RATE), math.log(_MOST_RATE)
+    left, right = high - _GOLDEN * (high - low), low + _GOLDEN * (high - low)
+    at_left = _log_marginal(details, sigma, math.exp(left))
+    at_right = _log_marginal(details, sigma, math.exp(right))
+    while high - low > _RATE_TOLERANCE:
+        if at_right > at_left:
+            low, left, at_left = left, right, at_right
+            right = low + _GOLDEN * (high - low)
+            at_right = _log_marginal(details, sigma, math.exp(right))
+        else:
+            high, right, at_right = right, left, at_left
+            left = high - _GOLDEN * (high - low)
+            at_left = _log_marginal(details, sigma, math.exp(left))
+    return math.exp((low + high) / 2)
+
+
+@kernel
+def _shrink_level(details: Floats, sigma: float, a: float, rule: int, factor: float) -> tuple[float, float]:
+    """Replace the details by their estimates. Gives w, and `factor` times the posterior median's threshold."""
+    spike, slab, positive, weight = _marginals(details, sigma, a)
+    threshold = factor * _threshold_of(weight, a, math.sqrt(2 * math.log(details.size)))
     for k in range(details.size):
         z = abs(details[k]) / sigma
         marginal = (1 - weight) * spike[k] + weight * slab[k]
@@ -158,4 +200,5 @@ def _shrink_level(details: Floats, sigma: float, a: float, rule: int, factor: fl
 
 
 _FIELDS = {"slab_weight": Field("w", "levels"), "thresholds": Field("Threshold", "levels")}
-PARTS = [BuiltIn("EBayes", "empirical Bayes thresholding, Laplace prior", fit, EBayesOptions, fields=_FIELDS)]
+_SUMMARY = "empirical Bayes thresholding, Laplace prior"
+PARTS = [BuiltIn("EBayes", _SUMMARY, fit, EBayesOptions, fields=_FIELDS, dimensions=ANY_SHAPE)]

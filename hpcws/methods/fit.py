@@ -13,7 +13,7 @@ class Fit:
     """A denoised signal: what `hpcws.denoise` returns, and what a method of your own may return in a job.
 
     Attributes:
-        estimate: Shape (n,), the length of the input.
+        estimate: Of the input's shape.
         sigma: The noise's standard deviation as the method took it; NaN if it has none. Where the noise's level
             varies, it is the root of the mean variance.
         warnings: What the user should know before trusting the estimate, one text for each matter.

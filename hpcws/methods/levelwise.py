@@ -5,28 +5,25 @@ It adds the choice of where σ comes from, and the undecimated transform.
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import cache, wraps
+from functools import wraps
 from itertools import pairwise
 from typing import Any, Literal, Self, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
-from hpcws.core.arrays import Floats
+from hpcws.core.arrays import Floats, Shape
 from hpcws.core.errors import InputError
 from hpcws.core.parts import Options, option
 from hpcws.methods.decimated import RuleResult, decimated
 from hpcws.methods.fit import Fit
 from hpcws.methods.options import LevelOptions, SigmaOptions
-from hpcws.wavelets.filters import basis_of
+from hpcws.wavelets.pyramid import Bounds
 from hpcws.wavelets.scale import mad_sigma, scale_floor
-from hpcws.wavelets.transform import forward, pad
 from hpcws.wavelets.undecimated import forward_all_shifts, inverse_all_shifts
 
-Bounds = NDArray[np.int64]
 SigmaSource = Literal["finest", "details", "level"]
 _SIGMA_SOURCES = 'where σ comes from: the "finest" level, all shrunk "details", or each "level" for itself'
-_FIRST_LONG_LEVEL = 5  # the MAD of fewer than 32 coefficients tells more of the signal than of the noise
+_LEAST_FOR_SIGMA = 32  # the MAD of fewer coefficients tells more of the signal than of the noise
 
 
 class LevelwiseOptions(SigmaOptions, LevelOptions):
@@ -45,12 +42,12 @@ class LevelwiseOptions(SigmaOptions, LevelOptions):
     def sigma_source(self) -> SigmaSource:
         return self.sigma_from
 
-    def first_level(self, length: int) -> int:
-        """The coarsest level that is shrunk in a signal of this length."""
-        return self.j0
+    def check_for_images(self) -> None:
+        if self.undecimated:
+            raise InputError("undecimated = true is for series alone. For images, use shifts, such as shifts = 4.")
 
-    def finest_sigma(self, coefficients: Floats, floor: float) -> float:
-        return mad_sigma(coefficients[coefficients.size // 2 :], floor, self.sigma)
+    def finest_sigma(self, coefficients: Floats, shape: Shape, floor: float) -> float:
+        return mad_sigma(self.pyramid(shape).finest(coefficients), floor, self.sigma)
 
 
 class ByLevelOptions(LevelwiseOptions):
@@ -68,23 +65,23 @@ class ByLevelOptions(LevelwiseOptions):
         return "finest"
 
 
-def has_sigma_from_short_levels(options: Options, length: int) -> bool:
-    """Whether a method with these options takes σ from levels that cannot give it, in a signal of this length."""
-    if not isinstance(options, LevelwiseOptions) or options.sigma is not None:
+def has_sigma_from_short_levels(options: Options, shape: Shape) -> bool:
+    """Whether a method with these options takes σ from levels that cannot give it, in a signal of this shape."""
+    if not isinstance(options, LevelwiseOptions) or options.sigma is not None or options.sigma_source != "level":
         return False
-    return options.sigma_source == "level" and options.first_level(length) < _FIRST_LONG_LEVEL
+    return bool(np.any(np.diff(options.pyramid(shape).bounds) < _LEAST_FOR_SIGMA))
 
 
 SHORT_LEVELS = (
-    f"σ comes from each level, but those below level {_FIRST_LONG_LEVEL} are too short to give it: their MAD measures "
-    "the signal, and the estimate can be worse than no denoising. "
-    f'Set j0 = {_FIRST_LONG_LEVEL} or more, or for white noise sigma_from = "finest".'
+    f"σ comes from each level, but those of under {_LEAST_FOR_SIGMA} coefficients are too short to give it: their MAD "
+    "measures the signal, and the estimate can be worse than no denoising. "
+    'Set j0 = 5 or more (3 for an image), or for white noise sigma_from = "finest".'
 )
 
 
 @dataclass(slots=True)
 class Subbands:
-    """Runs of coefficients, each of which is shrunk by itself: the levels of a transform, or one level at every shift.
+    """Runs of coefficients, each of which is shrunk by itself: those of a transform, or one level at every shift.
 
     Subband k is values[bounds[k] : bounds[k + 1]], and its noise has the SD sigmas[k].
     """
@@ -92,6 +89,11 @@ class Subbands:
     values: Floats
     bounds: Bounds
     sigmas: Floats
+
+    @property
+    def details(self) -> Floats:
+        """The coefficients of all the subbands."""
+        return self.values[self.bounds.item(0) :]
 
     def __iter__(self) -> Iterator[Floats]:
         return (self.values[start:stop] for start, stop in pairwise(self.bounds.tolist()))
@@ -110,19 +112,20 @@ def levelwise(rule: Callable[[Subbands, Floats, OptionsT], Shrinker]) -> Callabl
 
     @decimated
     def fit_decimated(coefficients: Floats, y: Floats, options: OptionsT) -> RuleResult:
-        sigma, levels = _levels(coefficients, options)
+        sigma, levels = _levels(coefficients, y.shape, options)
         return sigma, *rule(levels, y, options)(levels)
 
     def fit_undecimated(y: Floats, options: OptionsT) -> Fit:
-        padded = pad(y)
-        h, delay = basis_of(options.wavelet, options.phase)
-        sigma, levels = _levels(forward(padded, h, delay), options)
+        pyramid = options.pyramid(y.shape)
+        basis = options.basis(y.shape)
+        padded = pyramid.pad(y)
+        sigma, levels = _levels(pyramid.forward(padded, basis), y.shape, options)
         shrink = rule(levels, y, options)
-        smooth, shifted_levels = forward_all_shifts(padded, h, levels.sigmas.size)
+        smooth, shifted_levels = forward_all_shifts(padded, basis.h, pyramid.levels)
         for rows, level_sigma in zip(shifted_levels, levels.sigmas, strict=True):
             bounds = np.arange(0, rows.size + 1, rows.shape[1])
             shrink(Subbands(rows.reshape(-1), bounds, np.full(len(rows), level_sigma)))
-        estimate = inverse_all_shifts(smooth, shifted_levels, h)
+        estimate = inverse_all_shifts(smooth, shifted_levels, basis.h)
         return Fit(estimate[: y.size], sigma, *shrink(levels))
 
     @wraps(rule)
@@ -132,26 +135,19 @@ def levelwise(rule: Callable[[Subbands, Floats, OptionsT], Shrinker]) -> Callabl
     return fit
 
 
-def _levels(coefficients: Floats, options: LevelwiseOptions) -> tuple[float, Subbands]:
-    """The finest level's σ, and the levels that are to be shrunk."""
-    first = 1 << options.first_level(coefficients.size)
-    bounds = _level_bounds(first, coefficients.size)
-    levels = Subbands(coefficients[first:], bounds, np.empty(bounds.size - 1))
+def _levels(coefficients: Floats, shape: Shape, options: LevelwiseOptions) -> tuple[float, Subbands]:
+    """The σ of the finest subband, and the subbands that are to be shrunk."""
+    bounds = options.pyramid(shape).bounds
+    levels = Subbands(coefficients, bounds, np.empty(bounds.size - 1))
     floor = scale_floor(coefficients)
     source = options.sigma_source
-    if source == "finest" or not levels.values.size:
-        sigma = options.finest_sigma(coefficients, floor)
+    if source == "finest" or not levels.sigmas.size:
+        sigma = options.finest_sigma(coefficients, shape, floor)
         levels.sigmas.fill(sigma)
     elif source == "details":
-        sigma = mad_sigma(levels.values, floor, options.sigma)
+        sigma = mad_sigma(levels.details, floor, options.sigma)
         levels.sigmas.fill(sigma)
     else:
         levels.sigmas[:] = [mad_sigma(level, floor, options.sigma) for level in levels]
         sigma = float(levels.sigmas[-1])
     return sigma, levels
-
-
-@cache
-def _level_bounds(first: int, size: int) -> Bounds:
-    """Where the levels begin and end, counted from coefficient `first` of `size`."""
-    return (1 << np.arange(first.bit_length() - 1, size.bit_length())) - first

@@ -8,7 +8,8 @@ import math
 from hpcws.core.arrays import Floats
 from hpcws.core.jit import kernel
 from hpcws.core.parts import BuiltIn
-from hpcws.methods.levelwise import Bounds, Findings, LevelwiseOptions, Shrinker, Subbands, levelwise
+from hpcws.methods.levelwise import Findings, LevelwiseOptions, Shrinker, Subbands, levelwise
+from hpcws.wavelets.pyramid import Bounds
 from hpcws.wavelets.transform import padded_length
 
 

@@ -3,7 +3,7 @@
 import math
 
 from hpcws.core.arrays import Floats
-from hpcws.core.parts import BuiltIn, Options
+from hpcws.core.parts import ANY_SHAPE, BuiltIn, Options
 from hpcws.methods.fit import Fit
 
 
@@ -11,4 +11,4 @@ def fit(y: Floats, options: Options) -> Fit:
     return Fit(y.copy(), math.nan)
 
 
-PARTS = [BuiltIn("Noisy", "the observation itself", fit)]
+PARTS = [BuiltIn("Noisy", "the observation itself", fit, dimensions=ANY_SHAPE)]

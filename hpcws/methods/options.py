@@ -5,8 +5,11 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from annotated_types import Interval
 
+from hpcws.core.arrays import Shape
+from hpcws.core.errors import InputError
 from hpcws.core.parts import Options, option
-from hpcws.wavelets.filters import Phase, wavelet_name
+from hpcws.wavelets.filters import Basis, Phase, basis_of, wavelet_name
+from hpcws.wavelets.pyramid import Pyramid, level_count, pyramid_of
 
 if TYPE_CHECKING:
     Sigma = float | None  # as a method sees it
@@ -30,17 +33,39 @@ class WaveletOptions(Options):
     """The options of a method on the decimated transform."""
 
     wavelet: str = option("db10", "an orthogonal wavelet: haar, dbN, symN or coifN")
-    phase: Phase = option("wavethresh", 'whose transform to follow: "wavethresh" or "pywavelets"')
+    phase: Phase | None = option(
+        None, '"wavethresh" or "pywavelets"; unset is the first for series, the other for images'
+    )
     shifts: int = option(1, "how many circular shifts to average over (cycle spinning), 1 or more", ge=1)
 
     def checked(self) -> Self:
         return replace(self, wavelet=wavelet_name(self.wavelet))
+
+    def first_level(self, shape: Shape) -> int:
+        """The coarsest level that may be shrunk in a signal of this shape."""
+        return 0
+
+    def basis(self, shape: Shape) -> Basis:
+        """By default in the phase in which the field has published: R's for series, and Python's for images."""
+        return basis_of(self.wavelet, self.phase or ("wavethresh" if len(shape) == 1 else "pywavelets"))
+
+    def pyramid(self, shape: Shape) -> Pyramid:
+        return pyramid_of(shape, self.first_level(shape))
 
 
 class LevelOptions(WaveletOptions):
     """The options of a method that leaves the levels below `j0` as they are."""
 
     j0: int = option(0, "the coarsest level to shrink, 0 to 23", ge=0, le=23)
+    levels: int | None = option(None, "in place of j0, how many of the finest levels to shrink, 1 to 24", ge=1, le=24)
+
+    def checked(self) -> Self:
+        if self.j0 and self.levels:
+            raise InputError("j0 and levels each say which levels are shrunk. Keep one of them.")
+        return super().checked()
+
+    def first_level(self, shape: Shape) -> int:
+        return self.j0 if self.levels is None else max(level_count(shape) - self.levels, 0)
 
     @property
     def shortest(self) -> int:

@@ -26,9 +26,8 @@ def mad_sigma(values: Floats, floor: float, known: float | None = None) -> float
     return max(known or _R_MAD_FACTOR * mad(values), floor)
 
 
-def noise_scale(coefficients: Floats, levels: int = 1, known: float | None = None) -> float:
-    """The paper's σ: `known`, or the MAD of the finest `levels` levels over 0.6745. Never below `scale_floor`."""
-    finest = coefficients[max(coefficients.size >> levels, 1) :]
+def noise_scale(coefficients: Floats, finest: Floats, known: float | None = None) -> float:
+    """The paper's σ: `known`, or the MAD of the `finest` of the coefficients over 0.6745. Never below `scale_floor`."""
     return max(known or mad(finest) / NORMAL_MAD, scale_floor(coefficients))
 
 

@@ -225,7 +225,7 @@ def test_processes_that_start_together_compile_each_family_once(tmp_path):
 
 @native_only
 def test_a_warm_process_compiles_nothing_makes_nothing_and_needs_neither_numba_nor_scipy():
-    """Whatever the options and the length: a kernel compiled late would count toward one fit's time."""
+    """Whatever the options and the shape: a kernel compiled late would count toward one fit's time."""
     script = """
 import sys, numpy as np, hpcws
 from hpcws.methods.catalogue import METHODS, load_methods
@@ -234,13 +234,14 @@ made = []
 sys.addaudithook(lambda event, details: event.startswith(("os.mkdir", "tempfile")) and made.append(details))
 load_methods(METHODS, CHECKS)
 choices = {"j0": 1, "sigma": 1, "quadrature": 16, "kappa": 1, "gamma": 3, "ell": 1, "omega": 1, "wavelet": "haar",
-           "hyperparameters": [1] * 14, "quantile_type": 7, "mad_levels": 2, "shifts": 3}
+           "hyperparameters": [1] * 14, "quantile_type": 7, "mad_levels": 2, "shifts": 3, "a": "fitted", "levels": 2}
 import hpcws.core.native.loader as loader
 loader.load = lambda name, *_, **__: sys.exit(f"{name} is loaded late")
 for name, method in METHODS.items():
     for options in [{}, *({key: value} for key, value in choices.items() if key in method.option_fields)]:
-        for n in (17, 32, 33, 600, 5000):
-            hpcws.denoise(np.random.default_rng(n).laplace(size=n), name, **options)
+        for shape in [(17,), (32,), (33,), (600,), (5000,), (3, 40), (45, 33)]:
+            if len(shape) in method.dimensions:
+                hpcws.denoise(np.random.default_rng(0).laplace(size=shape), name, image=len(shape) == 2, **options)
 assert not made and not {"numba", "scipy", "hpcws.core.native.client"} & set(sys.modules), made
 """
     load_methods(METHODS, CHECKS)

@@ -7,7 +7,7 @@ import hpcws
 from hpcws.methods.catalogue import METHODS
 from hpcws.signals.donoho_johnstone import TEST_SIGNALS, bumps, grid
 
-every_method = pytest.mark.parametrize("method", METHODS)
+every_method = pytest.mark.parametrize("method", [name for name in METHODS if 1 in METHODS[name].dimensions])
 NOISY = bumps(grid(300)) + np.random.default_rng(4).normal(0, 0.3, 300)
 
 

@@ -20,7 +20,9 @@ GAPS = {
 
 
 @pytest.mark.parametrize("pattern", GAPS)
-@pytest.mark.parametrize("method", [name for name in METHODS if "sigma" in METHODS[name].option_fields])
+@pytest.mark.parametrize(
+    "method", [name for name, each in METHODS.items() if "sigma" in each.option_fields and 1 in each.dimensions]
+)
 def test_gaps_are_kept_out_of_every_methods_noise(method, pattern):
     missing = GAPS[pattern]
     fit = hpcws.denoise(np.where(missing, np.nan, Y), method, gaps="fill")

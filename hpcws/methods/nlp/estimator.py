@@ -54,7 +54,7 @@ _STARTS = (
 
 @decimated
 def fit(coefficients: Floats, y: Floats, options: NlpOptions) -> RuleResult:
-    sigma = noise_scale(coefficients, options.mad_levels, options.sigma)
+    sigma = noise_scale(coefficients, options.pyramid(y.shape).finest(coefficients, options.mad_levels), options.sigma)
     z = np.abs(coefficients) / sigma
     levels = z.size.bit_length() - 1 - FIRST_LEVEL
     sample = condense(z, levels)

@@ -42,4 +42,8 @@ def _noise(image: Singles, passes: Sequence[Pass]) -> Singles:
     return image - pilot
 
 
-PARTS = [BuiltIn("Patch-Wiener", "Wiener filters on groups of similar patches, for images", fit, SigmaOptions)]
+PARTS = [
+    BuiltIn(
+        "Patch-Wiener", "Wiener filters on groups of similar patches, for images", fit, SigmaOptions, dimensions=(2,)
+    )
+]

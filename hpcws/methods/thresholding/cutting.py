@@ -2,7 +2,7 @@
 
 from hpcws.core.arrays import Floats
 from hpcws.core.jit import inline, kernel
-from hpcws.methods.levelwise import Bounds
+from hpcws.wavelets.pyramid import Bounds
 
 
 @inline

@@ -14,7 +14,7 @@ import numpy as np
 
 from hpcws.core.arrays import Floats
 from hpcws.core.errors import InputError
-from hpcws.core.parts import BuiltIn, Field, option
+from hpcws.core.parts import ANY_SHAPE, BuiltIn, Field, option
 from hpcws.methods.levelwise import (
     ByLevelOptions,
     Findings,
@@ -27,8 +27,7 @@ from hpcws.methods.levelwise import (
 from hpcws.methods.thresholding import thresholds
 from hpcws.methods.thresholding.cross_validation import cross_validated
 from hpcws.methods.thresholding.cutting import cut
-from hpcws.wavelets.filters import basis_of
-from hpcws.wavelets.transform import pad, padded_length
+from hpcws.wavelets.transform import pad
 
 _NO_REJECTION = ("FDR rejected no coefficient, so every detail was set to zero.",)
 
@@ -65,6 +64,8 @@ class CvOptions(UnivOptions):
                 "CV cannot choose thresholds by level, since the halves that it compares lack the finest level. "
                 f"Use {asked} with Univ, SURE, FDR or EBayes."
             )
+        if self.levels == 1:
+            raise InputError("CV needs levels = 2 or more, since the halves that it compares lack the finest level.")
         return super().checked()
 
     @property
@@ -96,16 +97,16 @@ def fit_fdr(levels: Subbands, y: Floats, options: FdrOptions) -> Shrinker:
 
 @levelwise
 def fit_cv(levels: Subbands, y: Floats, options: CvOptions) -> Shrinker:
-    upper = thresholds.universal_threshold(levels.sigmas.item(-1), levels.values.size)
-    basis = basis_of(options.wavelet, options.phase)
+    upper = thresholds.universal_threshold(levels.sigmas.item(-1), levels.details.size)
+    basis = options.basis(y.shape)
     return _with_one_threshold(
-        levels, cross_validated(pad(y), basis, options.j0, upper, options.rule == "hard"), options
+        levels, cross_validated(pad(y), basis, options.first_level(y.shape), upper, options.rule == "hard"), options
     )
 
 
 @levelwise
 def fit_visushrink(levels: Subbands, y: Floats, options: ThresholdOptions) -> Shrinker:
-    threshold = thresholds.universal_threshold(levels.sigmas.item(-1), padded_length(y.size))
+    threshold = thresholds.universal_threshold(levels.sigmas.item(-1), options.pyramid(y.shape).size)
     return _with_one_threshold(levels, threshold, options)
 
 
@@ -123,7 +124,7 @@ def _shrinker(levels: Subbands, choose: Chooser, options: FdrOptions) -> Shrinke
     """Chooses a threshold for each level, or one for all of them."""
     if options.by_level:
         return _by_level(choose, options)
-    details = levels.values
+    details = levels.details
     if options.sigma_source == "level":  # put all levels on the scale of the finest
         details = details * np.repeat(levels.sigmas[-1] / levels.sigmas, np.diff(levels.bounds))
     as_one = Subbands(details, np.array([0, details.size]), levels.sigmas[-1:])
@@ -151,14 +152,11 @@ def _with_one_threshold(levels: Subbands, of_finest: float, options: ThresholdOp
     return shrink
 
 
-def _method(name: str, summary: str, function: Callable[..., object], options: type[ThresholdOptions]) -> BuiltIn:
-    return BuiltIn(name, summary, function, options, fields={"threshold": Field("Threshold")})
-
-
+_method = partial(BuiltIn, fields={"threshold": Field("Threshold")}, dimensions=ANY_SHAPE)
 PARTS = [
     _method("Univ", "universal threshold, with σ from all details", fit_univ, UnivOptions),
     _method("FDR", "threshold by false discovery rate", fit_fdr, FdrOptions),
-    _method("CV", "threshold by two-fold cross-validation", fit_cv, CvOptions),
+    _method("CV", "threshold by two-fold cross-validation", fit_cv, CvOptions, dimensions=(1,)),
     _method("SURE", "one threshold by Stein's unbiased risk estimate", fit_sure, UnivOptions),
     _method("VisuShrink", "Donoho and Johnstone's universal threshold", fit_visushrink, ThresholdOptions),
     _method("SureShrink", "Donoho and Johnstone's hybrid threshold for each level", fit_sureshrink, ThresholdOptions),

@@ -6,7 +6,8 @@ import numpy as np
 
 from hpcws.core.arrays import Floats
 from hpcws.core.jit import inline, kernel, reduction
-from hpcws.methods.levelwise import Bounds, Subbands
+from hpcws.methods.levelwise import Subbands
+from hpcws.wavelets.pyramid import Bounds
 
 _FDR_LEVEL = 0.05
 _LEAST_REJECTED = 1.95  # no |d|/σ below it has a p-value within the FDR level

@@ -21,6 +21,7 @@ estimator.py runs a fit through these files:
       gaussian.py         accurate integrals under the Gaussian likelihood,
       laplace.py          those under the Laplace likelihood,
       quadrature.py       or a Gauss–Legendre rule, which interpolation.py applies to a whole level
+    sparsity.py         π fitted to that table, if it is not to follow the schedule
     weights.py          ω for each level, fitted to that table
     posterior.py        the posterior means
 """

@@ -9,17 +9,20 @@ from annotated_types import Interval
 
 from hpcws.core.arrays import Floats
 from hpcws.core.jit import kernel, reduction
-from hpcws.core.parts import BuiltIn, Field, option
+from hpcws.core.parts import ANY_SHAPE, BuiltIn, Field, option
 from hpcws.methods.decimated import RuleResult, decimated
 from hpcws.methods.fit import Fit
 from hpcws.methods.options import LevelOptions, MadOptions
 from hpcws.methods.ws.laplace import FINITE_SUM_FROM
 from hpcws.methods.ws.posterior import FITTED, MEAN_WENDLAND, ROWS, posterior_means, rule_for, tabulate
 from hpcws.methods.ws.prior import slab_probabilities, supports
+from hpcws.methods.ws.sparsity import refit_slab
 from hpcws.methods.ws.weights import BOUND, fit_eta, level_objective, omega_at
+from hpcws.wavelets.pyramid import Bounds, Pyramid
 from hpcws.wavelets.scale import noise_scale
 
 _WARNED_SHARE = 0.05  # of the details' energy: clipping less than this draws no warning
+_ROUNDS = 3  # of fitting π and ω in turn, each of which moves the other only a little
 
 
 Quadrature = Literal["auto"] | Annotated[int, Interval(ge=2, le=2000)]
@@ -36,34 +39,45 @@ class WsOptions(MadOptions, LevelOptions):
     omega: Literal["adaptive", "constant"] | Annotated[float, Interval(ge=0, le=1)] = option(
         "adaptive", 'the Wendland weight: "adaptive", "constant" or a number from 0 to 1'
     )
+    pi: Literal["schedule", "fitted"] = option(
+        "schedule", 'the spike\'s probability: by the "schedule" of gamma and ell, or "fitted" to each level'
+    )
+    by_subband: bool = option(False, "true to give each of an image's subbands its own β and fitted π, or false")
     quadrature: Quadrature = option("auto", QUADRATURE)
 
 
 @decimated
 def fit_gaussian(coefficients: Floats, y: Floats, options: WsOptions) -> RuleResult:
-    return _fit(coefficients, options, laplace=False)
+    return _fit(coefficients, options.pyramid(y.shape), options, laplace=False)
 
 
 @decimated
 def fit_laplace(coefficients: Floats, y: Floats, options: WsOptions) -> RuleResult:
-    return _fit(coefficients, options, laplace=True)
+    return _fit(coefficients, options.pyramid(y.shape), options, laplace=True)
 
 
-def _fit(coefficients: Floats, options: WsOptions, laplace: bool) -> RuleResult:
-    j0 = options.j0
-    sigma = noise_scale(coefficients, options.mad_levels, options.sigma)
-    levels = coefficients.size.bit_length() - 1 - j0
+def _fit(coefficients: Floats, pyramid: Pyramid, options: WsOptions, laplace: bool) -> RuleResult:
+    """A *group* of coefficients shares β and π. It is a level, or with `by_subband` one of its subbands."""
+    sigma = noise_scale(coefficients, pyramid.finest(coefficients, options.mad_levels), options.sigma)
+    groups = pyramid.bounds if options.by_subband else pyramid.level_bounds
+    levels = pyramid.level_bounds
     beta, slab, share_lost, clipping_error = _prior_and_saturation(
-        coefficients, j0, levels, sigma, options.ell, options.gamma, options.kappa, options.quantile_type
+        coefficients, groups, pyramid.levels, sigma, options.ell, options.gamma, options.kappa, options.quantile_type
     )
 
+    fits_pi = options.pi == "fitted"
+    if fits_pi:
+        slab.fill(0.5)
     fixed_omega = FITTED if isinstance(options.omega, str) else float(options.omega)
     trend = options.omega == "adaptive"
     rule = rule_for(options.quadrature)
     table = np.empty((ROWS, coefficients.size))
     omega, eta, converged, bound_hit, log_marginal, fallbacks = _shrink(
-        coefficients, j0, sigma, beta, slab, fixed_omega, trend, laplace, rule, table
+        coefficients, groups, levels, sigma, beta, slab, fits_pi, fixed_omega, trend, laplace, rule, table
     )
+    if options.by_subband:
+        beta = pyramid.by_level(beta)
+        slab = pyramid.by_level(slab)
 
     warnings = []
     # The signal stands well above the noise where clipping alone does more harm than all of the noise.
@@ -83,28 +97,37 @@ def _fit(coefficients: Floats, options: WsOptions, laplace: bool) -> RuleResult:
         "omega": omega,
         "beta": beta,
         "pi": 1.0 - slab,
-        "component_means": table[MEAN_WENDLAND:, 1 << j0 :],
+        "component_means": table[MEAN_WENDLAND:, levels.item(0) :],
     }
     return sigma, tuple(warnings), diagnostics
 
 
 @kernel
 def _prior_and_saturation(
-    coefficients: Floats, j0: int, levels: int, sigma: float, ell: float, gamma: float, kappa: float, quantile_type: int
+    coefficients: Floats,
+    groups: Bounds,
+    levels: int,
+    sigma: float,
+    ell: float,
+    gamma: float,
+    kappa: float,
+    quantile_type: int,
 ) -> tuple[Floats, Floats, float, float]:
-    """β and 1 − π by level, and what `_saturation` finds."""
-    beta = supports(coefficients, j0, levels, sigma, kappa, quantile_type)
-    share_lost, clipping_error = _saturation(coefficients, j0, sigma, beta)
-    return beta, slab_probabilities(levels, ell, gamma), share_lost, clipping_error
+    """β and the schedule's 1 − π by group, and what `_saturation` finds."""
+    beta = supports(coefficients, groups, sigma, kappa, quantile_type)
+    share_lost, clipping_error = _saturation(coefficients, groups, sigma, beta)
+    return beta, slab_probabilities(beta.size, beta.size // levels, ell, gamma), share_lost, clipping_error
 
 
 @kernel
 def _shrink(
     coefficients: Floats,
-    j0: int,
+    groups: Bounds,
+    levels: Bounds,
     sigma: float,
     beta: Floats,
     slab: Floats,
+    fits_pi: bool,
     fixed_omega: float,
     trend: bool,
     laplace: bool,
@@ -113,45 +136,49 @@ def _shrink(
 ) -> tuple[Floats, Floats, bool, bool, float, int]:
     """Replace the details by their posterior means, and fill `table` (see posterior.py).
 
-    `slab` is 1 − π by level. `fixed_omega` is ω, or FITTED; `trend` lets a fitted ω change from level to level.
+    `slab` is 1 − π by group, which `fits_pi` replaces. `fixed_omega` is ω, or FITTED; `trend` lets a fitted ω change
+    from level to level.
     It gives ω by level, η, whether the search converged, whether η is on its bound, the log marginal, and the number
     of coefficients for which the finite sum was unsafe.
     """
-    levels = beta.size
     log_marginal = 0.0
     fallbacks = 0
-    for level in range(levels):
-        size = 1 << (j0 + level)
-        details = coefficients[size : 2 * size]
-        log_marginal += tabulate(details, sigma, beta[level], slab[level], fixed_omega, laplace, rule, table, size)
-        if laplace and beta[level] / sigma < FINITE_SUM_FROM:
-            fallbacks += size
+    for group in range(beta.size):
+        start = groups[group]
+        details = coefficients[start : groups[group + 1]]
+        log_marginal += tabulate(details, sigma, beta[group], slab[group], fixed_omega, laplace, rule, table, start)
+        if laplace and beta[group] / sigma < FINITE_SUM_FROM:
+            fallbacks += details.size
 
-    if fixed_omega == FITTED:
-        eta0, eta1, converged = fit_eta(table, j0, levels, trend)
-    else:
-        eta0 = math.nan
-        eta1 = math.nan
-        converged = True
-    omega = np.empty(levels)
-    for level in range(levels):
-        size = 1 << (j0 + level)
-        omega[level] = omega_at(eta0, eta1, level, levels) if fixed_omega == FITTED else fixed_omega
-        log_marginal += level_objective(table, size, omega[level])[0]
-        posterior_means(table, size, omega[level], coefficients[size : 2 * size])
+    omega = np.full(levels.size - 1, 0.5 if fixed_omega == FITTED else fixed_omega)
+    eta0 = eta1 = math.nan
+    converged = True
+    for _ in range(_ROUNDS if fits_pi and fixed_omega == FITTED else 1):
+        if fits_pi:
+            for group in range(beta.size):
+                level = group * omega.size // beta.size
+                slab[group] = refit_slab(table, groups[group], groups[group + 1], omega[level], slab[group])
+        if fixed_omega == FITTED:
+            eta0, eta1, converged = fit_eta(table, levels, trend)
+            for level in range(omega.size):
+                omega[level] = omega_at(eta0, eta1, level, omega.size)
+
+    for level in range(omega.size):
+        start, stop = levels[level], levels[level + 1]
+        log_marginal += level_objective(table, start, stop, omega[level])[0]
+        posterior_means(table, start, omega[level], coefficients[start:stop])
     bound_hit = abs(eta0) == BOUND or abs(eta1) == BOUND
     return omega, np.array((eta0, eta1)), converged, bound_hit, log_marginal, fallbacks
 
 
 @reduction
-def _saturation(coefficients: Floats, j0: int, sigma: float, beta: Floats) -> tuple[float, float]:
+def _saturation(coefficients: Floats, groups: Bounds, sigma: float, beta: Floats) -> tuple[float, float]:
     """The share of the details' energy that lies beyond β, and the error of clipping it over the noise's energy."""
     energy = lost = error = 0.0
-    for level in range(beta.size):
-        size = 1 << (j0 + level)
-        support = beta[level]
-        details = coefficients[size:]
-        for k in range(size):
+    for group in range(beta.size):
+        support = beta[group]
+        details = coefficients[groups[group] : groups[group + 1]]
+        for k in range(details.size):
             beyond = max(abs(details[k]) - support, 0.0)
             energy += details[k] ** 2
             lost += beyond * (beyond + 2 * support)
@@ -177,4 +204,7 @@ _VARIANTS: list[tuple[str, str, Callable[..., Fit], dict[str, object]]] = [
     ("Wendland-only", "WS-G with the Wendland slab alone", fit_gaussian, {"omega": 1.0}),
     ("Semicircle-only", "WS-G with the semicircle slab alone", fit_gaussian, {"omega": 0.0}),
 ]
-PARTS = [BuiltIn(name, summary, function, WsOptions, preset, _FIELDS) for name, summary, function, preset in _VARIANTS]
+PARTS = [
+    BuiltIn(name, summary, function, WsOptions, preset, _FIELDS, dimensions=ANY_SHAPE)
+    for name, summary, function, preset in _VARIANTS
+]

@@ -6,6 +6,7 @@ import numpy as np
 
 from hpcws.core.arrays import Floats
 from hpcws.core.jit import inline, kernel
+from hpcws.wavelets.pyramid import Bounds
 from hpcws.wavelets.scale import peak
 
 _SUPPORT_FLOOR = 1e-8  # of the largest coefficient
@@ -30,22 +31,21 @@ def log_likelihood(excess: float, inward: float, laplace: bool) -> float:
 
 
 @kernel
-def slab_probabilities(levels: int, ell: float, gamma: float) -> Floats:
-    """1 − π for each level from j0 on."""
-    slab = np.empty(levels)
-    for level in range(levels):
-        slab[level] = (level + ell) ** -gamma
+def slab_probabilities(groups: int, per_level: int, ell: float, gamma: float) -> Floats:
+    """1 − π for each group of coefficients from level j0 on. A level is one group, or `per_level` of them."""
+    slab = np.empty(groups)
+    for group in range(groups):
+        slab[group] = (group // per_level + ell) ** -gamma
     return slab
 
 
 @kernel
-def supports(coefficients: Floats, j0: int, levels: int, sigma: float, kappa: float, quantile_type: int) -> Floats:
-    """β for each level from j0 on."""
-    least = max(sigma, _SUPPORT_FLOOR * peak(coefficients[1 << j0 :]))
-    beta = np.empty(levels)
-    for level in range(levels):
-        size = 1 << (j0 + level)
-        beta[level] = max(least, _quantile(coefficients[size : 2 * size], kappa, quantile_type))
+def supports(coefficients: Floats, bounds: Bounds, sigma: float, kappa: float, quantile_type: int) -> Floats:
+    """β for each group between two bounds."""
+    least = max(sigma, _SUPPORT_FLOOR * peak(coefficients[bounds[0] :]))
+    beta = np.empty(bounds.size - 1)
+    for group in range(beta.size):
+        beta[group] = max(least, _quantile(coefficients[bounds[group] : bounds[group + 1]], kappa, quantile_type))
     return beta
 
 

@@ -14,6 +14,7 @@ from hpcws.core.arrays import Floats
 from hpcws.core.jit import inline, kernel, reduction
 from hpcws.core.vecmath import split
 from hpcws.methods.ws.posterior import SEMICIRCLE, SPIKE, WENDLAND
+from hpcws.wavelets.pyramid import Bounds
 
 BOUND = 12.0
 _TOLERANCE = 1e-9  # of the log marginal
@@ -23,11 +24,11 @@ _MOST_FACTORS = 1024  # a product of so many numbers between √½ and √2 cann
 
 
 @kernel
-def level_objective(table: Floats, size: int, omega: float) -> tuple[float, float, float]:
-    """Σ ln(marginal) over the level of this size, with its first and second derivative in ω."""
+def level_objective(table: Floats, first: int, stop: int, omega: float) -> tuple[float, float, float]:
+    """Σ ln(marginal) over the columns of a level, with its first and second derivative in ω."""
     value = slope = curvature = 0.0
-    for start in range(size, 2 * size, _MOST_FACTORS):
-        parts = _block_objective(table, start, min(size, _MOST_FACTORS), omega)
+    for start in range(first, stop, _MOST_FACTORS):
+        parts = _block_objective(table, start, min(stop - start, _MOST_FACTORS), omega)
         value += parts[0]
         slope += parts[1]
         curvature += parts[2]
@@ -65,13 +66,14 @@ def omega_at(eta0: float, eta1: float, level: int, levels: int) -> float:
 
 
 @kernel
-def _objective(table: Floats, j0: int, levels: int, eta0: float, eta1: float) -> tuple[float, ...]:
+def _objective(table: Floats, bounds: Bounds, eta0: float, eta1: float) -> tuple[float, ...]:
     """The log marginal, then g0, g1, h00, h01 and h11."""
+    levels = bounds.size - 1
     value = g0 = g1 = h00 = h01 = h11 = 0.0
     for level in range(levels):
         t = _position(level, levels)
         omega = omega_at(eta0, eta1, level, levels)
-        part, slope, curvature = level_objective(table, 1 << (j0 + level), omega)
+        part, slope, curvature = level_objective(table, bounds[level], bounds[level + 1], omega)
         rate = omega * (1 - omega)  # dω/dη₀
         first = slope * rate
         second = -curvature * rate**2 - first * (1 - 2 * omega)
@@ -107,10 +109,10 @@ def _clip(eta: float) -> float:
 
 
 @kernel
-def fit_eta(table: Floats, j0: int, levels: int, trend: bool) -> tuple[float, float, bool]:
-    """η₀, η₁ (0 without a trend) and whether the search converged."""
+def fit_eta(table: Floats, bounds: Bounds, trend: bool) -> tuple[float, float, bool]:
+    """η₀, η₁ (0 without a trend) and whether the search converged. `bounds` are those of the levels."""
     eta0 = eta1 = 0.0
-    here = _objective(table, j0, levels, eta0, eta1)
+    here = _objective(table, bounds, eta0, eta1)
     for _ in range(_MOST_STEPS):
         value, g0, g1, h00, h01, h11 = here
         # A coordinate is held on its bound if the gradient, or else the step, points outward. The other moves alone.
@@ -126,7 +128,7 @@ def fit_eta(table: Floats, j0: int, levels: int, trend: bool) -> tuple[float, fl
             if g0 * step0 + g1 * step1 < _TOLERANCE:
                 return eta0, eta1, True
             trial0, trial1 = _clip(eta0 + step0), _clip(eta1 + step1)
-            here = _objective(table, j0, levels, trial0, trial1)
+            here = _objective(table, bounds, trial0, trial1)
             if here[0] > value:
                 break
             if not np.isfinite(here[0]):
