@@ -4,5 +4,6 @@
 - `decoding.py` turns its bytes into text, if it is a text file.
 - `readers/` recognises its format and reads it.
 - `record.py` holds the result, a `Record`. `gaps.py` puts NaN where it lacks samples.
-- `writers/` writes records with their estimates.
+- `images.py` does all of that for an image.
+- `writers/` writes records and images with their estimates.
 """

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from hpcws.core.parts import BuiltIn, Field
+from hpcws.core.parts import ANY_SHAPE, BuiltIn, Field
 from hpcws.methods.fit import Fit
 from hpcws.metrics.truth import Truth
 
@@ -33,4 +33,4 @@ _FIELDS = {
     "interval_score": Field("Interval score", better="lower"),
 }
 _SUMMARY = "the coverage, width and interval score of a method's 95 % band"
-PARTS = [BuiltIn("bands", _SUMMARY, band_quality, fields=_FIELDS, aliases=tuple(_FIELDS))]
+PARTS = [BuiltIn("bands", _SUMMARY, band_quality, fields=_FIELDS, aliases=tuple(_FIELDS), dimensions=ANY_SHAPE)]

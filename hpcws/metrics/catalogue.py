@@ -4,7 +4,7 @@
 """
 
 from hpcws.core.parts import Catalogue
-from hpcws.metrics import bands, peak, support
+from hpcws.metrics import bands, image, peak, support
 
 METRICS = Catalogue(
     "metric",
@@ -12,5 +12,6 @@ METRICS = Catalogue(
         *peak.PARTS,
         *support.PARTS,
         *bands.PARTS,
+        *image.PARTS,
     ],
 )

@@ -22,7 +22,7 @@ FAMILY = Family("metric", _exercise)
 
 def errors(estimate: Floats, truth: Floats, variance: float) -> list[float]:
     """The ERRORS of one estimate. `variance` is that of the truth."""
-    return errors_by_row((estimate - truth)[None], np.array([variance]))[:, 0].tolist()
+    return errors_by_row((estimate - truth).reshape(1, -1), np.array([variance]))[:, 0].tolist()
 
 
 @kernel

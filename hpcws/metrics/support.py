@@ -11,7 +11,7 @@ from hpcws.metrics.truth import Truth
 
 def support_exceedance(fit: Fit, truth: Truth, method: Any) -> dict[str, Any]:
     beta = fit.diagnostics["beta"]
-    coefficients = truth.coefficients(method.wavelet, method.phase)
+    coefficients = truth.coefficients(method.wavelet, method.phase or "wavethresh")
     sizes = coefficients.size >> np.arange(beta.size, 0, -1)  # of the levels that were shrunk, the coarsest first
     details = coefficients[sizes[0] :]
     starts = sizes - sizes[0]

@@ -9,14 +9,16 @@ class Truth:
     """A true signal, with what metrics need to know of it.
 
     Attributes:
-        values: Its samples.
+        values: Its samples, in its shape.
         step: The time between samples, or 1 if it has no time axis.
+        full_scale: An image's white, if its samples are the whole numbers of a file.
         variance: The variance of its samples, which divides by n − 1.
     """
 
-    def __init__(self, values: Floats, step: float | None = None) -> None:
+    def __init__(self, values: Floats, step: float | None = None, full_scale: int | None = None) -> None:
         self.values = values
         self.step = abs(step or 1.0)  # the axis of a spectrum may fall
+        self.full_scale = full_scale
         self.variance = float(values.var(ddof=1))
         self._coefficients: dict[tuple[str, Phase], Floats] = {}
 

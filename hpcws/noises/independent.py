@@ -1,11 +1,12 @@
 """Noises whose samples are independent and identically distributed."""
 
 import math
+from functools import partial
 
 import numpy as np
 
 from hpcws.core.arrays import Floats
-from hpcws.core.parts import BuiltIn, Options, option
+from hpcws.core.parts import ANY_SHAPE, BuiltIn, Options, option
 
 
 class StudentOptions(Options):
@@ -22,26 +23,27 @@ class ContaminatedOptions(Options):
 
 
 def gaussian(truth: Floats, sigma: float, rng: np.random.Generator) -> Floats:
-    return sigma * rng.standard_normal(truth.size)
+    return sigma * rng.standard_normal(truth.shape)
 
 
 def laplace(truth: Floats, sigma: float, rng: np.random.Generator) -> Floats:
-    return rng.laplace(0.0, sigma / math.sqrt(2), truth.size)
+    return rng.laplace(0.0, sigma / math.sqrt(2), truth.shape)
 
 
 def student(truth: Floats, sigma: float, rng: np.random.Generator, df: float) -> Floats:
-    return sigma * math.sqrt(1 - 2 / df) * rng.standard_t(df, truth.size)
+    return sigma * math.sqrt(1 - 2 / df) * rng.standard_t(df, truth.shape)
 
 
 def contaminated(truth: Floats, sigma: float, rng: np.random.Generator, share: float, ratio: float) -> Floats:
     usual_sd = sigma / math.sqrt(1 - share + share * ratio**2)
-    is_outlier = rng.random(truth.size) < share
-    return np.where(is_outlier, ratio * usual_sd, usual_sd) * rng.standard_normal(truth.size)
+    is_outlier = rng.random(truth.shape) < share
+    return np.where(is_outlier, ratio * usual_sd, usual_sd) * rng.standard_normal(truth.shape)
 
 
+_white = partial(BuiltIn, dimensions=ANY_SHAPE)
 PARTS = [
-    BuiltIn("gaussian", "white and normal", gaussian, aliases=("normal",)),
-    BuiltIn("laplace", "white and double-exponential", laplace),
-    BuiltIn("t", "white, from Student's t", student, StudentOptions, aliases=("student",)),
-    BuiltIn("contaminated", "white and normal, with a share of wider outliers", contaminated, ContaminatedOptions),
+    _white("gaussian", "white and normal", gaussian, aliases=("normal",)),
+    _white("laplace", "white and double-exponential", laplace),
+    _white("t", "white, from Student's t", student, StudentOptions, aliases=("student",)),
+    _white("contaminated", "white and normal, with a share of wider outliers", contaminated, ContaminatedOptions),
 ]

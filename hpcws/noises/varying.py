@@ -3,7 +3,7 @@
 import numpy as np
 
 from hpcws.core.arrays import Floats
-from hpcws.core.parts import BuiltIn, Options, option
+from hpcws.core.parts import ANY_SHAPE, BuiltIn, Options, option
 
 _MOST_COUNTS = 1e12  # beyond it NumPy's Poisson sampler loses accuracy, and the law is normal to a part in a million
 
@@ -35,11 +35,11 @@ def poisson(truth: Floats, sigma: float, rng: np.random.Generator, background: f
     count_size = sigma**2 / intensity.mean()
     expected = intensity / count_size
     if expected.max() > _MOST_COUNTS:
-        return count_size * np.sqrt(expected) * rng.standard_normal(truth.size)
+        return count_size * np.sqrt(expected) * rng.standard_normal(truth.shape)
     return count_size * (rng.poisson(expected) - expected)
 
 
 PARTS = [
     BuiltIn("varying", "normal, with an SD that varies smoothly in time", varying, VaryingOptions),
-    BuiltIn("poisson", "counts, whose variance follows the signal", poisson, PoissonOptions),
+    BuiltIn("poisson", "counts, whose variance follows the signal", poisson, PoissonOptions, dimensions=ANY_SHAPE),
 ]

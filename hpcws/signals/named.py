@@ -18,7 +18,7 @@ def signal(name: str, n: int | None = None) -> Floats:
         n: the length, from 2 on. A recorded signal, such as "ECG", has its own, and needs none.
 
     Returns:
-        Its samples at x = 0, 1/(n − 1), …, 1, of shape (n,).
+        Its samples at x = 0, 1/(n − 1), …, 1, of shape (n,). An image, such as "Camera", has the shape (height, width).
 
     Raises:
         InputError: the name is unknown, or the signal cannot have that length.

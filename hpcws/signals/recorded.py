@@ -1,17 +1,19 @@
-"""Built-in signals that have one length."""
+"""Built-in signals that have one shape."""
 
 import numpy as np
 
 from hpcws.core.arrays import Floats
 from hpcws.core.parts import BuiltIn
+from hpcws.data.images import GreyImage
 from hpcws.data.record import Record
 
 _QUAKE = "synthetic accelerogram, not a real record"
 _ECG = "the electrocardiogram that comes with PyWavelets"
+_CAMERA = "the 512 × 512 photograph of a cameraman that comes with PyWavelets"
 
 
 class Recorded(BuiltIn):
-    """A built-in signal of one length. Its function takes no x, and gives a Record."""
+    """A built-in signal of one shape. Its function takes no x, and gives a Record or a GreyImage."""
 
 
 def synthetic_quake() -> Record:
@@ -42,4 +44,14 @@ def ecg() -> Record:
     return Record(data.ecg().astype(float), label=_ECG)
 
 
-PARTS = [Recorded("Synthetic quake", _QUAKE, synthetic_quake), Recorded("ECG", _ECG, ecg)]
+def camera() -> GreyImage:
+    from pywt import data
+
+    return GreyImage(data.camera().astype(float), 255, _CAMERA)
+
+
+PARTS = [
+    Recorded("Synthetic quake", _QUAKE, synthetic_quake),
+    Recorded("ECG", _ECG, ecg),
+    Recorded("Camera", _CAMERA, camera),
+]

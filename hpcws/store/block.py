@@ -51,7 +51,7 @@ class RecordBlock:
         plan = self._store.plan
         if plan.methods[self._method].extras.get(name) != "levels":
             return slice(0, width)
-        levels = plan.cells[self._cell].levels
+        levels = plan.levels_of(self._cell)
         return slice(levels - width, levels)
 
     def flush(self, sink: Sink) -> None:

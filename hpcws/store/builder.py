@@ -55,7 +55,7 @@ def _write_empty_store(path: Path, amendment: Amendment, runs: list[bytes]) -> N
         h5.attrs["format_version"] = VERSION
         h5.attrs["identity"] = np.bytes_(secrets.token_hex(8))
         h5.create_dataset("plan", data=np.bytes_(text)).attrs["digest"] = np.bytes_(digest(text))
-        series = [values.astype("<f8") for values in amendment.series]
+        series = [values.astype("<f8").ravel() for values in amendment.series]
         h5["signals"] = np.concatenate(series)
         h5["signal_digests"] = np.array([digest(values) for values in series], "S32")
         h5["runs"] = _run_slots(runs)

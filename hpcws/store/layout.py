@@ -32,7 +32,7 @@ def record_type(spec: MethodSpec, plan: Plan) -> np.dtype[np.void]:
     """The NumPy type of a method's records."""
     fields: list[tuple[Any, ...]] = [("replicate", "<u4"), ("status", "<u2"), ("tries", "<u2")]
     fields += [(name, "<f8") for name in MEASURES]
-    levels = max(cell.levels for cell in plan.cells) if "levels" in spec.extras.values() else 0
+    levels = max(map(plan.levels_of, range(len(plan.cells)))) if "levels" in spec.extras.values() else 0
     for name, shape in sorted(spec.extras.items()):
         fields.append((name, "<f8", (levels,) if shape == "levels" else tuple(shape)))
     if spec.spare:

@@ -166,7 +166,7 @@ class Store:
         values = self._read(int(self._signal_offsets[index]), SAMPLE_BYTES * self.plan.sampled[index].n)
         if digest(values).encode() != self._signal_digests[index]:
             raise self._unreadable(ValueError(f"{self.plan.sampled[index]} does not match its checksum"))
-        return values.view("<f8")
+        return values.view("<f8").reshape(self.plan.sampled[index].shape)
 
     def truth(self, signal: int) -> Floats:
         """The samples of plan.signals[signal]."""
@@ -270,8 +270,8 @@ class Store:
     def kept(self, method: int, cell: int) -> tuple[NDArray[np.int64], Floats, Floats]:
         """The kept estimates of a method in a cell.
 
-        The result holds their replicates, from 1; the estimates, of shape (kept, n); and the truth, which has that
-        shape too if the signal is redrawn.
+        The result holds their replicates, from 1; the estimates, of shape (kept, …) with the signal's shape; and the
+        truth, which has that shape too if the signal is redrawn.
         """
         found: dict[int, Floats] = {}
         if self.plan.kept:
@@ -280,7 +280,8 @@ class Store:
                 estimate = self.estimate(method, cell, number - 1, checksum)
                 if estimate is not None:
                     found[number] = estimate
-        n = self.plan.cells[cell].n
-        values = np.array(list(found.values())).reshape(len(found), estimate_width(self.plan, cell))
-        truths = values[:, n:] if values.shape[1] > n else self.truth(self.plan.signal_of(cell))
-        return np.array(list(found), np.int64), values[:, :n], truths
+        signal = self.plan.signal_of(cell)
+        has_own_truths = self.plan.signals[signal].redraw
+        values = np.array(list(found.values())).reshape(len(found), 1 + has_own_truths, *self.plan.shape_of(cell))
+        truths = values[:, 1] if has_own_truths else self.truth(signal)
+        return np.array(list(found), np.int64), values[:, 0], truths

@@ -1,10 +1,11 @@
 """A study: the way from a job file to a plan, and from a plan to measured fits.
 
 From a job to a plan:
-    jobfile.py       finds and reads the file
+    jobfile.py       finds and reads the file; python_job.py takes a dict in its place
     resolve.py       makes its plan, by the steps below
     job.py           validates its keys
     declaring.py     turns its names and tables into parts (parts.py), with the catalogues in kinds.py
+    signal_files.py  reads the files that they name
     design.py        turns its grids into cells, and samples their signals with truths.py
     method_specs.py  settles what each method's records will hold, under the names that columns.py allows
     trial.py         calls users' noises and metrics once

@@ -119,7 +119,8 @@ def _of_samples(old: Study, new: Study, signal: Signal) -> Iterator[str]:
     for n, index in stored.items():
         before = old.plan.signals[index]
         if n in wanted:
-            same = before.step == signal.step and _are_alike(old.samples(index), new.samples(wanted[n]))
+            is_same_kind = (before.step, before.full_scale) == (signal.step, signal.full_scale)
+            same = is_same_kind and _are_alike(old.samples(index), new.samples(wanted[n]))
         else:  # a length that the job has dropped matters only if it adds another
             same = not adds_length or _gives_again(replace(signal, n=n), before, old.samples(index))
         if same:
@@ -151,4 +152,4 @@ def _sd_change(before: Signal, now: Signal) -> str:
 
 def _are_alike(before: Floats, now: Floats) -> bool:
     """Whether two series are equal but for rounding, in which machines may differ."""
-    return before.size == now.size and bool(np.abs(now - before).max() <= 1e-12 * np.abs(before).max())
+    return before.shape == now.shape and bool(np.abs(now - before).max() <= 1e-12 * np.abs(before).max())

@@ -5,6 +5,7 @@ from functools import cache
 
 from hpcws.core.parts import Field
 from hpcws.methods.catalogue import METHODS
+from hpcws.metrics import image
 from hpcws.metrics.catalogue import METRICS
 from hpcws.metrics.distance import DISTANCES
 from hpcws.metrics.errors import ERRORS
@@ -53,9 +54,18 @@ def is_taken(name: str, beside: Container[str] = ()) -> bool:
 
 @cache
 def _reserved_names() -> set[str]:
-    """All that hpcws uses, but for built-in methods' scalar diagnostics, whose columns a user's may share."""
+    """All that hpcws uses, but for the names that a user's numbers may have too.
+
+    Those are built-in methods' scalar diagnostics, and PSNR and SSIM, which many jobs measure by themselves.
+    """
     shared = {name for method in METHODS.values() for name, field in method.fields.items() if not field.shape}
-    return {*_OF_A_FIT, *_OF_A_RECORD, *_OF_A_SUMMARY, *ERRORS, *(built_in_fields().keys() - shared)}
+    return {
+        *_OF_A_FIT,
+        *_OF_A_RECORD,
+        *_OF_A_SUMMARY,
+        *ERRORS,
+        *(built_in_fields().keys() - shared - image.FIELDS.keys()),
+    }
 
 
 def field_of_metric(metric: Metric, column: str) -> Field:

@@ -3,17 +3,15 @@
 import itertools
 import json
 import math
-import os
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from hpcws.core.errors import InputError, located, match_name, notify, suggest
 from hpcws.core.limits import MAX_CELLS, MAX_METHODS
 from hpcws.core.parts import BuiltIn
 from hpcws.core.schema import validated
-from hpcws.data.record import Record
 from hpcws.functions.counting import mentions
 from hpcws.functions.function import Function, Kind
 from hpcws.functions.inspection import Inspector, asked_for, with_watched
@@ -30,6 +28,9 @@ from hpcws.study.job import (
 )
 from hpcws.study.kinds import CATALOGUES
 from hpcws.study.parts import Part
+
+if TYPE_CHECKING:
+    from hpcws.study.signal_files import Content
 
 _KEYS: dict[Kind, type[PartKeys]] = {
     "signal": SignalKeys,
@@ -56,7 +57,8 @@ class Declared:
     part: Part
     keys: Any  # of its table, in the PartKeys model of its kind
     asks: tuple[str, ...] = ()  # the inputs that its function wants beside its options
-    record: Record | None = None  # the content of its file
+    content: "Content | None" = None  # of its file
+    set: str = ""  # the name of the set that its file is one of
 
 
 class Declarations:
@@ -122,8 +124,7 @@ class Declarations:
                 asks = self._inputs_of(function, part.options)
                 declared.append(Declared(replace(part, function=function), keys, asks))
             else:
-                record = self._read_record(part.options)
-                declared.append(Declared(replace(part, options={}), keys, record=record))
+                declared += self._from_files(part, keys)
         return declared
 
     def _function_of(self, table: Table) -> Function:
@@ -177,15 +178,22 @@ class Declarations:
                 ) from error
         return tuple(asked_for(function, self._kind, options))
 
-    def _read_record(self, options: Table) -> Record:
-        from hpcws.data.readers.tables.columns import Choice
-        from hpcws.data.reading import read_record
+    def _from_files(self, part: Part, keys: PartKeys) -> list[Declared]:
+        """The part with the content of its file, or a part for each file of its set."""
+        from hpcws.study.signal_files import read_files  # many readers, which most jobs need not import
 
-        refuse_misplaced(options, "this table")
-        chosen = validated(FileOptions, options, "")
-        path = Path(self._inspector.folder) / os.path.expanduser(chosen.file)
-        record = read_record(path, Choice(**chosen.model_dump(exclude={"file"})))
-        return replace(record, label=", ".join(filter(None, (path.name, record.label))))
+        refuse_misplaced(part.options, "this table")
+        contents = read_files(Path(self._inspector.folder), validated(FileOptions, part.options, ""))
+        part = replace(part, options={})
+        if "" in contents:
+            return [Declared(part, keys, content=contents[""])]
+        if self._kind != "signal":
+            raise InputError("only signals come in sets. Name one file, or sweep over several.")
+        of_set = replace(part, family=part.family or part.name)
+        return [
+            Declared(replace(of_set, name=f"{part.name}/{name}"), keys, content=content, set=part.name)
+            for name, content in contents.items()
+        ]
 
     def _check_count(self, count: int) -> None:
         limit = MAX_CELLS if self._kind == "signal" else MAX_METHODS

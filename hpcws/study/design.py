@@ -7,8 +7,10 @@ from hpcws.core.arrays import Floats
 from hpcws.core.errors import InputError, located
 from hpcws.core.limits import MAX_CELLS, MAX_TRUTH_SAMPLES
 from hpcws.core.schema import validated
+from hpcws.data.images import GreyImage
 from hpcws.data.record import Record
 from hpcws.functions.inspection import Inspector
+from hpcws.noises.catalogue import NOISES
 from hpcws.signals.recorded import Recorded
 from hpcws.study import seeds
 from hpcws.study.callers import Callers
@@ -57,24 +59,21 @@ class ResolvedGrids:
         levels = getattr(grid, scale)
         noises = [self._noise(declared) for declared in self._noise_tables.named(grid.noise)]
         for declared in self._signal_tables.named(grid.signal):
-            record = _record_of(declared)
-            lengths = [record.values.size] if record else grid.n
+            content = _content_of(declared)
+            lengths = [content.values.size] if content else grid.n
             if not lengths:
                 raise InputError(f"'n' is missing. Give a length for {declared.part.name}, such as n = 1024.")
             check_size(len(self._cells) + len(lengths) * len(levels) * len(noises), MAX_CELLS, "cells")
             for n in lengths:
-                signal, values = self._signal(declared, record, n)
+                signal, values = self._signal(declared, content, n)
                 sd = float(values.std(ddof=1))
                 for level, noise in itertools.product(levels, noises):
-                    if 0 < noise.n < n:
-                        raise InputError(
-                            f"{noise} has {noise.n:,} samples, fewer than n = {n:,}. Use a longer record or a lower n."
-                        )
+                    _check_noise(noise, signal)
                     given = None if scale == "snr" else level
                     cell = Cell(signal.name, n, _snr(scale, level, sd), noise.name, scale, given)
                     self._cells.setdefault(cell.key, cell)
 
-    def _signal(self, declared: Declared, record: Record | None, n: int) -> tuple[Signal, Floats]:
+    def _signal(self, declared: Declared, content: Record | GreyImage | None, n: int) -> tuple[Signal, Floats]:
         part = declared.part
         if (part.key, n) in self.signals:
             return self.signals[part.key, n]
@@ -83,10 +82,10 @@ class ResolvedGrids:
         signal = Signal(**vars(part), n=n, origin=origin, redraw=declared.keys.redraw, sd=self._sd)
         if signal.redraw and not part.function:
             raise InputError(f"{signal} has redraw, but only a function of your own can be random. Remove it.")
-        if record:
-            signal = replace(signal, origin=_origin(record), recorded=True, step=record.step)
+        if content:
+            signal = replace(_described(signal, content), recorded=True, set=declared.set)
             with located(str(signal)):
-                values = rescaled(record.values, self._sd)
+                values = rescaled(content.values, self._sd)
         else:
             values = sample(signal, self._callers)
         self.signals[part.key, n] = signal, values
@@ -97,12 +96,14 @@ class ResolvedGrids:
         if noise.key in self.noises:
             return self.noises[noise.key][0]
         values = None
-        if declared.record:
-            values = declared.record.values
+        if isinstance(declared.content, GreyImage):
+            raise InputError(f"{noise} is an image, and recorded noise must be a series. Draw it with a function.")
+        if declared.content:
+            values = declared.content.values
             self._count_samples(values.size)
             if values.min() == values.max():
                 raise InputError(f"{noise} is constant, so it cannot be scaled to a σ. Use a record that varies.")
-            noise = replace(noise, n=values.size, origin=_origin(declared.record))
+            noise = replace(noise, n=values.size, origin=_origin(declared.content))
         noise = seeds.probed(noise)
         self.noises[noise.key] = noise, values
         return noise
@@ -117,12 +118,32 @@ def check_size(count: int, limit: int, what: str) -> None:
         raise InputError(f"the job has {count:,} {what}; the limit is {limit:,}. Split it into several jobs.")
 
 
-def _record_of(declared: Declared) -> Record | None:
-    """The record of a signal that is one, whether it is built in or read from a file."""
+def _check_noise(noise: Noise, signal: Signal) -> None:
+    """Refuse a noise that cannot be drawn in the signal's shape."""
+    if noise.base:
+        NOISES.check_dimensions(built_in(noise), signal.shape, str(noise))
+    elif noise.n and signal.sides:
+        raise InputError(f"{noise} is a record, which would run along the rows of {signal}. Choose another noise.")
+    elif 0 < noise.n < signal.n:
+        raise InputError(
+            f"{noise} has {noise.n:,} samples, fewer than n = {signal.n:,}. Use a longer record or a lower n."
+        )
+
+
+def _described(signal: Signal, content: Record | GreyImage) -> Signal:
+    """The signal with what its file tells of it. A rescaled image no longer has the range of its file."""
+    if isinstance(content, Record):
+        return replace(signal, origin=_origin(content), step=content.step)
+    full_scale = None if signal.sd else content.full_scale
+    return replace(signal, origin=content.label, sides=list(content.values.shape), full_scale=full_scale)
+
+
+def _content_of(declared: Declared) -> Record | GreyImage | None:
+    """The record or the image of a signal that is one, whether it is built in or read from a file."""
     signal = Signal(**vars(declared.part), n=0, origin="")
     if signal.base and isinstance(built_in(signal), Recorded):
         return built_in(signal).function()
-    return declared.record
+    return declared.content
 
 
 def _origin(record: Record) -> str:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from hpcws.core.parts import ANY_SHAPE
 from hpcws.methods.attempts import Attempts
 from hpcws.methods.fit import Fit
 from hpcws.metrics.distance import distances
@@ -69,11 +70,15 @@ class Evaluator:
             self._diagnostic_names = [name for name in built_in(spec).fields if name in spec.extras]
         metrics = plan.metrics_of(spec)
         self._user_metrics = [metric for metric in metrics if metric.function]
-        self._metric_functions = [
-            partial(built_in(metric).function, method=method_options, **vars(settings_of(metric)))
-            for metric in metrics
-            if metric.base
-        ]
+        # A campaign keeps a metric that its job has dropped, perhaps for signals of a shape that it does not know.
+        self._metric_functions = {
+            dimensions: [
+                partial(built_in(metric).function, method=method_options, **vars(settings_of(metric)))
+                for metric in metrics
+                if metric.base and dimensions in built_in(metric).dimensions
+            ]
+            for dimensions in ANY_SHAPE
+        }
 
     def measure(
         self, block: Block, found: Iterable[Attempts], comparison_fits: Sequence[Fit | None]
@@ -101,7 +106,8 @@ class Evaluator:
         if columns is None:
             return [measured]
         rows = slice(first, first + attempts.count)
-        errors = errors_by_row(columns.estimate - block.truth[rows], block.variances[rows])
+        deviations = columns.estimate - block.truth[rows]
+        errors = errors_by_row(deviations.reshape(attempts.count, -1), block.variances[rows])
         are_finite = np.isfinite(errors[ERRORS.index("nmse")]).all()
         if attempts.count > 1 and (block.warnings or not are_finite):
             singles = []
@@ -137,11 +143,12 @@ class Evaluator:
         return {EXTRA_COLUMNS: extra}
 
     def _built_in_metrics(self, block: Block, measured: Measured, comparison_fits: Sequence[Fit | None]) -> Fields:
-        if not (self._metric_functions or comparison_fits):
+        functions = self._metric_functions[len(block.observer.signal.shape)]
+        if not (functions or comparison_fits):
             return {}
         found: list[Fields] = [{} for _ in measured.rows]
         for values, row, fit in zip(found, measured.rows, measured.attempts.fits(), strict=True):
-            for metric in self._metric_functions:
+            for metric in functions:
                 values |= metric(fit, block.truths[row])
             if comparison_fits and (other := comparison_fits[row]):
                 values |= distances(fit, other, block.truths[row])

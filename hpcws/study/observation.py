@@ -24,7 +24,7 @@ from hpcws.study.truths import as_truth
 
 @dataclass
 class Block:
-    """The data of some replicates of a cell, a row for each.
+    """The data of some replicates of a cell, a row for each, which has the signal's shape.
 
     A function's inputs are read from it by name: `y`, `truth`, `true_sigma` and `noise_sample`.
 
@@ -45,7 +45,7 @@ class Block:
     def truth(self) -> Floats:
         if self.observer.signal.redraw:
             return np.array([truth.values for truth in self.truths])
-        return np.broadcast_to(self.truths[0].values, (len(self.truths), self.truths[0].values.size))
+        return np.broadcast_to(self.truths[0].values, (len(self.truths), *self.truths[0].values.shape))
 
     @cached_property
     def variances(self) -> Floats:
@@ -85,7 +85,7 @@ class Observer:
         self._noise = plan.noise_of(cell)
         self._callers = callers
         self._streams = seeds.Streams()
-        self._truth = Truth(study.samples(signal), self.signal.step)
+        self._truth = Truth(study.samples(signal), self.signal.step, self.signal.full_scale)
         if self.signal.redraw:
             callers.start(self.signal)
         if self._noise.function:
@@ -116,7 +116,7 @@ class Observer:
 
     def noise(self, block: Block, use: str) -> Floats:
         """A row of noise for each replicate. `use` is seeds.NOISE or seeds.NOISE_SAMPLE."""
-        noise = np.empty((len(block.replicates), self.cell.n))
+        noise = np.empty((len(block.replicates), *self.signal.shape))
         if self._noise.function:
             self._call_noise_function(block, use, noise)
             return noise

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
+from hpcws.core.arrays import Shape
 from hpcws.core.parts import Better
 from hpcws.functions.function import Function, Kind
 
@@ -16,7 +17,7 @@ class Part:
         revision: That of the built-in part with which its fits are made.
         function: The user's function, if it is one.
         options: A function's own, or those in which a built-in part departs from its defaults.
-        family: For a point of a sweep, the name of the sweep's table.
+        family: For a point of a sweep or a file of a set, the name of its table.
         point: For a point of a sweep, the values of the swept options.
         label: What tables and figures call it, if not by its name. The points of a sweep share their table's.
     """
@@ -48,7 +49,7 @@ class Part:
 
 @dataclass(frozen=True, kw_only=True)
 class Signal(Part):
-    """A signal at one length. Its samples are kept apart from the plan.
+    """A signal in one shape. Its samples are kept apart from the plan.
 
     Attributes:
         origin: Where it comes from, in words.
@@ -56,6 +57,9 @@ class Signal(Part):
         step: A record's time between samples, if that is known.
         redraw: Each replicate has a new one, and the kept samples are only an example.
         sd: The SD that it is rescaled to, if any.
+        sides: An image's height and width, whose product is n; empty for a series.
+        full_scale: An image's white, if its samples are the whole numbers of a file.
+        set: For one of the files that a pattern names, the name of that pattern's table.
     """
 
     kind = "signal"
@@ -66,6 +70,13 @@ class Signal(Part):
     step: float | None = None
     redraw: bool = False
     sd: float | None = None
+    sides: list[int] = field(default_factory=list)
+    full_scale: int | None = None
+    set: str = ""
+
+    @property
+    def shape(self) -> Shape:
+        return tuple(self.sides) or (self.n,)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -83,6 +94,10 @@ class Noise(Part):
     n: int = 0
     origin: str = ""
     probe: float | None = None
+
+    @property
+    def shape(self) -> Shape:
+        return (self.n,)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Protocol, Self
 
-from hpcws.core.arrays import Floats
+from hpcws.core.arrays import Floats, Shape
 from hpcws.functions.function import Function
 from hpcws.study.parts import MethodSpec, Metric, Noise, Part, Signal
 
@@ -53,18 +53,16 @@ class Cell:
         """The noise level, as the job gave it."""
         return self.snr if self.given is None else self.given
 
-    @property
-    def levels(self) -> int:
-        """The number of resolution levels in a wavelet transform of this length."""
-        return (self.n - 1).bit_length()
-
     def sigma(self, signal_sd: Any) -> Any:
         """The SD of the noise, for a signal's SD or an array of them."""
         return self.level if self.scale == "sigma" else signal_sd / self.snr
 
+    @property
+    def level_in_words(self) -> str:
+        return _LEVEL_FORMATS[self.scale].format(self.level)
+
     def __str__(self) -> str:
-        level = _LEVEL_FORMATS[self.scale].format(self.level)
-        return f"{self.signal}, n = {self.n}, {level}, {self.noise} noise"
+        return f"{self.signal}, n = {self.n}, {self.level_in_words}, {self.noise} noise"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -167,6 +165,13 @@ class Plan:
         """The index of the cell's signal, in `signals` and in `sampled`."""
         return self._signal_indices[self.cells[cell].signal_key, self.cells[cell].n]
 
+    def shape_of(self, cell: int) -> Shape:
+        return self.signals[self.signal_of(cell)].shape
+
+    def levels_of(self, cell: int) -> int:
+        """The number of resolution levels in a wavelet transform of the cell's signal."""
+        return (min(self.shape_of(cell)) - 1).bit_length()
+
     def noise_of(self, cell: int) -> Noise:
         return next(noise for noise in self.noises if noise.key == self.cells[cell].noise_key)
 
@@ -224,7 +229,7 @@ class Study(Protocol):
     def plan(self) -> Plan: ...
 
     def samples(self, index: int) -> Floats:
-        """The samples of plan.sampled[index]."""
+        """The samples of plan.sampled[index], in its shape."""
         ...
 
 

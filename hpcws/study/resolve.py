@@ -1,5 +1,6 @@
 """The step from a job's tables to its plan. Everything that can be refused is refused here, before any work."""
 
+import itertools
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
@@ -10,16 +11,18 @@ from hpcws.core.errors import InputError, located, match_name, notify
 from hpcws.core.limits import MAX_FITS
 from hpcws.core.schema import validated
 from hpcws.functions.inspection import Inspector
-from hpcws.methods.catalogue import check_length
+from hpcws.methods.catalogue import check_shape
 from hpcws.methods.levelwise import SHORT_LEVELS, has_sigma_from_short_levels
+from hpcws.metrics.catalogue import METRICS
 from hpcws.metrics.errors import ERRORS
+from hpcws.metrics.image import ImageOptions
 from hpcws.study.callers import Callers
 from hpcws.study.declaring import Declarations
 from hpcws.study.design import ResolvedGrids, check_size
 from hpcws.study.job import Job, Precision, check_names, refuse_misplaced
-from hpcws.study.kinds import settings_of
+from hpcws.study.kinds import built_in, settings_of
 from hpcws.study.method_specs import method_spec, metric_spec, with_metrics
-from hpcws.study.parts import MethodSpec, Metric, Part
+from hpcws.study.parts import MethodSpec, Metric, Part, Signal
 from hpcws.study.plan import Draft, Plan
 from hpcws.study.seeds import noise_probe
 from hpcws.study.trial import tried_metric, try_noises
@@ -42,7 +45,7 @@ def resolve_in(folder: Path, tables: dict[str, Any], shard: list[int] | None = N
     check_names([job.name], "job")
     with closing(Callers(job.fit_time_limit)) as callers:
         draft = _draft(job, folder, callers, shard)
-        _check_lengths(draft.plan)
+        _check_shapes(draft.plan)
         _check_noise_samples(draft.plan)
         try_noises(draft, callers)
         metrics = [tried_metric(metric, draft, callers) if metric.function else metric for metric in draft.plan.metrics]
@@ -104,18 +107,42 @@ def _metrics(job: Job, inspector: Inspector) -> list[Metric]:
     return [metric_spec(each) for each in declared.values()]
 
 
-def _check_lengths(plan: Plan) -> None:
-    """Refuse a length that is too short for a built-in method."""
-    shortest = min(cell.n for cell in plan.cells)
-    for spec in plan.methods:
-        if spec.base:
-            check_length(settings_of(spec), shortest, str(spec))
+def _check_shapes(plan: Plan) -> None:
+    """Refuse a signal that a built-in method or metric cannot serve."""
+    for signal in _one_of_each_shape(plan):
+        for spec in plan.methods:
+            if spec.base:
+                check_shape(built_in(spec), settings_of(spec), signal.shape, str(spec))
+    for metric, signal in itertools.product(plan.metrics, plan.signals):
+        if metric.base:
+            _check_metric(metric, signal)
+
+
+def _one_of_each_shape(plan: Plan) -> list[Signal]:
+    """The smallest first."""
+    return sorted({signal.shape: signal for signal in plan.signals}.values(), key=lambda signal: signal.n)
+
+
+def _check_metric(metric: Metric, signal: Signal) -> None:
+    METRICS.check_dimensions(built_in(metric), signal.shape, str(metric))
+    options = settings_of(metric)
+    if min(signal.shape) < options.shortest:
+        raise InputError(f"{metric} needs sides of {options.shortest} or more, which {signal} lacks. Leave one out.")
+    if isinstance(options, ImageOptions) and not (options.range or signal.full_scale):
+        raise InputError(
+            f"{metric} needs to know the value of white, and {signal} is rescaled, or not of 8 or 16 bits. "
+            f"Give it, such as range = 1 in a table [metric.{metric.family or metric.name}]."
+        )
 
 
 def _warn_of_short_levels(plan: Plan) -> None:
     """One warning for all built-in methods that take σ from levels that are too short to give it."""
-    shortest = min(cell.n for cell in plan.cells)
-    specs = [spec for spec in plan.methods if spec.base and has_sigma_from_short_levels(settings_of(spec), shortest)]
+    shapes = [signal.shape for signal in _one_of_each_shape(plan)]
+    specs = [
+        spec
+        for spec in plan.methods
+        if spec.base and any(has_sigma_from_short_levels(settings_of(spec), shape) for shape in shapes)
+    ]
     if not specs:
         return
     names = ", ".join(spec.name for spec in specs[:_MOST_NAMED])

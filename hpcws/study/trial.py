@@ -17,9 +17,9 @@ _TRIES = 5  # a function that fails only now and then is recorded, not refused
 
 
 def try_noises(draft: Draft, callers: Callers) -> None:
-    """Draw each of the user's noises at each of its lengths, in the first cell that has both."""
+    """Draw each of the user's noises at each of its shapes, in the first cell that has both."""
     plan = draft.plan
-    first_cells = {(cell.noise, cell.n): index for index, cell in reversed(list(enumerate(plan.cells)))}
+    first_cells = {(cell.noise, plan.shape_of(index)): index for index, cell in reversed(list(enumerate(plan.cells)))}
     for cell in first_cells.values():
         if plan.noise_of(cell).function:
             _drawn_replicate(draft, cell, callers)

@@ -4,7 +4,7 @@ import numpy as np
 
 from hpcws.analysis.reading.selection import select
 from hpcws.analysis.summaries import results
-from hpcws.study.parts import MethodSpec
+from hpcws.study.parts import MethodSpec, Signal
 from hpcws.study.plan import Cell, Plan
 from hpcws.study.status import FAILED, OK
 
@@ -33,7 +33,9 @@ class Written:
         job = {"replicates": capacity, "capacity": capacity, "reference": methods[0].name} | job
         job |= {"cells": [Cell("f", 4, index + 1.0, "gaussian") for index in range(len(cells))], "methods": methods}
         job |= {"job_cells": len(cells), "job_methods": len(methods)}
-        self.plan = Plan(name="written", seed=0, signals=[], noises=[], noise_probe=[], **job)
+        self.plan = Plan(
+            name="written", seed=0, signals=[Signal(name="f", n=4, origin="")], noises=[], noise_probe=[], **job
+        )
 
     def finished(self, method, cell, fields, replicates):
         records = self.cells[cell][method]

@@ -27,6 +27,7 @@ def plan_of(path, *settings):
         "seismic": 4_800,
         "robustness": 80_000,
         "ti-eb": 57_600,
+        "images": 126,
     }.items(),
 )
 def test_bundled_jobs_have_their_sizes(name, fits):

@@ -35,3 +35,9 @@ def test_the_robustness_jobs_baseline_beats_no_denoising(cli):
     assert "too short" not in said
     mse = hpcws.summary("out").pivot(index=["signal", "snr", "noise"], columns="method", values="mse")
     assert (mse["Univ by level"] / mse["Noisy"]).max() < 2
+
+
+def test_a_single_fit_has_the_warning_too():
+    y = hpcws.signal("Bumps", 256)
+    found = [hpcws.denoise(y, "SURE", by_level=True, j0=j0).warnings for j0 in (4, 5)]
+    assert [any("too short to give it" in warning for warning in warnings) for warnings in found] == [True, False]

@@ -107,6 +107,7 @@ _CSMIP_DATA = "points of accel data equally|accelerogram points at"
 # A JCAMP-DX file with one pair to a line, and no factor but 1, is read as a plain table.
 _PLAIN_PAIRS = r"(?s)^(?!.*##[XY]FACTOR= *+(?!1(\.0*)?\s)).*\(XY\.\.XY\)\s+[-+.\dE]+[, \t]+[-+.\dE]+ *\n"
 _CONVERT = "Convert it to miniSEED or SAC, for example with gmprocess"
+_AS_AN_IMAGE = "It is no series. To denoise or study it as an image, end its name in .png, .tif or .jpg"
 _TRACES = "each trace is a channel"
 
 FORMATS = (
@@ -229,7 +230,8 @@ FORMATS = (
     _refused("FITS", _starts(b"SIMPLE  =  ")),
     _refused("SQLite", _starts(b"SQLite format 3\0")),
     _refused("FLAC, Ogg, MP3 or AIFF", _marked(b"fLaC|OggS|ID3|FORM....AIF"), "Convert it to WAV"),
-    _refused("PDF, PNG or JPEG", _starts(b"%PDF-", b"\x89PNG", b"\xff\xd8\xff"), "Give the numbers behind the picture"),
+    _refused("PDF", _starts(b"%PDF-"), "Give the numbers behind the picture"),
+    _refused("PNG, TIFF or JPEG", _starts(b"\x89PNG", b"II*\0", b"MM\0*", b"\xff\xd8\xff"), _AS_AN_IMAGE),
     _refused("JSON, XML or HTML", _is_markup),
     Format(
         "other seismic formats",

@@ -60,7 +60,7 @@ class Task:
         if block.observer.signal.redraw:
             truths = block.truth[measured.first : measured.first + len(estimates)]
             return np.hstack([estimates, truths])
-        return estimates
+        return estimates.reshape(len(estimates), -1)
 
     def flush(self, sink: Sink) -> None:
         for block in self._records:
