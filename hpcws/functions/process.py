@@ -117,7 +117,7 @@ class FunctionProcess:
             _empty(os.path.join(self.folder, "work"))
         self._send(batch.request() | {"kind": kind}, len(batch.keys))
         while self.replies_due:
-            found = list(attempts_in(self._next_replies(overdue), kind, batch.n, self._printed_up_to))
+            found = list(attempts_in(self._next_replies(overdue), kind, batch.shape, self._printed_up_to))
             self.replies_due -= sum(attempts.count for attempts in found)
             yield from found
 

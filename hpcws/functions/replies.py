@@ -1,13 +1,14 @@
 """From a process's replies to Attempts. What a result must be like, in any language, is checked here."""
 
 import math
+import operator
 from collections.abc import Callable, Iterator
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from hpcws.core.arrays import Floats
+from hpcws.core.arrays import Floats, Shape
 from hpcws.functions.function import Kind
 from hpcws.functions.protocol import HEADER, NUMBER, fields_of, items_of
 from hpcws.methods.attempts import Attempts
@@ -23,8 +24,11 @@ def text_of_reply(reply: Floats) -> bytes:
     return reply[_HEADER_NUMBERS : _HEADER_NUMBERS + int(reply[2]) // NUMBER.size].tobytes()
 
 
-def attempts_in(replies: Floats, kind: Kind, n: int, printed_up_to: Callable[[int], str]) -> Iterator[Attempts]:
-    """Replies that differ only in their time and values are taken together, as the rows of one table."""
+def attempts_in(replies: Floats, kind: Kind, wanted: Shape, printed_up_to: Callable[[int], str]) -> Iterator[Attempts]:
+    """Replies that differ only in their time and values are taken together, as the rows of one table.
+
+    `wanted` is the shape of the signal.
+    """
     while replies.size:
         _, output_size, text_bytes, count = replies[:_HEADER_NUMBERS]
         values_start = _HEADER_NUMBERS + int(text_bytes) // NUMBER.size
@@ -33,7 +37,7 @@ def attempts_in(replies: Floats, kind: Kind, n: int, printed_up_to: Callable[[in
         rows = 1 if printed else _count_alike(replies, width, values_start)
         table = replies[: rows * width].reshape(rows, width)
         replies = replies[rows * width :]
-        for attempts in _form_of(text_of_reply(table[0]), kind, n).attempts(table[:, values_start:], table[:, 0]):
+        for attempts in _form_of(text_of_reply(table[0]), kind, wanted).attempts(table[:, values_start:], table[:, 0]):
             if printed.strip():
                 said = f"printed: {' '.join(printed.split())}"
                 attempts.message = "; ".join(filter(None, (attempts.message, said)))
@@ -50,7 +54,7 @@ def _count_alike(replies: Floats, width: int, values_start: int) -> int:
 class _ReplyForm:
     """A reply's text, read once for all the replies that share it. A metric's numbers become diagnostics."""
 
-    def __init__(self, text: bytes, kind: Kind, n: int) -> None:
+    def __init__(self, text: bytes, kind: Kind, wanted: Shape) -> None:
         items = items_of(text)
         self._kind = kind
         self._arrays = [(name, tuple(map(int, sides))) for name, *sides in fields_of(items, "array")]
@@ -63,7 +67,7 @@ class _ReplyForm:
         if kind == "metric":
             self._fault = _fault_of_numbers(dict(self._arrays), others)
         else:
-            self._fault = _fault_of_series(dict(self._arrays), others, kind, n)
+            self._fault = _fault_of_signal(dict(self._arrays), others, kind, wanted)
 
     def attempts(self, values: Floats, seconds: Floats) -> Iterator[Attempts]:
         if self._errors:
@@ -94,7 +98,7 @@ class _ReplyForm:
             elif name == "sigma":
                 columns.sigma = column[:, 0]  # type: ignore[assignment]
             elif name in ("", *_FIELDS):
-                setattr(columns, name or "estimate", column)
+                setattr(columns, name or "estimate", column.reshape(rows, *shape))
             else:
                 diagnostics[name.removeprefix(".")] = column.reshape(rows, *shape)
         return columns
@@ -111,7 +115,7 @@ def _fault_of_kind(name: str, what: str, remedy: str = "") -> str:
     return f"the function returned {what}{_role(name)}, not real numbers. {_REMEDIES.get(what, remedy)}"
 
 
-def _fault_of_numbers(shapes: dict[str, tuple[int, ...]], others: dict[str, str]) -> str:
+def _fault_of_numbers(shapes: dict[str, Shape], others: dict[str, str]) -> str:
     remedy = "Return a number, or several that each have a name of their own."
     for name, what in others.items():
         return _fault_of_kind(name, what, remedy)
@@ -121,15 +125,15 @@ def _fault_of_numbers(shapes: dict[str, tuple[int, ...]], others: dict[str, str]
     return "" if shapes else f"the function returned no numbers. {remedy}"
 
 
-def _fault_of_series(shapes: dict[str, tuple[int, ...]], others: dict[str, str], kind: Kind, n: int) -> str:
+def _fault_of_signal(shapes: dict[str, Shape], others: dict[str, str], kind: Kind, wanted: Shape) -> str:
     remedy = _RICHER if kind == "method" else "Return one array."
     for name in ("", *_FIELDS):
-        shape = shapes.get(name, (n,))
+        shape = shapes.get(name, wanted)
         if name in others:
             return _fault_of_kind(name, others[name], "" if name else remedy)
-        if name != "sigma" and shape != (n,):
+        if name != "sigma" and shape != wanted:
             found = f"shape {shape}" if shape else "one number"
-            return f"the function returned {found}{_role(name)}, not ({n},). {_remedy_of_shape(shape, n)}"
+            return f"the function returned {found}{_role(name)}, not {wanted}. {_remedy_of_shape(shape, wanted)}"
     if not shapes.keys() & {"", "estimate"}:
         return f"the function returned no estimate, but the items {[*shapes, *others][:6]}. {remedy}"
     if math.prod(shapes.get("sigma", ())) != 1:
@@ -139,15 +143,15 @@ def _fault_of_series(shapes: dict[str, tuple[int, ...]], others: dict[str, str],
     return ""
 
 
-def _remedy_of_shape(shape: tuple[int, ...], n: int) -> str:
-    if math.prod(shape) == n:
-        return "Flatten it."
-    if len(shape) == 1 and shape[0] > n:
-        return "If a transform padded it, cut it to the input's length."
+def _remedy_of_shape(shape: Shape, wanted: Shape) -> str:
+    if math.prod(shape) == math.prod(wanted):
+        return "Flatten it." if len(wanted) == 1 else "Give it the image's height and width, in that order."
+    if len(shape) == len(wanted) and all(map(operator.ge, shape, wanted)):
+        return "If a transform padded it, cut it to the input's size."
     return "Return a value for each sample of the input."
 
 
 def _fault_of_band(lower: Floats, upper: Floats) -> str:
     index = int(np.argmin(lower <= upper))
-    cause = "has lower above upper" if lower[index] > upper[index] else "holds NaN"
+    cause = "has lower above upper" if lower.flat[index] > upper.flat[index] else "holds NaN"
     return f"the function's band {cause} at sample {index + 1}. Correct it, or return no band."

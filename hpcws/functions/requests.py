@@ -1,12 +1,14 @@
 """A batch of calls, and the notation in which a request goes to a language other than Python."""
 
 import hashlib
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import IO, Any, Self
 
 import numpy as np
 
+from hpcws.core.arrays import Shape
 from hpcws.functions.protocol import NUMBER
 from hpcws.functions.python.results import as_array
 from hpcws.methods.fit import Fit
@@ -28,20 +30,21 @@ class Batch:
     keys: list[bytes]
 
     @property
-    def n(self) -> int:
-        return len(self.columns[0][0])
+    def shape(self) -> Shape:
+        """That of the signal."""
+        return self.columns[0].shape[1:]
 
     @property
-    def setting(self) -> tuple[str, int]:
+    def setting(self) -> tuple[str, Shape]:
         """What a function may compile or load anew for."""
-        return repr(self.options), self.n
+        return repr(self.options), self.shape
 
     def rows(self, start: int, stop: int | None = None) -> Self:
         return replace(self, columns=[column[start:stop] for column in self.columns], keys=self.keys[start:stop])
 
     def request(self) -> dict[str, Any]:
         """`largest` is the size of the largest array that passes between the processes."""
-        largest = max(_CHEAP_VALUES, _CHEAP_MULTIPLE * self.n)
+        largest = max(_CHEAP_VALUES, _CHEAP_MULTIPLE * math.prod(self.shape))
         return vars(self) | {"columns": [_sent(column, largest) for column in self.columns], "largest": largest}
 
 

@@ -73,7 +73,7 @@ def test_slips_in_a_result_are_named():
         "y, 1.0": "a tuple of 2 items, not real numbers. Return one array, or hpcws.Fit",
         "{'estimate': y}": "a dict of 1 items",
         "y[:, None]": f"shape ({N}, 1), not ({N},). Flatten it",
-        "np.append(y, 0)": "cut it to the input's length",
+        "np.append(y, 0)": "cut it to the input's size",
         "y.mean()": "one number",
         "(each for each in y)": "a generator, not real numbers",
         "hpcws.Fit(None)": "None as 'estimate'",

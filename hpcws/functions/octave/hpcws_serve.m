@@ -49,6 +49,9 @@ function found = load_function(loading)
     end
   end
   found = str2func(loading.name);
+  if strcmp(nthargout(2, @fileparts, loading.script), loading.name) % that handle would be to the script itself
+    found = str2func(sprintf("@(varargin) %s(varargin{:})", loading.name));
+  end
 end
 
 function text = describe_libraries(needed)

@@ -49,10 +49,13 @@ class Calls:
         self, kind: Kind, columns: list[Any], keywords: list[str], options: Any, keys: list[bytes], largest: int
     ) -> None:
         positional = len(columns) - len(keywords)
+        shape = columns[0].shape[1:]
         are_mutable = any(isinstance(value, list | dict) for value in options.values())
         for key, *row in zip(keys, *(_rows(column, len(keys)) for column in columns), strict=True):
             copies = [bytearray(each) if type(each) is memoryview else each for each in row]
             arguments = [np.frombuffer(each) if type(each) is bytearray else each for each in copies]
+            if len(shape) > 1:
+                arguments = [each.reshape(shape) if type(each) is np.ndarray else each for each in arguments]
             named = copy.deepcopy(options) if are_mutable else options
             if keywords:
                 named = named | dict(zip(keywords, arguments[positional:], strict=True))

@@ -21,6 +21,7 @@ make_calls <- function(found, name, request) {
 # A column that repeats one row holds only that.
 row_of <- function(column, row) {
   if (is.matrix(column)) return(column[min(row, nrow(column)), ])
+  if (is.array(column)) return(column[min(row, nrow(column)), , ]) # an image
   value <- column[[min(row, length(column))]]
   if (is.list(value)) value$warnings <- as.character(value$warnings)
   value

@@ -53,6 +53,8 @@ end
 function value = row_of(column, row)
   if iscell(column)
     value = column{row};
+  elseif ndims(column) == 3 % an image
+    value = shiftdim(column(min(row, rows(column)), :, :), 1);
   else
     value = column(min(row, rows(column)), :)';
   end
