@@ -50,8 +50,8 @@ def draw(
             random streams that no study uses.
 
     Returns:
-        The truths and the observations, each of shape (replicates, n). Where your own signal or noise function failed,
-        the row is NaN, and a warning says so.
+        The truths and the observations, each of shape (replicates, n), or (replicates, height, width) for an image.
+        Where your own signal or noise function failed, the row is NaN, and a warning says so.
 
     Raises:
         InputError: if the job is unusable, or the arguments match none of its cells, or several.
@@ -102,7 +102,7 @@ def _data_of(folder: Path, tables: dict[str, Any]) -> Draft:
 
 
 def _drawn(observer: Observer, count: int) -> tuple[Floats, Floats]:
-    truth = np.empty((count, observer.cell.n))
+    truth = np.empty((count, *observer.signal.shape))
     y = np.empty_like(truth)
     failures: dict[int, str] = {}
     size = max(_BLOCK_SAMPLES // observer.cell.n, 1)

@@ -9,18 +9,20 @@ import pandas as pd
 from hpcws.analysis.reading.selection import only_cell, select
 from hpcws.analysis.summaries.columns import paired_columns, summary_columns
 from hpcws.analysis.summaries.results import analyse
+from hpcws.analysis.summaries.sets import paired_by_set, summary_by_set
 from hpcws.core.arrays import Floats
 from hpcws.core.errors import InputError, match_name
 from hpcws.store.reader import Store
 from hpcws.study.python_job import names_of
 
 
-def summary(folder: str | os.PathLike[str], *, tuned: str | Sequence[str] = ()) -> pd.DataFrame:
+def summary(folder: str | os.PathLike[str], *, tuned: str | Sequence[str] = (), by: str = "cell") -> pd.DataFrame:
     """The means of a campaign, as `hpcws report` writes them to summary.csv.
 
     Args:
         folder: the campaign's folder. It may be unfinished, or still running.
         tuned: the names of sweeps. Each adds the method "NAME tuned", whose point is chosen by cross-fitting.
+        by: "set" gives summary_by_set.csv: the means over the signals of each set, with those signals as the units.
 
     Returns:
         A row for each cell and method. `signal`, `n`, `snr`, `noise` and `method` name the row; `replicates` counts
@@ -39,17 +41,18 @@ def summary(folder: str | os.PathLike[str], *, tuned: str | Sequence[str] = ()) 
         0     CV          20     1
         1  Noisy          20     0
     """
+    columns_of = summary_by_set if _is_by_set(by) else summary_columns
     with Store(Path(folder)) as store:
         selection = select(store.plan, tuned=names_of(tuned))
-        return pd.DataFrame(summary_columns(analyse(store, selection)))
+        return pd.DataFrame(columns_of(analyse(store, selection)))
 
 
-def paired(folder: str | os.PathLike[str], *, tuned: str | Sequence[str] = ()) -> pd.DataFrame:
+def paired(folder: str | os.PathLike[str], *, tuned: str | Sequence[str] = (), by: str = "cell") -> pd.DataFrame:
     """Each method against the job's reference on the same noise, as `hpcws report` writes it to paired.csv.
 
     Args:
         folder: the campaign's folder. It may be unfinished, or still running.
-        tuned: as for `summary`.
+        tuned, by: as for `summary`.
 
     Returns:
         A row for each cell and each method but the reference, over the `replicates` where both fits succeeded.
@@ -67,9 +70,16 @@ def paired(folder: str | os.PathLike[str], *, tuned: str | Sequence[str] = ()) -
           reference method  win_rate
         0        CV  Noisy       1.0
     """
+    columns_of = paired_by_set if _is_by_set(by) else paired_columns
     with Store(Path(folder)) as store:
         selection = select(store.plan, tuned=names_of(tuned))
-        return pd.DataFrame(paired_columns(analyse(store, selection, with_estimates=False)))
+        return pd.DataFrame(columns_of(analyse(store, selection, with_estimates=False)))
+
+
+def _is_by_set(by: object) -> bool:
+    if not isinstance(by, str) or by not in ("cell", "set"):
+        raise InputError(f'by = {by!r} is not allowed. Give "cell" or "set".')
+    return by == "set"
 
 
 def estimates(
@@ -91,7 +101,8 @@ def estimates(
         snr_db, sigma: in place of `snr`, for a job that gave its noise level so.
 
     Returns:
-        An array of shape (kept, n), in the order of the replicates. Fits that failed or are not done have no row.
+        An array of shape (kept, n), or (kept, height, width) for an image, in the order of the replicates.
+        Fits that failed or are not done have no row.
 
     Raises:
         InputError: if the campaign keeps no estimates, or the arguments match no method or cell, or several.

@@ -11,6 +11,7 @@ from hpcws.report.elements.design import Design
 from hpcws.report.elements.numbers import counted
 from hpcws.report.elements.table import Table
 from hpcws.report.tables.means import brief_cellwise, pooled_averages
+from hpcws.report.tables.sets import means_by_set
 from hpcws.store.measures import stored_measures
 from hpcws.store.reader import Store
 
@@ -29,7 +30,9 @@ def brief_results(store: Store) -> Results:
 
 def brief_tables(results: Results) -> Iterator[Table]:
     design = Design(results, with_labels=False)
-    if 1 < len(results.cells) <= _MOST_CELLS and len(results.specs) <= _MOST_METHODS:
+    if design.sets and len(results.specs) <= _MOST_METHODS:
+        yield means_by_set(design, design.set_measures[0], with_data=False)
+    elif 1 < len(results.cells) <= _MOST_CELLS and len(results.specs) <= _MOST_METHODS:
         yield brief_cellwise(design)
     measures = [name for name, measure in results.measures.items() if name in BASIC or measure.means.count.any()]
     yield pooled_averages(design, measures, brief=True)

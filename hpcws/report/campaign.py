@@ -13,6 +13,7 @@ from hpcws.analysis.reading.selection import Selection
 from hpcws.analysis.reading.sweeps import sweeps_of
 from hpcws.analysis.summaries.columns import Columns, paired_columns, summary_columns
 from hpcws.analysis.summaries.results import Results, analyse
+from hpcws.analysis.summaries.sets import paired_by_set, summary_by_set
 from hpcws.core.errors import InputError
 from hpcws.core.parts import Better
 from hpcws.report.brief import missed_precision
@@ -26,9 +27,10 @@ from hpcws.report.figures import comparisons
 from hpcws.report.figures.profiles import Profiles, against_method_options, mean_of, ratio_to_reference
 from hpcws.report.figures.reconstructions import reconstructions
 from hpcws.report.figures.selection import FigureSelection
+from hpcws.report.figures.sets import differences_by_set
 from hpcws.report.page import Item, Page, Section, write_page
 from hpcws.report.plotting.files import Plotter
-from hpcws.report.tables import listings, means, pairs, tuning
+from hpcws.report.tables import listings, means, pairs, sets, tuning
 from hpcws.store.ledger import Counts, Ledger
 from hpcws.store.reader import Store
 
@@ -83,8 +85,12 @@ def build_report(store: Store, selection: Selection, choices: Choices) -> Report
     design = Design(results, NumberFormat(choices.digits, choices.spread))
     shown = FigureSelection(design)
     data = {"summary.csv": summary_columns(results), "paired.csv": paired_columns(results)}
+    typical: list[Item] = [*reconstructions(shown, store, choices.refit)]
+    if design.sets:
+        data |= {"summary_by_set.csv": summary_by_set(results), "paired_by_set.csv": paired_by_set(results)}
     sections = [
-        Section("Accuracy", _accuracy(shown, reconstructions(shown, store, choices.refit))),
+        Section("By set", [*_by_set(shown), *typical] if design.sets else []),
+        Section("Accuracy", _accuracy(shown, [] if design.sets else typical)),
         Section("Paired comparisons", _comparisons(shown, data["paired.csv"])),
         Section("Further metrics", _metrics(shown)),
         Section("Fitted quantities", _fitted(shown)),
@@ -119,16 +125,27 @@ def _analyse_and_count(store: Store, selection: Selection, choices: Choices) -> 
     return results, ledger.counts()
 
 
-def _accuracy(selection: FigureSelection, typical_reconstructions: Item) -> list[Item]:
+def _by_set(selection: FigureSelection) -> list[Item]:
+    design = selection.design
+    leading = design.set_measures[0]
+    items: list[Item] = [sets.means_by_set(design, name) for name in design.set_measures]
+    if design.results.others:
+        items.append(differences_by_set(selection, leading))
+        items += [replace(sets.pairs_by_set(design, name), folded=name != leading) for name in design.set_measures]
+    return items
+
+
+def _accuracy(selection: FigureSelection, typical_reconstructions: list[Item]) -> list[Item]:
     design = selection.design
     metric = design.results.metric
+    open_table = None if design.sets else metric
     return [
         means.pooled_averages(design),
         *_error_profiles(selection),
-        *(means.cellwise(design, name, folded=name != metric) for name in dict.fromkeys([metric, "mse", "nmse"])),
+        *(means.cellwise(design, name, folded=name != open_table) for name in dict.fromkeys([metric, "mse", "nmse"])),
         *means.pooled_by_factor(design),
         tuning.chosen_points(design),
-        typical_reconstructions,
+        *typical_reconstructions,
         comparisons.boxes(selection),
         comparisons.bias_against_variance(selection),
         means.bias_and_variance(design),
@@ -251,6 +268,8 @@ def _introduction(design: Design) -> str:
     direction = design.direction(results.metric)
     if direction and results.others:
         sentences.append(f"Methods are ranked by {design.heading(results.metric)}; {direction}.")
+    if any(each.is_set for each in design.sets):
+        sentences.append("Standard errors by set count its signals as the units; all others are of the noise alone.")
     sentences.append("NMSE is the MSE over the true signal's variance.")
     if any(spec.oracle for spec in results.specs):
         sentences.append("An oracle was told the truth or the true σ.")

@@ -14,11 +14,11 @@ from markupsafe import Markup
 
 from hpcws.core.files import replacing, text_output
 from hpcws.core.version import __version__
+from hpcws.data.writers.csvfile import write_csv
 from hpcws.report.elements.chart import Picture
 from hpcws.report.elements.labels import as_source
 from hpcws.report.elements.table import Table
 from hpcws.report.plotting.files import Plotter
-from hpcws.report.typesetting.csvfile import write_csv
 from hpcws.report.typesetting.html import MOST_ROWS, as_html, as_inline_html
 from hpcws.report.typesetting.latex import as_latex
 from hpcws.report.typesetting.plain_text import as_markdown

@@ -12,8 +12,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import hpcws
+from hpcws.data.writers.csvfile import write_csv
 from hpcws.report.figures import typical
-from hpcws.report.typesetting.csvfile import write_csv
 
 HOSTILE = ["<script>alert(1)</script>", "=1+1", r"_a$b^{\bad}$ & 50% #1 ~|*", "[σ 方法 é]"]
 

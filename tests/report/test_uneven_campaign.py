@@ -16,10 +16,10 @@ from hpcws.analysis.reading import cell_fits
 from hpcws.analysis.reading.selection import select
 from hpcws.analysis.summaries import results
 from hpcws.analysis.summaries.columns import paired_columns, summary_columns
+from hpcws.data.writers.csvfile import write_csv
 from hpcws.report.campaign import Choices, build_report
 from hpcws.report.elements.chart import Picture
 from hpcws.report.elements.table import Table
-from hpcws.report.typesetting.csvfile import write_csv
 from hpcws.store.reader import Store
 
 pytestmark = pytest.mark.slow

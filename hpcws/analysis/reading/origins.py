@@ -37,8 +37,8 @@ def kept(store: Store, origin: Origin, cell: int) -> tuple[NDArray[np.int64], Fl
     """As `Store.kept`, but those of a tuned method come point by point."""
     if isinstance(origin, int):
         return store.kept(origin, cell)
-    n = store.plan.cells[cell].n
-    pieces = [(np.empty(0, np.int64), np.empty((0, n)), np.empty((0, n)))]
+    nothing = np.empty((0, *store.plan.shape_of(cell)))
+    pieces = [(np.empty(0, np.int64), nothing, nothing)]
     for method in stored_methods(origin):
         numbers, estimates, truths = store.kept(method, cell)
         is_given = _is_given(origin, method, numbers)

@@ -62,11 +62,13 @@ def cells_where(plan: Plan, conditions: Sequence[str]) -> list[int]:
         with located(condition):
             key = match_name(word.strip(), [*plan.cells[0].columns, "snr_db", "sigma"], "key")
             found = {cell: _value(plan.cells[cell], key) for cell in cells}
+            sets = _sets(plan, cells) if key == "signal" else {}
             values = [value for value in dict.fromkeys(found.values()) if value is not None]
             if not values:
                 raise InputError(f"the job does not set the noise of these cells by {key}. Choose them by snr.")
+            values += dict.fromkeys(sets.values())
             wanted = {_match(item, values, key) for item in _split_names([text], list(map(str, values)))}
-        cells = [cell for cell in cells if found[cell] in wanted]
+        cells = [cell for cell in cells if wanted & {found[cell], sets.get(cell)}]
     return cells
 
 
@@ -83,6 +85,11 @@ def only_cell(plan: Plan, **factors: object) -> int:
         if len(values) > 1:
             raise InputError(f"{len(cells)} cells match. Choose one with {name}=, from: {', '.join(values)}.")
     return matching[0]
+
+
+def _sets(plan: Plan, cells: list[int]) -> dict[int, str]:
+    """The set of each of the cells that has one."""
+    return {cell: name for cell in cells if (name := plan.signals[plan.signal_of(cell)].set)}
 
 
 def _value(cell: Cell, key: str) -> object:

@@ -70,12 +70,12 @@ def paired_columns(results: Results) -> Columns:
         left_out.add("seconds")  # times differ from run to run
     for name, measure in results.measures.items():
         if name not in left_out:
-            columns |= _pair_columns(name, measure.difference, measure.wins)
+            columns |= pair_columns(name, measure.difference, measure.wins)
             columns[f"{name}_ties"] = measure.ties
     return by_cell(results, columns, results.others)
 
 
-def _pair_columns(name: str, difference: Means, wins: Means) -> Columns:
+def pair_columns(name: str, difference: Means, wins: Means) -> Columns:
     return difference.columns(f"{name}_diff") | wins.columns(f"{name}_win_rate") | {f"{name}_pairs": difference.count}
 
 
@@ -85,8 +85,12 @@ def by_cell(results: Results, columns: Columns, methods: Sequence[int] | slice =
         key: np.array([getattr(cell, key) for cell in results.cells], kind)[:, None]
         for key, kind in zip(CELL_COLUMNS, (object, int, float, object), strict=True)
     }
-    shape = len(results.cells), len(results.specs)
-    return {name: _flat(np.broadcast_to(values, shape)[:, methods]) for name, values in (labels | columns).items()}
+    return flattened(labels | columns, (len(results.cells), len(results.specs)), methods)
+
+
+def flattened(columns: Columns, shape: tuple[int, int], methods: Sequence[int] | slice = slice(None)) -> Columns:
+    """Arrays that broadcast to a shape whose second axis is the methods', as columns with a row for each of these."""
+    return {name: _flat(np.broadcast_to(values, shape)[:, methods]) for name, values in columns.items()}
 
 
 def _flat(values: np.ndarray) -> np.ndarray:
@@ -128,7 +132,7 @@ def pooled_pair_columns(results: Results, among: Flags | bool = True, measure: s
     measure = measure or results.metric
     if measure not in ("mse", "nmse"):
         further = pool_pairs(results[measure], among)
-        columns |= _pair_columns(measure, further.difference, further.wins)
+        columns |= pair_columns(measure, further.difference, further.wins)
         columns[f"{measure}_tie_rate"] = further.ties
     is_other = np.arange(names.size) != results.reference
     return _rows_where((mse.difference.count > 0) & is_other, columns)

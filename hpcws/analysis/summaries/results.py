@@ -32,7 +32,7 @@ from hpcws.core.errors import InputError
 from hpcws.core.parts import Field
 from hpcws.store.reader import Store
 from hpcws.store.survey import Piece, Survey
-from hpcws.study.parts import MethodSpec
+from hpcws.study.parts import MethodSpec, Signal
 from hpcws.study.plan import Cell, Plan
 
 _MOST_MESSAGES = 200  # different ones; the rest are counted together
@@ -93,6 +93,11 @@ class Results:
     @cached_property
     def cells(self) -> list[Cell]:
         return [self.plan.cells[cell] for cell in self.selection.cells]
+
+    @cached_property
+    def signals(self) -> list[Signal]:
+        """That of each cell."""
+        return [self.plan.signals[self.plan.signal_of(cell)] for cell in self.selection.cells]
 
     @cached_property
     def specs(self) -> list[MethodSpec]:

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field, replace
 
 from numpy.typing import ArrayLike
 
+from hpcws.core.arrays import Floats
+
 INK = "ink"  # stands for the colour of the style's text
 
 
@@ -67,6 +69,21 @@ class Tile:
     share: float
 
 
+@dataclass(frozen=True, eq=False)
+class Pixels:
+    """A grey image that fills its panel, whose axes' limits give its size.
+
+    whole: the image, perhaps at a lower resolution.
+    limits: the values that show as black and as white.
+    detail: a square of it, at full resolution, whose top left pixel is at the row and column `detail_corner`.
+    """
+
+    whole: Floats
+    limits: tuple[float, float]
+    detail: Floats
+    detail_corner: tuple[int, int]
+
+
 @dataclass(frozen=True)
 class Panel:
     """One plot of a chart, with its two axes. It becomes an `Axes` of Matplotlib."""
@@ -76,6 +93,7 @@ class Panel:
     x: Axis = field(default_factory=Axis)
     y: Axis = field(default_factory=Axis)
     tiles: Sequence[Tile] = ()
+    pixels: Pixels | None = None
 
 
 Grid = Sequence[Sequence[Panel | None]]

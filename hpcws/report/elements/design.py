@@ -9,8 +9,10 @@ import numpy as np
 
 from hpcws.analysis.statistics.means import Flags
 from hpcws.analysis.summaries.results import Results
+from hpcws.analysis.summaries.sets import SetCells, sets_of
+from hpcws.metrics import image
 from hpcws.report.elements.entries import NumberFormat
-from hpcws.report.elements.labels import label_of, labels_of
+from hpcws.report.elements.labels import family_label, label_of, labels_of
 from hpcws.report.elements.numbers import level
 from hpcws.study.parts import Part
 
@@ -62,6 +64,7 @@ class Design:
     order: the places of the cells, in the order in which tables list them.
     names: what each method is called. `reference` is one of them.
     leading_measure: the measure that figures and pooled tables show first.
+    sets: the rows of the tables by set; none unless the campaign has a set or an image.
     """
 
     def __init__(self, results: Results, number_format: NumberFormat | None = None, with_labels: bool = True) -> None:
@@ -69,7 +72,11 @@ class Design:
         self.number_format = number_format or NumberFormat()
         self._with_labels = with_labels
         self.factors = self._factors()
-        self.varied = [key for key, factor in self.factors.items() if len(factor.levels) > 1]
+        self.sets = sets_of(results) if any(signal.set or signal.sides for signal in results.signals) else []
+        # The size of an image, or of a set's signal, is no factor of the study, and its name says more.
+        self._names_n = not all(signal.set or signal.sides for signal in results.signals)
+        keys = [key for key in self.factors if key != "n" or self._names_n]
+        self.varied = [key for key in keys if len(self.factors[key].levels) > 1]
         self.order = sorted(range(len(results.cells)), key=lambda cell: self._ranks(cell, self.factors))
         shown = self._shown_names(results.plan.methods)
         self.names = [f"{shown[spec.name]} (oracle)" if spec.oracle else shown[spec.name] for spec in results.specs]
@@ -101,7 +108,35 @@ class Design:
     @property
     def cell_keys(self) -> list[str]:
         """The keys of the factors that name a cell. The noise law is among them only where it varies."""
-        return [key for key in self.factors if key != "noise" or key in self.varied]
+        is_left_out = {"n": not self._names_n, "noise": "noise" not in self.varied}
+        return [key for key in self.factors if not is_left_out.get(key)]
+
+    @property
+    def image_measures(self) -> list[str]:
+        """Those of the metric `image`, if the results have them."""
+        if not any(metric.base == "image" for metric in self.results.plan.metrics):
+            return []
+        return [name for name in image.FIELDS if name in self.results.measures and self.results[name].means.count.any()]
+
+    @property
+    def set_measures(self) -> list[str]:
+        """The measures that are shown by set: an image's, unless the user ranks by another, or else the leading one."""
+        if self.image_measures and self.results.metric == "mse":
+            return self.image_measures
+        return list(dict.fromkeys([self.leading_measure, *self.image_measures]))
+
+    def set_name(self, of_set: SetCells) -> str:
+        """What a set is called, with the number of its signals, as in "photos (12)"."""
+        first = of_set.cells[0]
+        if not of_set.is_set:
+            return self.factors["signal"].describe(first)
+        signal = self.results.signals[first]
+        name = family_label(signal) if self._with_labels and signal.label and not signal.point else of_set.name
+        return f"{name} ({of_set.signals:,})"
+
+    def scale_heading(self, scale: str) -> str:
+        """The heading of a key by which a job sets the noise level."""
+        return _SCALES[scale][0]
 
     def heading(self, measure: str) -> str:
         """What a measure is called in tables and on axes."""

@@ -202,7 +202,9 @@ def _by_level(selection: FigureSelection, field: str, y: Axis, title: str) -> Pi
     if not slices:
         return None
     shown = [cell for (cell,) in slices]
-    x = Axis("Resolution level", ticks=range(max(results.cells[cell].levels for cell in shown)))
+    x = Axis(
+        "Resolution level", ticks=range(max(results.plan.levels_of(results.selection.cells[cell]) for cell in shown))
+    )
 
     def panel_of(cells: Slice) -> Panel:
         (cell,) = cells

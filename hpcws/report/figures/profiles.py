@@ -95,7 +95,7 @@ class Profiles:
         self._design = selection.design
         self._quantity = quantity
         has_value = np.isfinite(quantity.value)
-        self._cells = np.flatnonzero(has_value.any(axis=1)).tolist()
+        self._cells = selection.shown(np.flatnonzero(has_value.any(axis=1)).tolist())
         self._methods_with_values = np.flatnonzero(has_value.any(axis=0)).tolist()
         self._methods = selection.lines(among=self._methods_with_values)
         # The factors that can be an axis, from the one with the most levels down.

@@ -1,19 +1,23 @@
 """The figure of the truth, an observation and each method's typical reconstruction."""
 
+from collections import Counter
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from hpcws.report.elements.chart import Axis, Chart, Look, Panel, Picture, Series
 from hpcws.report.elements.looks import DARK_GREY, GREY
 from hpcws.report.elements.table import LACKING_NOTE
+from hpcws.report.figures.images import image_truth, images_chart
 from hpcws.report.figures.selection import FigureSelection
 from hpcws.report.figures.typical import Reconstructor, Typical, Unavailable
 from hpcws.store.reader import Store
 from hpcws.study.experiment import Replay
 
+_NAME = "reconstructions"
 _MOST_CELLS = 12
+_MOST_IMAGES = 3
 _MOST_METHODS = 8
 _TRUTH = Look(GREY)
 
@@ -30,18 +34,57 @@ class _TypicalFits:
     observed: Replay | None = None
 
 
-def reconstructions(selection: FigureSelection, store: Store, may_refit: bool = True) -> Picture | str | None:
-    """A column for each cell that is shown. Gives a sentence where there are results, but nothing can be drawn."""
-    results = selection.results
+def reconstructions(selection: FigureSelection, store: Store, may_refit: bool = True) -> list[Picture | str]:
+    """One figure for all series, and one for each image. A sentence says why, where nothing can be drawn."""
     methods = selection.lines(_MOST_METHODS)
-    cells = _covering_cells(selection)
+    covering = _covering_cells(selection)
+    of_series = [cell for cell in covering if not selection.results.signals[cell].sides]
+    of_images = _in_turns(selection, [cell for cell in covering if cell not in of_series])
+    cells = [*of_series[:_MOST_CELLS], *of_images[:_MOST_IMAGES]]
     reasons: dict[str, dict[str, None]] = {}  # the inner dictionaries serve as ordered sets of names
     with Reconstructor(store, may_refit) as source:
-        columns = [_column(selection, source, cell, methods, reasons) for cell in cells[:_MOST_CELLS]]
+        columns = [_column(selection, source, cell, methods, reasons) for cell in cells]
     missing = " ".join(f"Left out: {', '.join(names)}, as {reason}." for reason, names in reasons.items())
     columns = [column for column in columns if column.fits]
     if not columns:
-        return f"There is no figure of typical reconstructions. {missing}" if missing else None
+        return [f"There is no figure of typical reconstructions. {missing}"] if missing else []
+    closing = [missing, selection.left_out(methods)]
+    if len(cells) < len(covering):
+        closing.append("Not every signal and noise is shown; `hpcws report --signal` and --noise choose others.")
+    pictures = [_of_image(selection, column, closing) for column in columns if column.cell in of_images]
+    if series := [column for column in columns if column.cell in of_series]:
+        pictures.insert(0, _of_series(selection, series, methods, closing))
+    return [pictures[0], *(replace(each, name=f"{_NAME}_{number}") for number, each in enumerate(pictures[1:], 2))]
+
+
+def _in_turns(selection: FigureSelection, cells: list[int]) -> list[int]:
+    """The cells with the first of each set first, then the second of each, and so on."""
+    seen = Counter[str]()
+    turns = {}
+    for cell in cells:
+        signal = selection.results.signals[cell]
+        seen[signal.set or signal.name] += 1
+        turns[cell] = seen[signal.set or signal.name]
+    return sorted(cells, key=turns.__getitem__)
+
+
+def _of_image(selection: FigureSelection, column: _TypicalFits, closing: list[str]) -> Picture:
+    results = selection.results
+    truth, white = image_truth(
+        results.plan, results.selection.cells[column.cell], next(iter(column.fits.values())).truth
+    )
+    estimates = {selection.name(method): fit.estimate for method, fit in column.fits.items()}
+    chart = images_chart(column.observed.y if column.observed else None, estimates, truth, white)
+    sentences = ["The truth, one observation, and each method's estimate in the replicate with its median MSE."]
+    sentences += ["The framed detail is enlarged.", *closing]
+    return Picture(_NAME, selection.design.describe(column.cell), " ".join(filter(None, sentences)), chart)
+
+
+def _of_series(
+    selection: FigureSelection, columns: list[_TypicalFits], methods: list[int], closing: list[str]
+) -> Picture:
+    """A column for each cell."""
+    results = selection.results
     fits = {(column.cell, method): fit for column in columns for method, fit in column.fits.items()}
     drawn = [method for method in methods if any(method in column.fits for column in columns)]
     chart = _chart(selection, columns, drawn)
@@ -53,10 +96,7 @@ def reconstructions(selection: FigureSelection, store: Store, may_refit: bool = 
     sentences = ["The truth, one observation, and each method's estimate over the truth in grey.", f"{median}."]
     if any(fit.band is not None for fit in fits.values()):
         sentences.append("Shading is the method's pointwise 95 % band.")
-    sentences += [missing, selection.left_out(methods)]
-    if len(cells) > _MOST_CELLS:
-        sentences.append("Not every signal and noise is shown; `hpcws report --signal` and --noise choose others.")
-    return Picture("reconstructions", "Typical reconstructions", " ".join(filter(None, sentences)), chart)
+    return Picture(_NAME, "Typical reconstructions", " ".join(filter(None, [*sentences, *closing])), chart)
 
 
 def _covering_cells(selection: FigureSelection) -> list[int]:

@@ -17,6 +17,7 @@ from hpcws.report.elements.table import LACKING
 MOST_LINES = 12  # methods, in a figure with a line for each
 _MOST_ROWS = 36  # methods, in a figure with a row for each
 _MOST_PANELS = 240
+_MOST_OF_A_SET = 4  # signals that get panels
 _WHOLE_SWEEPS = 8  # up to so many methods, every point of a sweep is shown
 _HOLLOW_NOTE = (
     f"{LACKING} and hollow marks: some replicates are lacking, whose fits failed, are not done or gave no value."
@@ -28,7 +29,8 @@ Slice = list[int]  # the cells of one panel
 class FigureSelection:
     """The methods and cells of a campaign's figures. Both are given by their places in the results.
 
-    methods_with_results, cells_with_results: those in which any fit succeeded.
+    methods_with_results, cells_with_results: those in which any fit succeeded. Of a large set, only the
+        first signals count, since the tables and the figure by set speak for the rest.
     looks: the look of each method in the results. `all_looks` also has those of the curves of a sweep.
     """
 
@@ -37,10 +39,25 @@ class FigureSelection:
         self.results = design.results
         has_result = self.results["mse"].means.count > 0
         self.methods_with_results = np.flatnonzero(has_result.any(axis=0)).tolist()
-        self.cells_with_results = np.flatnonzero(has_result.any(axis=1)).tolist()
+        self._unshown = self._cells_of_further_signals()
+        self.cells_with_results = self.shown(np.flatnonzero(has_result.any(axis=1)).tolist())
         plan = self.results.plan
         self.all_looks = Looks(plan.methods, self.results.methods[self.results.reference], own_method(plan))
         self.looks: list[Look] = list(map(self.all_looks.of, self.results.specs))
+
+    def _cells_of_further_signals(self) -> set[int]:
+        """The cells of all but the first few signals of each set."""
+        names_by_set: dict[str, dict[str, int]] = {}  # the place of each signal in its set
+        further = set()
+        for cell, signal in enumerate(self.results.signals):
+            names = names_by_set.setdefault(signal.set, {})
+            if signal.set and names.setdefault(signal.name, len(names)) >= _MOST_OF_A_SET:
+                further.add(cell)
+        return further
+
+    def shown(self, cells: Iterable[int]) -> list[int]:
+        """Those of the cells that may get a panel."""
+        return [cell for cell in cells if cell not in self._unshown]
 
     @cached_property
     def _best_first(self) -> list[int]:
@@ -120,7 +137,7 @@ class FigureSelection:
 
     def one_cell_each(self, cells: Iterable[int], at_lowest_snr: bool = False) -> list[Slice]:
         """A cell for each signal and noise: at the middle n, and at the middle or else the lowest SNR."""
-        at_middle_n = self._at_one_level([[cell] for cell in cells], "n")
+        at_middle_n = self._at_one_level([[cell] for cell in self.shown(cells)], "n")
         return self._at_one_level(at_middle_n, "snr", at_lowest_snr)
 
     def chart(
@@ -144,6 +161,8 @@ class FigureSelection:
             notes.append(f"All panels: {', '.join(constant)}.")
         if len(shown) < len(slices):
             notes.append(f"Shown are {len(shown)} of {len(slices)} panels; --signal and --noise choose others.")
+        if self._unshown:
+            notes.append(f"Of a set, the first {_MOST_OF_A_SET} signals are shown; --signal chooses others.")
         return Chart(_grid(panels), notes=notes)
 
     def factors_but(self, *free: str) -> list[Factor]:

@@ -16,6 +16,7 @@ from hpcws.report.elements.chart import Axis
 from hpcws.report.plotting.fonts import Font, for_matplotlib
 from hpcws.report.plotting.layout import PAD, POINTS_PER_INCH, Layout, Place, shown_names
 from hpcws.report.plotting.marks import draw_panel, line_of
+from hpcws.report.plotting.pixels import draw_pixels
 from hpcws.report.plotting.style import Style
 from hpcws.report.plotting.ticks import PlainFormatter, SpacedLocator
 
@@ -74,6 +75,10 @@ def _empty_figure(layout: Layout, style: Style) -> Figure:
 
 def _fill(axes: Axes, place: Place, layout: Layout) -> None:
     panel = place.panel
+    axes.set_title(for_matplotlib(panel.title), y=1)  # or Matplotlib would measure the whole panel for each title
+    if panel.pixels:
+        draw_pixels(axes, panel)
+        return
     assert panel.x.limits and panel.y.limits
     if panel.x.log:
         axes.set_xscale("log")
@@ -92,7 +97,6 @@ def _fill(axes: Axes, place: Place, layout: Layout) -> None:
     _set_ticks(axes.yaxis, panel.y, layout.panel_height, vertical=True)
     if not place.x_numbers and not panel.x.grid:
         axes.set_xticks([])
-    axes.set_title(for_matplotlib(panel.title), y=1)  # or Matplotlib would measure the whole panel for each title
     axes.set_xlabel(for_matplotlib(panel.x.label))
     axes.set_ylabel(for_matplotlib(panel.y.label))
     draw_panel(axes, panel)

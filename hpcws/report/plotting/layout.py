@@ -10,6 +10,7 @@ from functools import cache
 from itertools import pairwise
 from typing import NamedTuple
 
+import numpy as np
 from matplotlib import rcParams
 
 from hpcws.report.elements.chart import Axis, Chart, Grid, Look, Panel
@@ -31,6 +32,7 @@ _LEAST_CATEGORY = 1.0
 _CATEGORIES_SHARE = 0.7  # of the page's height, that the categories of one panel may take
 _ASPECT = 0.66  # a panel's height over its width, if the chart gives no height
 _LEAST_LINES, _MOST_LINES = 8, 18  # the bounds on that height
+_IMAGE_ASPECTS = 0.2, 1.8  # and those on an image's height over its width
 _SHRINKING = 0.68  # the share of their height to which panels may shrink, if that saves a file
 
 
@@ -165,7 +167,12 @@ class _Planner:
         categories = max(len(shown_names(panel.y)) for row in rows for panel in row if panel)
         if categories:
             return categories * self._least_category_height(), categories * line * max(given, _CATEGORY)
-        if given:
+        first = self._chart.panels[0]
+        if first.pixels:
+            assert first.x.limits and first.y.limits
+            aspect = np.clip(first.y.limits[1] / first.x.limits[1], *_IMAGE_ASPECTS)
+            wanted = float(aspect) * (self._width / self._columns - 2 * PAD)
+        elif given:
             wanted = line * given
         else:
             wanted = min(max(_ASPECT * self._width / self._columns, _LEAST_LINES * line), _MOST_LINES * line)
@@ -261,6 +268,8 @@ class _Planner:
         return replace(place, panel=panel, x_slant=90 if is_crowded else 0)
 
     def _space_left_of(self, place: Place, panel_height: float) -> float:
+        if place.panel.pixels:
+            return 0
         axis = place.panel.y
         label = self._label_font.height(axis.label) + rcParams["axes.labelpad"] if axis.label else 0
         ticks = rcParams["ytick.major.size"]
@@ -278,6 +287,8 @@ class _Planner:
         return self._title_font.height(title) + rcParams["axes.titlepad"] if title else self._y_font.size / 2
 
     def _space_below(self, place: Place) -> float:
+        if place.panel.pixels:
+            return 0
         axis = place.panel.x
         below = rcParams["xtick.major.size"]
         if place.x_numbers:

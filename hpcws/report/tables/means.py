@@ -95,12 +95,12 @@ def cellwise(design: Design, measure: str = "mse", folded: bool = False) -> Tabl
         columns[f"{measure}_sd"] = means.sd
     data = by_cell(results, columns)
     title = f"{design.heading(measure)}, mean by cell"
-    caption = _about_bold(design, measure, "cell")
+    caption = about_bold(design, measure, "cell")
     table = cell_table(design, f"cellwise_{measure}", title, caption, design.names, rows, data, units)
     return replace(table, folded=folded)
 
 
-def _about_bold(design: Design, measure: str, row: str) -> str:
+def about_bold(design: Design, measure: str, row: str) -> str:
     direction = design.direction(measure)
     return f"The best of each {row} is in bold; {direction}." if direction else ""
 
@@ -206,7 +206,7 @@ def _pooled_by(design: Design, key: str) -> Table:
     return Table(
         name=f"pooled_by_{key}",
         title=f"{design.heading(measure)}, mean by {factor.heading if key == 'snr' else key}",
-        caption=f"{_about_bold(design, measure, 'row')} {STRATA}".strip(),
+        caption=f"{about_bold(design, measure, 'row')} {STRATA}".strip(),
         header=[factor.heading, "Cells", *units, *design.names],
         rows=rows,
         data=joined(factor.column, parts),

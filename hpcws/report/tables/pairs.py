@@ -28,7 +28,7 @@ def _about_wins(design: Design, measure: str) -> str:
     return f"{design.reference} wins a replicate with {design.describe_win(measure)}."
 
 
-def _comparison_rows(
+def comparison_rows(
     design: Design, measure: str, difference: Means, wins: Means, ties: Floats, lacking: Flags
 ) -> tuple[list[str], list[Row]]:
     """The header, and a row for each difference from the reference, with its win rate."""
@@ -82,7 +82,7 @@ def _pooled(
     lacking = np.concatenate([each.lacking[others] for each in of_measure])
     wins = Means.joined([each.wins[others] for each in of_deciding])
     ties = np.concatenate([each.ties[others] for each in of_deciding])
-    header, rows = _comparison_rows(design, measure, difference, wins, ties, lacking)
+    header, rows = comparison_rows(design, measure, difference, wins, ties, lacking)
     names = [design.names[method] for method in others] * len(cell_sets)
     return ["Method", *header], [[name, *row] for name, row in zip(names, rows, strict=True)]
 
