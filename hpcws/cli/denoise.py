@@ -1,4 +1,4 @@
-"""`hpcws denoise`, which fits methods to each chosen series of each file, and writes their estimates."""
+"""`hpcws denoise`, which fits methods to the chosen series or the image in each file, and writes their estimates."""
 
 import sys
 from argparse import ArgumentParser, Namespace
@@ -7,12 +7,14 @@ from pathlib import Path
 
 from hpcws.cli.arguments import add_file_choice, file_choice
 from hpcws.cli.fitting import Fitting, add_methods
+from hpcws.cli.image_fitting import ImageFitting
 from hpcws.cli.noise_sample import NoiseSamples, add_noise_sample
 from hpcws.cli.outputs import Guard, Output, add_output, outputs_of
 from hpcws.cli.plots import plot_path, save_fits_plot
 from hpcws.core.errors import InputError, located, notify, silence, with_remedy
 from hpcws.core.files import check_writable
 from hpcws.data.gaps import gaps_in_words
+from hpcws.data.images import is_image
 from hpcws.data.reading import read_records
 from hpcws.data.writers.denoised import Denoised, series_names
 from hpcws.methods.fit import Fit
@@ -79,27 +81,37 @@ class _Command:
         for output in outputs:
             if output.path:
                 self._guard.claim(output.path, str(output.source) if names_files else "-o")
-        self._fitting = Fitting(arguments)
-        self._choice = replace(file_choice(arguments), gaps=arguments.gaps)
-        self._noise_samples = NoiseSamples(arguments, self._choice)
+        if any(map(is_image, inputs)):
+            self._image_fitting = ImageFitting(arguments)
+        if not all(map(is_image, inputs)):
+            self._fitting = Fitting(arguments)
+            self._choice = replace(file_choice(arguments), gaps=arguments.gaps)
+            self._noise_samples = NoiseSamples(arguments, self._choice)
         self._names_files = names_files
 
     def denoise_file(self, output: Output) -> None:
         try:
-            self._denoise_file(output)
+            if output.source and is_image(output.source):
+                self._claim_plots([output.plot] if output.plot else [])
+                self._image_fitting.denoise_file(output)
+            else:
+                self._denoise_record(output)
         except MemoryError as error:
             raise InputError(f"{output.source or 'standard input'}: {_OUT_OF_MEMORY}") from error
 
-    def _denoise_file(self, output: Output) -> None:
+    def _claim_plots(self, plots: list[Path]) -> None:
+        for plot in plots:
+            self._guard.claim(plot, "--plot")
+            check_writable(plot)
+
+    def _denoise_record(self, output: Output) -> None:
         """All that can be refused is refused before the first fit."""
         output.check_format(self._fitting.has_extra_columns)
         series = self._read(output.source)
         samples = self._noise_samples.of(series)
         output.check_fits(series)
         plots = output.plots([each.name for each in series])
-        for plot in plots:
-            self._guard.claim(plot, "--plot")
-            check_writable(plot)
+        self._claim_plots(plots)
 
         tables, warnings = [], []
         for index, each in enumerate(series):

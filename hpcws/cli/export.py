@@ -6,7 +6,7 @@ from pathlib import Path
 from hpcws.analysis.frame import columns, frames
 from hpcws.cli.arguments import add_campaign, refuse_overwriting
 from hpcws.core.files import text_output
-from hpcws.report.typesetting.csvfile import write_csv
+from hpcws.data.writers.csvfile import write_csv
 from hpcws.store.reader import Store
 
 

@@ -9,11 +9,11 @@ from hpcws.core.arrays import Floats, measured
 from hpcws.core.errors import InputError, suggest
 from hpcws.core.parts import BuiltIn
 from hpcws.data.record import Record
-from hpcws.methods.catalogue import METHODS, check_length
+from hpcws.methods.catalogue import METHODS, check_shape
 from hpcws.methods.checks.messages import not_white
 from hpcws.methods.checks.stretches import stretches_of
 from hpcws.methods.checks.whiteness import survey
-from hpcws.methods.denoising import denoise, needs_record_checks
+from hpcws.methods.denoising import DEFAULT_FOR_SERIES, denoise, needs_record_checks
 from hpcws.methods.fit import Fit
 from hpcws.study.jobfile import parse_value
 
@@ -24,7 +24,7 @@ def add_methods(parser: ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="NAME",
-        help="default WS-G, or TI-EB for what only it can do; repeat it, or list names with commas",
+        help="default WS-G, TI-EB for what only it can do, or Patch-Wiener for images; takes several, with commas",
     )
     parser.add_argument(
         "--set",
@@ -41,7 +41,7 @@ class Fitting:
     """What the arguments ask to be done to each series."""
 
     def __init__(self, arguments: Namespace) -> None:
-        self._options = _options(_methods(arguments), arguments.set)
+        self._options = method_options(chosen_methods(arguments, DEFAULT_FOR_SERIES), arguments.set)
         self._bands = arguments.bands
         self._gaps = arguments.gaps
 
@@ -56,7 +56,7 @@ class Fitting:
         size = measured(values).size
         fits = {}
         for name, options in self._options.items():
-            check_length(METHODS[name].configure(options), size, name)
+            check_shape(METHODS[name], METHODS[name].configure(options), (size,), name)
             band = values if name == "TI-EB" else None
             fits[name] = Fit(values, lower=band, upper=band, filled=np.isnan(values) if self._gaps else None)
         return self.columns(fits)
@@ -79,8 +79,8 @@ class Fitting:
         return columns
 
 
-def _methods(arguments: Namespace) -> list[BuiltIn]:
-    """The chosen methods. The default is WS-G, or TI-EB if a flag is given that only it understands."""
+def chosen_methods(arguments: Namespace, default: str) -> list[BuiltIn]:
+    """The methods that are named, or else the default, or TI-EB if a flag is given that only it understands."""
     tieb_flags = {
         "--noise-file": arguments.noise_file is not None,
         "--noise-span": arguments.noise_span is not None,
@@ -88,7 +88,7 @@ def _methods(arguments: Namespace) -> list[BuiltIn]:
         "--set noise": any(setting.partition("=")[0].strip() == "noise" for setting in arguments.set),
     }
     flag = next((flag for flag, is_given in tieb_flags.items() if is_given), None)
-    words = arguments.method or ["TI-EB" if flag else "WS-G"]
+    words = arguments.method or ["TI-EB" if flag else default]
     methods = [METHODS.find(name.strip()) for word in words for name in word.split(",")]
     if flag and METHODS["TI-EB"] not in methods:
         raise InputError(f"{flag} is for TI-EB alone. Add --method TI-EB.")
@@ -128,7 +128,7 @@ def _band_columns(fits: dict[str, Fit]) -> dict[str, Any]:
     return columns
 
 
-def _options(methods: list[BuiltIn], settings: list[str]) -> dict[str, dict[str, Any]]:
+def method_options(methods: list[BuiltIn], settings: list[str]) -> dict[str, dict[str, Any]]:
     """The options of each method, by its name, from the settings of --set."""
     options: dict[str, dict[str, Any]] = {method.name: {} for method in methods}
     for setting in settings:

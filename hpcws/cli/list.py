@@ -15,6 +15,7 @@ from hpcws.study.jobfile import bundled_jobs
 from hpcws.study.kinds import CATALOGUES
 
 _TOPICS = ("jobs", *(f"{kind}s" for kind in CATALOGUES), "formats")
+_IMAGES = ("PNG, TIFF, PGM, JPEG", "a grey image, known by the ending of its name")
 _GAP = 2  # characters before each column
 _NARROWEST_LAST_COLUMN = 30
 
@@ -33,7 +34,7 @@ def run(arguments: Namespace) -> int:
             _section(f"{kind.capitalize()}s", [(part.name, part.summary) for part in catalogue.values()])
             _options(catalogue)
     if arguments.topic in (None, "formats"):
-        _section("File formats", format_rows())
+        _section("File formats", [*format_rows(), _IMAGES])
     if arguments.topic == "formats":
         _section("Written by denoise, as the output's name says", writer_rows())
         _section("Recognised, but not read", refused_rows())

@@ -12,6 +12,7 @@ import numpy as np
 
 from hpcws.core.errors import InputError, located, notify
 from hpcws.core.files import check_writable, is_standard_output, replacing
+from hpcws.data.images import IMAGE_FORMATS, is_image
 from hpcws.data.writers.denoised import TO_A_TABLE, Denoised, distinct
 from hpcws.data.writers.formats import CSV, Writer, writer_for, written_suffix
 from hpcws.data.writers.tables import write_text
@@ -141,6 +142,8 @@ def _format_suffix(word: str | None) -> str:
     if word is None:
         return ""
     suffix = "." + word.removeprefix(".")
+    if suffix.lower() in IMAGE_FORMATS:
+        return suffix
     with located(f"--format {word}"):
         writer_for(suffix)
         if written_suffix(suffix) != suffix:
@@ -150,7 +153,7 @@ def _format_suffix(word: str | None) -> str:
 
 def _name_in_folder(name: str, suffix: str) -> str:
     """The input's name. Any other suffix stays before the new one, as it may be all that tells two inputs apart."""
-    own = written_suffix(name)
+    own = Path(name).suffix if is_image(Path(name)) else written_suffix(name)
     return name.removesuffix(own) + (suffix or own or ".csv")
 
 

@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from hpcws.cli.arguments import FILE_CHOICE_KEYS, add_file_choice, count, file_choice, load_job
+from hpcws.cli.arguments import FILE_CHOICE_KEYS, Once, add_file_choice, count, file_choice, load_job
 from hpcws.cli.computing import add_computing, settings_of
 from hpcws.cli.plots import add_width_and_style
 from hpcws.core.errors import notify
@@ -26,7 +26,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     add_computing(parser)
     parser.add_argument("--replicates", type=count, metavar="R", help="in each cell, instead of the paper's 100")
-    parser.add_argument("--record", type=Path, metavar="FILE", help="the accelerogram of the seismic studies")
+    parser.add_argument(
+        "--record", action=Once, type=Path, metavar="FILE", help="the accelerogram of the seismic studies"
+    )
     add_width_and_style(parser)
     add_file_choice(parser)
 

@@ -15,6 +15,7 @@ from hpcws.data.record import Record
 
 if TYPE_CHECKING:
     from hpcws.methods.fit import Fit
+    from hpcws.metrics.truth import Truth
     from hpcws.report.elements.chart import Chart
 
 
@@ -41,6 +42,18 @@ def save_fits_plot(path: Path, record: Record, fits: Mapping[str, "Fit"]) -> Non
     from hpcws.report.figures.record import fits_figure
 
     _save(path, fits_figure(record, fits))
+
+
+def save_images_plot(
+    path: Path,
+    observed: Floats,
+    estimates: Mapping[str, Floats],
+    truth: "Truth | None" = None,
+    white: float | None = None,
+) -> None:
+    from hpcws.report.figures.images import images_chart
+
+    _save(path, images_chart(observed, estimates, truth, white))
 
 
 def _save(path: Path, chart: "Chart") -> None:

@@ -9,11 +9,12 @@ from typing import Any
 
 from hpcws.analysis.reading.selection import Selection, select
 from hpcws.cli.arguments import add_campaign, add_cell_filter, cell_conditions, count
-from hpcws.cli.plots import plot_path, save_plot
+from hpcws.cli.plots import plot_path, save_images_plot, save_plot
 from hpcws.core.errors import InputError, notify
 from hpcws.data.record import Record
 from hpcws.report.elements.numbers import plain
 from hpcws.report.elements.table import Table
+from hpcws.report.figures.images import image_truth
 from hpcws.report.typesetting.plain_text import as_text
 from hpcws.store.reader import Store
 from hpcws.study.experiment import Experiment, Replay
@@ -147,5 +148,8 @@ def _likely_cause(plan: Plan, cell: int, method: int) -> str:
 def _plot(path: Path, plan: Plan, cell: int, methods: list[int], replay: Replay) -> None:
     fits = zip(methods, replay.fits, strict=True)
     estimates = {plan.methods[method].name: fit.estimate for method, fit in fits if fit}
+    if replay.y.ndim == 2:
+        save_images_plot(path, replay.y, estimates, *image_truth(plan, cell, replay.truth))
+        return
     observed = Record(replay.y, plan.signals[plan.signal_of(cell)].step, label=str(plan.cells[cell]))
     save_plot(path, observed, estimates or {"Noisy": observed.values}, replay.truth)

@@ -239,7 +239,7 @@ INPUTS = {
 @pytest.mark.parametrize(
     ("source", "words", "named"),
     [
-        *[("two", [name], "does not write") for name in ("o.h5", "o.MP3", "o.xls", "o.wav.gz", "o.csv.zst", "o.png")],
+        *[("two", [name], "does not write") for name in ("o.h5", "o.MP3", "o.xls", "o.wav.gz", "o.csv.zst", "o.gif")],
         ("two", ["o.sac"], "holds one series, and 2"),
         ("two", ["o.wav", "--bands"], "one estimate of each"),
         ("two", ["o.npy", "--method", "CV,Univ"], "one estimate of each"),

@@ -5,5 +5,6 @@
 - `tables.py`: CSV, npz, Parquet and xlsx, which hold that whole table. `csvfile.py` spells the CSV.
 - `samples.py`: npy and WAV, which hold the estimates alone.
 - `waveforms.py`: miniSEED and SAC, which hold them with their codes and start.
+- `images.py`: a denoised image, which stands apart from the rest.
 - `rates.py`: the sampling rate that WAV, miniSEED and SAC need.
 """

@@ -7,6 +7,7 @@ from pathlib import PurePath
 from typing import IO, NamedTuple
 
 from hpcws.core.errors import InputError
+from hpcws.data.images import IMAGE_FORMATS
 from hpcws.data.writers import samples, tables, waveforms
 from hpcws.data.writers.denoised import Denoised
 
@@ -17,7 +18,7 @@ _NOT_WRITTEN = """
     h5 hdf hdf4 hdf5 he5 nc nc4 cdf mat zarr feather arrow orc avro pkl pickle joblib pt pth safetensors
     rds rda rdata dta sav sas7bdat db sqlite sqlite3 fits fit edf bdf fif vhdr tdms lvm mdf mf4 jdx dx spc
     flac mp3 ogg oga opus aif aiff aifc au caf m4a aac wma w64 pcm mp4 mov avi mkv webm
-    png jpg jpeg gif bmp tif tiff webp svg eps ps dcm nii
+    gif bmp ppm webp svg eps ps dcm nii
     seed segy sgy su seg2 sg2 gse gse2 gcf evt asdf at2 smc v0 v1 v2 v3 v0c v1c v2c v1a v2a
     tar tgz 7z rar zst lz4 lzma z
 """
@@ -98,6 +99,8 @@ def writer_for(name: str) -> Writer:
     """The writer of the format that a file's name says, which is CSV if it says none."""
     suffix, packing = _suffix_and_packing(name)
     writer = _BY_SUFFIX.get(suffix, CSV)
+    if suffix in IMAGE_FORMATS:
+        raise InputError(f"{suffix} files are written for images alone. To draw a series, use --plot.")
     if suffix[1:] in _NOT_WRITTEN.split() or suffix in _PACKINGS or (packing and writer not in (CSV, _TSV)):
         written = ", ".join(each.suffixes[0] for each in WRITERS)
         raise InputError(f"hpcws does not write {suffix}{packing} files. End the name in one of {written} or .csv.gz.")
@@ -121,7 +124,7 @@ def writer_rows() -> list[tuple[str, str, str]]:
     for each in WRITERS:
         needs = f" (needs {each.needs})" if each.needs else ""
         rows.append((each.name, ", ".join(each.suffixes), each.notes + needs))
-    return rows
+    return [*rows, ("images", ", ".join(IMAGE_FORMATS), "an image, in its own bit depth; .npy holds it unrounded")]
 
 
 def _suffix_and_packing(name: str) -> tuple[str, str]:
