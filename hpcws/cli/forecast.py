@@ -1,6 +1,7 @@
 """What a run would do and cost: all of `run --dry-run`, and the check of the time that `submit` asks for."""
 
 import math
+import os
 import time
 from argparse import Namespace
 from collections import Counter
@@ -14,6 +15,7 @@ from tabulate import tabulate
 from hpcws.cli.arguments import load_job
 from hpcws.core.arrays import Floats
 from hpcws.core.errors import notify
+from hpcws.core.processes import peak_memory
 from hpcws.methods.catalogue import load_methods
 from hpcws.metrics import errors
 from hpcws.runner.slurm.script import memory_of_a_node
@@ -39,7 +41,7 @@ class Forecast:
     cells: int  # how many lack fits
     costs: dict[int, Cost]  # by method
     start_up: float  # the CPU seconds that this process took to get ready, as a rank will
-    own_memory: int  # the bytes that this process holds, as a rank will
+    own_memory: int  # the most bytes that this process has held, as a rank will
 
     @property
     def is_lower_bound(self) -> bool:
@@ -52,7 +54,8 @@ class Forecast:
         processes: dict[object, int] = {}
         for cost in self.costs.values():
             processes |= {key: max(size, processes.get(key, 0)) for key, size in cost.memory.items()}
-        return self.own_memory + sum(processes.values())
+        untimed = max((cost.untimed_memory for cost in self.costs.values()), default=0)
+        return self.own_memory + untimed + sum(processes.values())
 
     def seconds(self, ranks: int) -> float:
         """The CPU time of all ranks together."""
@@ -92,7 +95,7 @@ def forecast(
         cells=len({cell for cell, _ in missing}),
         costs=costs,
         start_up=start_up,
-        own_memory=psutil.Process().memory_info().rss,
+        own_memory=peak_memory(os.getpid(), with_descendants=False),
     )
 
 

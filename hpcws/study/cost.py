@@ -17,6 +17,7 @@ _SLOW_FIT_SECONDS = 0.5  # a quicker first fit is mostly loading, and does not c
 _BLOCK_SECONDS = 0.004  # of quick fits that are timed together
 _MOST_IN_A_BLOCK = 32
 _LEAST_CELLS = 3
+_BYTES_PER_SAMPLE = 150  # what a rank needs at most for each further sample of a long signal
 _MEMORY_SECONDS = 0.1  # between two measurements of memory
 
 
@@ -31,6 +32,7 @@ class Cost:
         unfinished: A timed fit was abandoned, so `seconds` is a lower bound.
         failure: The message of the timed fits, if all of them failed.
         memory: The most bytes that each process of a user's function held.
+        untimed_memory: The further bytes that a rank needs for lengths which were too slow to be timed.
     """
 
     fits: int
@@ -39,6 +41,7 @@ class Cost:
     unfinished: bool = False
     failure: str = ""
     memory: Mapping[object, int] = field(default_factory=dict)
+    untimed_memory: int = 0
 
 
 class _Overrun(Exception):
@@ -109,7 +112,9 @@ class _MethodTimer:
         fits = sum(sum(counts.values()) for counts in by_length.values())
         all_failed = self._messages and None not in self._messages
         failure = str(self._messages[0]) if all_failed else ""
-        return Cost(fits, seconds, len(self._messages), unfinished, failure, self._memory)
+        untimed_samples = max(by_length) - slow_n if slow_n else 0
+        untimed_memory = _BYTES_PER_SAMPLE * untimed_samples
+        return Cost(fits, seconds, len(self._messages), unfinished, failure, self._memory, untimed_memory)
 
     def _time_cells(self, cells: list[int], budget: float) -> dict[int, float]:
         """The seconds of one fit in as many of the cells as there is time for, and in one at least."""

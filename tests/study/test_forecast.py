@@ -98,3 +98,10 @@ def test_a_time_that_is_far_off_is_warned_of(costing, capsys, asked, warning):
     said = capsys.readouterr().err
     assert warning in said
     assert ("about 20 min on 10 ranks" in said) == bool(warning)
+
+
+def test_memory_is_the_most_that_a_fit_held_with_more_for_lengths_too_slow_to_time(cli, costing, monkeypatch):
+    costing(lambda n: 100.0)
+    monkeypatch.setattr(forecast, "peak_memory", lambda pid, with_descendants: 10**9)
+    found = forecast.forecast(Path("out"), *resolved())
+    assert 10**9 + 8 * (400 - 100) < found.memory < 10**9 + 1000 * (400 - 100)
