@@ -139,6 +139,9 @@ def varying(rng):
     n = rng.choice([1024, 2048])
     shape = (slow(rng, 16, n), grid(n), 1.0 * (grid(n) > rng.uniform(0.2, 0.8)))[rng.integers(3)]
     sd = log_uniform(rng, 2, 8) ** ((shape - shape.min()) / np.ptp(shape))
+    if rng.uniform() < 1 / 3:  # a few steps between a level and anything down to silence
+        is_loud = np.searchsorted(np.sort(rng.uniform(0.05, 0.95, rng.integers(1, 9))), grid(n)) % 2 == rng.integers(2)
+        sd = np.where(is_loud, 1, log_uniform(rng, 1e-4, 0.5))
     return _truth(rng, n), sd / np.sqrt(np.mean(sd**2)) * rng.normal(size=n), {"noise": "varying"}
 
 

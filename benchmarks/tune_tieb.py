@@ -40,7 +40,7 @@ GROUPS = {
     "white": (white, between("wavelet_freedom", "second_reach")),
     "sample": (development_noises.with_sample, between("line_width", "repeat_mismatch")),
     "coloured": (development_noises.coloured, between("floor_tilt", "doubt_growth")),
-    "varying": (development_noises.varying, ("envelope_width",)),
+    "varying": (development_noises.varying, ("envelope_width", "envelope_floor")),
     "poisson": (development_noises.poisson, ("least_count",)),
 }
 

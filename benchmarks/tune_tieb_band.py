@@ -12,7 +12,7 @@ import development_signals
 import numpy as np
 from scipy.optimize import minimize
 
-from hpcws.methods.tieb import band, estimator
+from hpcws.methods.tieb import band, estimator, shrinkage
 from hpcws.methods.tieb.options import TiEbOptions
 from hpcws.signals.donoho_johnstone import grid
 
@@ -39,7 +39,7 @@ def cases(rng):
 
 def terms_and_errors(truth, noise, options, rng):
     """The band's terms and the fit's absolute errors at some of the samples, in the units in which the fit worked."""
-    with patch.object(estimator, "half_width", wraps=band.half_width) as watched:
+    with patch.object(shrinkage, "half_width", wraps=band.half_width) as watched:
         fit = estimator.fit(truth + noise, TiEbOptions(**options))
     scale = np.mean((fit.upper - fit.estimate) / band.half_width(*watched.call_args.args))
     points = rng.choice(truth.size, POINTS_PER_CASE, replace=False)

@@ -9,7 +9,7 @@ from importlib import import_module
 
 from hpcws.core.errors import InputError, RunError, notify, silence, suggest, with_remedy
 from hpcws.core.processes import require_unix
-from hpcws.core.threads import thread_limits
+from hpcws.core.threads import library_limits, thread_limits
 from hpcws.core.version import __version__
 
 COMMANDS = {
@@ -27,16 +27,24 @@ COMMANDS = {
     "doctor": "check the MPI set-up, the kernel cache and a folder",
 }
 _NEED_UNIX = ("run", "resume", "merge", "submit", "paper")
+_MEMORY_REMEDIES = {
+    "run": "Use fewer ranks or a smaller job",
+    "resume": "Use fewer ranks",
+    "paper": "Use fewer ranks",
+    "denoise": "Denoise a shorter record or fewer series at a time",
+}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and give its exit code: 0 done, 2 bad input, 75 stopped early and resumable, 1 anything else."""
-    os.environ.update(thread_limits(os.environ))  # before NumPy loads
+    words = list(sys.argv[1:] if argv is None else argv)
+    command = words[0] if words else ""
+    limits = library_limits if command == "denoise" else thread_limits
+    os.environ.update(limits(os.environ))  # before NumPy loads
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # tables hold σ, and not every locale does
     try:
-        words = list(sys.argv[1:] if argv is None else argv)
-        arguments = _parser(words[0] if words else "").parse_args(words)
+        arguments = _parser(command).parse_args(words)
         code = arguments.run(arguments)
         sys.stdout.flush()
         return code
@@ -53,7 +61,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         notify(f"error: {with_remedy(error)}")
         return 2
     except MemoryError:
-        notify("error: out of memory. Use fewer ranks or a smaller job, or raise the limit (ulimit -v, --mem).")
+        remedy = _MEMORY_REMEDIES.get(command, "Use a machine with more")
+        notify(f"error: out of memory. {remedy}, or raise the limit (ulimit -v, --mem).")
         return 1
     except KeyboardInterrupt:
         notify("interrupted; repeat the command to carry on")

@@ -82,10 +82,11 @@ def test_a_sample_lets_it_remove_what_the_default_leaves(kind):
 
 def test_a_sample_of_white_noise_costs_little_and_keeps_the_heavy_tail_step():
     rng = np.random.default_rng(3)
-    for draw in (rng.normal, lambda size: rng.standard_t(3, size)):
-        noises = draw(size=(6, 2, N))
-        with_sample = sum(left(BLOCKS, noise, noise_sample=sample) for noise, sample in noises)
-        assert with_sample < 1.2 * sum(left(BLOCKS, noise) for noise, _ in noises)
+    noises = rng.normal(size=(6, 2, N))
+    with_sample = sum(left(BLOCKS, noise, noise_sample=sample) for noise, sample in noises)
+    assert with_sample < 1.2 * sum(left(BLOCKS, noise) for noise, _ in noises)
+    heavy = rng.standard_t(3, (6, 2, N))
+    assert np.mean([left(BLOCKS, noise, noise_sample=sample) for noise, sample in heavy]) < 0.04
 
 
 def test_beats_are_pooled():
@@ -107,6 +108,30 @@ def test_varying_noise_is_followed():
     assert np.abs(np.log(fit.diagnostics["noise_envelope"] / sd**2)).mean() < 0.2
     assert left(BLOCKS, noise, noise="varying") < left(BLOCKS, noise) / 2
     assert not fit.warnings
+
+
+@pytest.mark.parametrize("name", ["Bumps", "Blocks", "Doppler", "HeaviSine"])
+def test_less_noise_on_part_of_a_record_gives_no_larger_error(name):
+    truth = 3 * hpcws.signal(name, 1024) / hpcws.signal(name, 1024).std()
+    is_loud = np.isin(np.arange(1024) // 100, [1, 2, 6, 7, 8])
+    noises = np.random.default_rng(10).normal(size=(3, 1024))
+    errors = []
+    for quiet_sd in (1, 0.3, 0.03, 1e-3, 0):
+        fits = [
+            hpcws.denoise(truth + np.where(is_loud, 1, quiet_sd) * each, "TI-EB", noise="varying") for each in noises
+        ]
+        errors.append(np.mean([(fit.estimate - truth) ** 2 for fit in fits]))
+    assert np.all(errors[1:] < 1.15 * np.minimum.accumulate(errors)[:-1])
+    assert errors[-1] < 0.9 * errors[0]
+
+
+def test_a_step_in_the_noise_is_placed_and_a_silent_stretch_is_kept():
+    noise = np.random.default_rng(11).normal(size=N) * (TIME[:N] >= 1200)
+    fit = hpcws.denoise(DOPPLER + noise, "TI-EB", noise="varying")
+    variances = fit.diagnostics["noise_envelope"]
+    assert variances[1100:1190].max() < 0.01
+    assert variances[1205:].min() > 0.6
+    np.testing.assert_allclose(fit.estimate[400:1100], DOPPLER[400:1100], atol=0.01)
 
 
 @pytest.mark.parametrize(("worth", "offset"), [(1, 0), (0.01, -7)])

@@ -6,18 +6,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpcws.core.arrays import Floats
+from hpcws.core.arrays import Floats, Mask
 from hpcws.core.errors import InputError
 from hpcws.methods.checks import messages
-from hpcws.methods.checks.stretches import SHORTEST_STRETCH, Mask, Stretches, stretches_of
+from hpcws.methods.checks.stretches import SHORTEST_STRETCH, Stretches, stretches_of
 from hpcws.methods.checks.whiteness import NoiseSurvey, survey
+from hpcws.methods.gaps import bridged
+from hpcws.methods.tieb.blocks import blockwise, excerpt, seamless_excerpt
 from hpcws.methods.tieb.constants import Constants
-from hpcws.methods.tieb.envelopes import varying_envelope
+from hpcws.methods.tieb.envelopes import LEAST_SHARE, varying_envelope
 from hpcws.methods.tieb.model import NoiseModel, resampled
 from hpcws.methods.tieb.options import SHORTEST_SAMPLE, TiEbOptions
 from hpcws.methods.tieb.passes import cautious_estimate
 from hpcws.methods.tieb.scale import quietest_scale, white_scale
 from hpcws.methods.tieb.spectra import blind_spectrum, sample_spectrum
+from hpcws.methods.tieb.steps import steps_in_noise
 from hpcws.methods.tieb.tails import heavy_tail_weight, unevenness
 from hpcws.wavelets.scale import scale_floor
 
@@ -52,25 +55,26 @@ class Assessment(NamedTuple):
     warnings: list[str]
 
 
-def assess(y: Floats, options: TiEbOptions, missing: Mask | None, constants: Constants) -> Assessment:
+def assess(
+    y: Floats, options: TiEbOptions, unknown: Mask | None, had_outliers: bool, constants: Constants
+) -> Assessment:
     """Counts are assessed as varying noise, since their own model needs an estimate of the signal."""
-    stretches = Stretches() if options.noise == "poisson" else stretches_of(y)
-    if missing is not None:
-        stretches = stretches._replace(noisy=~missing if stretches.noisy is None else stretches.noisy & ~missing)
+    known = Stretches(noisy=None if unknown is None else ~unknown)
+    stretches = known if options.noise == "poisson" else _stretches_among(y, known)
     y = y - y.mean()
     if stretches.of(y).size < min(y.size, 2 * SHORTEST_STRETCH):  # too little would be left to measure the noise on
-        stretches = Stretches(quantum=stretches.quantum)
-    noise_survey = survey(stretches.of(y))
-    sigma = white_scale(stretches.of(y), noise_survey)
+        stretches = known._replace(quantum=stretches.quantum)
+    noise_survey = survey(_shown(y, stretches))
+    sigma = white_scale(_shown(y, stretches), noise_survey)
     is_coarse = stretches.is_coarse(sigma)
 
     if options.noise != "white" or options.sample is not None:
         if is_coarse:
-            return _assess_shaped(y, Stretches(), None, options, constants)
-        return _assess_shaped(y, stretches, noise_survey, options, constants)
+            return _assess_shaped(y, known, None, options, had_outliers, constants)
+        return _assess_shaped(y, stretches, noise_survey, options, had_outliers, constants)
     if is_coarse:
         rounding_sd = stretches.quantum / math.sqrt(12)
-        return Assessment(NoiseModel(options.sigma or max(sigma, rounding_sd)), Stretches(), None, [])
+        return Assessment(NoiseModel(options.sigma or max(sigma, rounding_sd)), known, None, [])
     least_sigma = scale_floor(y)
     if options.sigma:
         warnings = _white_warnings(noise_survey, options.sigma)
@@ -81,13 +85,31 @@ def assess(y: Floats, options: TiEbOptions, missing: Mask | None, constants: Con
     return _assess_white(y, stretches, noise_survey, sigma, constants)
 
 
+def _stretches_among(y: Floats, known: Stretches) -> Stretches:
+    """The stretches of the known samples. An unknown one is neither straight nor noisy."""
+    found = stretches_of(known.of(y))
+    if known.noisy is None:
+        return found
+    if found.straight is None:
+        return known._replace(quantum=found.quantum)
+    straight, noisy = np.zeros((2, y.size), bool)
+    straight[known.noisy] = found.straight
+    noisy[known.noisy] = found.noisy
+    return Stretches(straight, noisy, found.quantum)
+
+
+def _shown(y: Floats, stretches: Stretches) -> Floats:
+    """The samples on which the noise is measured."""
+    return seamless_excerpt(stretches.of(y))
+
+
 def _assess_white(
     y: Floats, stretches: Stretches, noise_survey: NoiseSurvey | None, sigma: float, constants: Constants
 ) -> Assessment:
     """White noise of unknown σ. Where an uneven floor may be the signal's doing, σ comes from its quietest part."""
     warnings = _white_warnings(noise_survey, None)
     residuals = _residuals(y, NoiseModel(sigma), sigma, constants)
-    is_clustered, is_bursty = unevenness(stretches.of(residuals))
+    is_clustered, is_bursty = unevenness(excerpt(stretches.of(residuals)))
     is_coloured = noise_survey is not None and noise_survey.is_coloured
     is_varying = noise_survey is not None and noise_survey.is_varying
     has_stop_band = noise_survey is not None and noise_survey.cutoff is not None
@@ -97,18 +119,31 @@ def _assess_white(
     if noise_survey and is_coloured and is_varying:
         sigma = min(sigma, math.sqrt(noise_survey.lowest_block))
     if is_bursty and not has_stop_band:
-        sigma = min(sigma, quietest_scale(stretches.of(y)))
+        sigma = min(sigma, quietest_scale(_shown(y, stretches)))
     to_clip = None if is_coloured or is_bursty else Residuals(residuals, sigma)
     return Assessment(NoiseModel(max(sigma, scale_floor(y))), stretches, to_clip, warnings)
 
 
 def _residuals(y: Floats, noise: NoiseModel, scale: float, constants: Constants) -> Floats:
-    return noise.whitened(y / scale - cautious_estimate(y / scale, noise, constants))
+    def block_residuals(span: slice) -> tuple[Floats]:
+        local = replace(noise, sigma=scale).part(span, y.size).with_envelope_floor(constants.envelope_floor)
+        z = (y[span] - y[span].mean()) / local.sigma
+        residuals = (z - cautious_estimate(z, local, constants)) * (local.sigma / scale)
+        return (noise.within(span, y.size).whitened(residuals),)
+
+    return blockwise(block_residuals, y.size, "testing the noise")[0]
+
+
+def _whitened(y: Floats, noise: NoiseModel) -> Floats:
+    if noise.spectrum is None:
+        return noise.whitened(y)
+    return blockwise(lambda span: [noise.within(span, y.size).whitened(y[span])], y.size, "whitening")[0]
 
 
 def robust_scale(y: Floats, noise: NoiseModel, stretches: Stretches) -> float:
     """The scale of the whitened noise, as its body shows it and not its outliers."""
-    whitened = stretches.of(noise.whitened(y))
+    y = y - y.mean()
+    whitened = _shown(_whitened(y, noise), stretches)
     return max(white_scale(whitened, survey(whitened)), scale_floor(y))
 
 
@@ -125,7 +160,12 @@ def _white_warnings(noise_survey: NoiseSurvey | None, known_sigma: float | None)
 
 
 def _assess_shaped(
-    y: Floats, stretches: Stretches, noise_survey: NoiseSurvey | None, options: TiEbOptions, constants: Constants
+    y: Floats,
+    stretches: Stretches,
+    noise_survey: NoiseSurvey | None,
+    options: TiEbOptions,
+    had_outliers: bool,
+    constants: Constants,
 ) -> Assessment:
     """Noise that has a spectrum, an envelope or both."""
     may_clip = options.noise != "poisson" and options.sigma is None
@@ -135,8 +175,9 @@ def _assess_shaped(
         sample = _usable_part(options.sample)
         spectrum = sample_spectrum(sample, y.size, constants)
         noise = NoiseModel.shaped(spectrum, None)
-        warnings += _sample_warnings(sample, stretches.of(y), noise)
-        may_clip = may_clip and heavy_tail_weight(_innovations(sample - sample.mean(), noise)) > 0
+        warnings += _sample_warnings(seamless_excerpt(sample), _shown(y, stretches), noise)
+        innovations = _innovations(seamless_excerpt(sample - sample.mean()), noise)
+        may_clip = may_clip and (had_outliers or heavy_tail_weight(innovations) > 0)
     elif options.noise == "coloured":
         spectrum = _record_spectrum(y, stretches, noise_survey, constants)
         if noise_survey and noise_survey.is_varying:
@@ -145,7 +186,7 @@ def _assess_shaped(
         warnings.append(messages.also_coloured(options.noise))
 
     if options.noise in ("varying", "poisson"):
-        envelope = _record_envelope(y, stretches, spectrum, constants)
+        envelope = _record_envelope(y, stretches, spectrum, options.noise == "varying", constants)
         if spectrum is not None:
             spectrum = spectrum / spectrum.mean()  # the envelope now holds the level
     noise = NoiseModel.shaped(spectrum, envelope)
@@ -154,32 +195,50 @@ def _assess_shaped(
     noise = replace(noise, sigma=max(options.sigma or noise.sigma, scale_floor(y)))
     if not may_clip:
         return Assessment(noise, stretches, None, warnings)
+    if noise.envelope is not None:  # whitening blows up the little that an estimate misses in a very quiet stretch
+        is_loud = noise.envelope >= constants.envelope_floor
+        stretches = stretches._replace(noisy=is_loud if stretches.noisy is None else is_loud & stretches.noisy)
     scale = robust_scale(y, noise, stretches)
-    return Assessment(noise, stretches, Residuals(_residuals(y, noise, scale, constants), scale), warnings)
+    residuals = _residuals(y, noise, scale, constants)
+    if noise.envelope is not None:
+        residuals[noise.envelope < constants.envelope_floor] = 0
+    return Assessment(noise, stretches, Residuals(residuals, scale), warnings)
 
 
 def _record_spectrum(y: Floats, stretches: Stretches, noise_survey: NoiseSurvey | None, constants: Constants) -> Floats:
     """The noise's spectrum, as the record itself shows it."""
-    spectrum = resampled(blind_spectrum(stretches.of(y), constants), y.size + 1)
+    spectrum = blind_spectrum(_shown(y, stretches), constants)
     if noise_survey and noise_survey.cutoff:
         # Coefficients that straddle the cutoff hold more noise than the floors beyond it predict, so hold the level.
-        shoulder = int(_SHOULDER * noise_survey.cutoff * y.size)
+        shoulder = int(_SHOULDER * noise_survey.cutoff * (spectrum.size - 1))
         spectrum[shoulder:] = np.maximum(spectrum[shoulder:], spectrum[shoulder])
     return spectrum
 
 
-def _record_envelope(y: Floats, stretches: Stretches, spectrum: Floats | None, constants: Constants) -> Floats:
-    """The envelope of the whitened record's noise, interpolated across the stretches that hold none."""
-    whitened = NoiseModel.shaped(spectrum, None).whitened(y)
-    envelope = varying_envelope(stretches.of(whitened), constants)
+def _record_envelope(
+    y: Floats, stretches: Stretches, spectrum: Floats | None, may_step: bool, constants: Constants
+) -> Floats:
+    """The envelope of the whitened record's noise, interpolated across the samples that do not show it."""
+    whitened = stretches.of(_whitened(y, NoiseModel.shaped(spectrum, None)))
+
+    def block_envelope(span: slice) -> tuple[Floats]:
+        steps = steps_in_noise(whitened[span]) if may_step else []
+        return (varying_envelope(whitened[span], steps, constants),)
+
+    (shown,) = blockwise(block_envelope, whitened.size, "measuring the noise")
     if stretches.noisy is None:
-        return envelope
-    return np.interp(np.arange(y.size), np.flatnonzero(stretches.noisy), envelope)
+        return shown
+    envelope = np.zeros(y.size)
+    envelope[stretches.noisy] = shown
+    envelope = bridged(envelope, ~stretches.noisy)
+    if stretches.straight is not None:
+        envelope[stretches.straight] = LEAST_SHARE * shown.mean()
+    return envelope
 
 
 def _is_safe_to_clip(y: Floats, stretches: Stretches, noise: NoiseModel) -> bool:
     """Clipping spreads what the whitening got wrong over the loud frequencies, so the colour must be mild and right."""
-    whitened_survey = survey(stretches.of(noise.whitened(y)))
+    whitened_survey = survey(_shown(_whitened(y, noise), stretches))
     if whitened_survey and (whitened_survey.is_coloured or whitened_survey.is_varying):
         return False
     return noise.colour < _MILD_COLOUR

@@ -80,14 +80,14 @@ class Blend(NamedTuple):
         )
 
 
-def blend(z: Floats, candidates: Candidates, rule: BlendRule, noise: NoiseModel) -> Blend:
+def blend(z: Floats, candidates: Candidates, rule: BlendRule, noise: NoiseModel, least_importance: float) -> Blend:
     residuals, gain_by_sample, gain_by_octave, noise_passed = candidates
     white = noise.whitened(residuals)
     costs = gain_by_sample + rule.residual * white**2
     # Costs differ by chance the more, the more coefficients are kept: hence the roots of these counts.
     kept = gain_by_sample.sum(axis=0) / len(gain_by_sample)
     count = kept.sum() + 1
-    overall = costs.sum(axis=1) * (rule.overall / count**0.25)
+    overall = _total_costs(costs, noise, least_importance) * (rule.overall / count**0.25)
     reach = rule.reach * (z.size / count) ** 0.6
     local = _local_sums(costs, reach)
     local *= rule.local / np.sqrt(np.sqrt(_local_sums(kept[None], reach) + 1))
@@ -99,6 +99,14 @@ def blend(z: Floats, candidates: Candidates, rule: BlendRule, noise: NoiseModel)
     correction = (_weighted(weights, residuals) + by_octave) / 2
     spread = _weighted(weights, (residuals - correction) ** 2)
     return Blend(z + correction, _weighted(weights, noise_passed), spread)
+
+
+def _total_costs(costs: Floats, noise: NoiseModel, least_importance: float) -> Floats:
+    """What a frame does well in a quiet stretch saves little error, so it counts little toward its weight elsewhere."""
+    if noise.envelope is None:
+        return costs.sum(axis=1)
+    importance = np.clip(noise.envelope, least_importance, 1)
+    return np.einsum("ct,t->c", costs, importance / importance.mean())
 
 
 def _weighted(weights: Floats, values: Floats) -> Floats:

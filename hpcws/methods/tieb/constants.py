@@ -79,4 +79,6 @@ class Constants(NamedTuple):
 
     # Varying noise and counts (envelopes.py).
     envelope_width: float = 1.0  # the running mean's width over the cross-validated one
+    envelope_floor: float = 0.05  # the share of the mean variance that shrinking takes a quieter sample to have
+    least_importance: float = 0.05  # of a quiet sample in a frame's overall cost, where a loud one has 1
     least_count: float = 0.1  # the least variance, in counts

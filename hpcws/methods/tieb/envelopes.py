@@ -3,11 +3,13 @@
 import numpy as np
 
 from hpcws.core.arrays import Floats
+from hpcws.methods.checks.stretches import Stretches
+from hpcws.methods.tieb.blocks import excerpt
 from hpcws.methods.tieb.constants import Constants
 from hpcws.methods.tieb.model import smoothed
 from hpcws.methods.tieb.scale import fine_details
 
-_LEAST_SHARE = 1e-8  # of the mean energy, or of the record's range: the floor under a variance or a level
+LEAST_SHARE = 1e-8  # of the mean energy, or of the record's range: the floor under a variance or a level
 _NARROWEST = 8  # samples: the least width of a running mean
 _WIDTH_RATIO = 1.6  # between one width that is tried and the next
 _CAP = 7.0  # times the local variance; a larger energy is taken for signal
@@ -16,15 +18,20 @@ _GEOMETRIC_BIAS = 3.56  # the mean of that χ², uncapped, over its geometric me
 _EM_ROUNDS = 30
 
 
-def varying_envelope(y: Floats, constants: Constants) -> Floats:
-    """A running mean of the capped energies of the two finest octaves, as wide as predicts unseen energies best."""
+def varying_envelope(y: Floats, steps: list[int], constants: Constants) -> Floats:
+    """The variance at each sample. It is smooth between the `steps`, the samples at which it changes at once."""
     energies = fine_details(y, 2) ** 2
-    floor = _LEAST_SHARE * energies.mean() + 1e-300
-    widths = [y.size / 6]
+    floor = LEAST_SHARE * energies.mean() + 1e-300
+    return np.concatenate([_smooth_envelope(piece, floor, y.size, constants) for piece in np.split(energies, steps, 1)])
+
+
+def _smooth_envelope(energies: Floats, floor: float, n: int, constants: Constants) -> Floats:
+    """A running mean of the capped energies of the two finest octaves, as wide as predicts unseen energies best."""
+    widths = [min(n / 6, max(energies.shape[1], _NARROWEST))]
     while widths[-1] / _WIDTH_RATIO >= _NARROWEST:
         widths.append(widths[-1] / _WIDTH_RATIO)
     # The start is a running geometric mean, which a few large coefficients move little.
-    first_width = max(y.size / 128, 2 * _NARROWEST)
+    first_width = max(n / 128, 2 * _NARROWEST)
     variances = _GEOMETRIC_BIAS * np.exp(smoothed(np.log(energies[0] + floor), first_width))
     for _ in range(2):
         capped = _capped(energies, variances)
@@ -47,17 +54,17 @@ def _prediction_loss(energies: Floats, width: float, floor: float) -> float:
     return float(np.sum(np.log(others) + energies / others))
 
 
-def poisson_envelope(y: Floats, estimate: Floats, constants: Constants) -> Floats:
+def poisson_envelope(y: Floats, estimate: Floats, stretches: Stretches, constants: Constants) -> Floats:
     """A variance that is linear in the estimate, fitted to the finest energies.
 
     The line has a free slope and intercept, because counts may come scaled, shifted or with other noise added.
     """
     unit = np.ptp(y) or 1.0
-    energies = fine_details((y - estimate) / unit, 1)[0] ** 2
+    energies = fine_details(excerpt(stretches.of(y - estimate)) / unit, 1)[0] ** 2
     baseline = max(y.min(), np.quantile(estimate, 0.01))
-    level = np.maximum(estimate - baseline, 0) / unit + _LEAST_SHARE
-    level_seen = np.maximum(smoothed(level, 1.5), _LEAST_SHARE)  # as a coefficient sees it
-    parts = np.array([np.ones(y.size), level_seen])
+    level = np.maximum(estimate - baseline, 0) / unit + LEAST_SHARE
+    level_seen = np.maximum(smoothed(excerpt(stretches.of(level)), 1.5), LEAST_SHARE)  # as a coefficient sees it
+    parts = np.array([np.ones(energies.size), level_seen])
     weights = (energies.mean() + 1e-30) / 2 / parts.mean(axis=1)
     for _ in range(_EM_ROUNDS):  # EM for two variances that add up
         variances = weights[0] + weights[1] * parts[1]

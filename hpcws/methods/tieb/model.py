@@ -15,7 +15,7 @@ class NoiseModel:
 
     Attributes:
         sigma: The standard deviation.
-        spectrum: The power at the n + 1 frequencies from 0 to half the sampling rate.
+        spectrum: The power at the n + 1 frequencies from 0 to half the sampling rate; at fewer for a very long record.
         envelope: The variance at each of the n samples.
     """
 
@@ -44,6 +44,26 @@ class NoiseModel:
         """The model with a floor under its spectrum, so that whitening does not amplify frequencies far below it."""
         return self if self.spectrum is None else replace(self, spectrum=(self.spectrum + floor) / (1 + floor))
 
+    def with_envelope_floor(self, floor: float) -> "NoiseModel":
+        """The same for its envelope. Loud samples keep their variance."""
+        if self.envelope is None or self.envelope.min() >= floor:
+            return self
+        return NoiseModel(self.sigma, self.spectrum, np.maximum(self.envelope, floor))._normalised()
+
+    def within(self, span: slice, n: int) -> "NoiseModel":
+        """The shapes for these of a record's n samples, in the units of the whole."""
+        length = len(range(n)[span])
+        spectrum = None if self.spectrum is None else resampled(self.spectrum, length + 1)
+        return NoiseModel(self.sigma, spectrum, None if self.envelope is None else self.envelope[span])
+
+    def part(self, span: slice, n: int) -> "NoiseModel":
+        """The model of these of a record's n samples."""
+        return self.within(span, n)._normalised()
+
+    def _normalised(self) -> "NoiseModel":
+        shaped = NoiseModel.shaped(self.spectrum, self.envelope)
+        return replace(shaped, sigma=self.sigma * shaped.sigma)
+
     def whitened(self, x: Floats) -> Floats:
         """Each row of x, filtered and scaled as would make this noise white."""
         if self.spectrum is not None:
@@ -63,10 +83,13 @@ def frequencies(n: int) -> Floats:
 
 
 def resampled(spectrum: Floats, size: int) -> Floats:
-    """The same spectrum at another number of frequencies."""
+    """The same spectrum at another number of frequencies. For fewer it is averaged, which misses no line."""
     if size == spectrum.size:
         return spectrum
-    return np.interp(np.linspace(0, 1, size), np.linspace(0, 1, spectrum.size), spectrum)
+    if size > spectrum.size:
+        return np.interp(np.linspace(0, 1, size), np.linspace(0, 1, spectrum.size), spectrum)
+    edges = np.ceil((np.arange(size + 1) - 0.5) * (spectrum.size - 1) / (size - 1)).astype(int).clip(0, spectrum.size)
+    return np.add.reduceat(spectrum, edges[:-1]) / np.diff(edges)
 
 
 def cosines(x: Floats) -> Floats:

@@ -18,7 +18,6 @@ from hpcws.methods.tieb.undecimated import Undecimated
 _WAVELETS = (("coif1", True), ("haar", True), ("sym8", True), ("haar", False), ("sym8", False))
 _WINDOW_WIDTHS = (32, 128, 512)
 _CAUTION = 1.4  # times σ, for the estimate round which outliers are clipped
-_LONGEST_STORED = 2**16  # the coefficients of a longer signal are made again for each pass, to save memory
 
 
 @lru_cache(maxsize=4)
@@ -35,45 +34,40 @@ class _FramedData:
 
     def __init__(self, frame: Frame, z: Floats, noise: NoiseModel) -> None:
         self.frame = frame
-        self._z = z
-        self._noise = noise
-        self._stored = frame.decompose(z) if z.size <= _LONGEST_STORED else None
+        self.coefficients = frame.decompose(z)
         self.band_variances = None if noise.spectrum is None else frame.band_variances(noise.spectrum)
-
-    def coefficients(self) -> Coefficients:
-        return self.frame.decompose(self._z) if self._stored is None else self._stored
+        self._local_variances = None if noise.envelope is None else frame.local_variances(noise.envelope)
 
     def energies(self, coefficients: Coefficients) -> Floats:
         """The energies of these coefficients, in units of the noise's."""
         energies = self.frame.energies(coefficients)
         if self.band_variances is not None:
             energies /= self.band_variances[:, None]
-        if self._noise.envelope is not None:
-            energies /= self.frame.local_variances(self._noise.envelope)
+        if self._local_variances is not None:
+            energies /= self._local_variances
         return energies
 
 
 def cautious_estimate(z: Floats, noise: NoiseModel, constants: Constants) -> Floats:
     """A quick estimate from one frame, made as if the noise were louder than it is, so that it follows no outlier."""
     data = _FramedData(frames_for(z.size)[0], z / _CAUTION, noise)
-    coefficients = data.coefficients()
-    return _CAUTION * data.frame.shrink(z / _CAUTION, coefficients, _first_gains(data, coefficients, constants))
+    return _CAUTION * data.frame.shrink(z / _CAUTION, data.coefficients, _first_gains(data, constants))
 
 
 def both_passes(z: Floats, noise: NoiseModel, constants: Constants) -> tuple[Blend, Blend]:
     """The pilot, and the estimate of the second pass."""
     framed = [_FramedData(frame, z, noise) for frame in frames_for(z.size)]
     floored = noise.with_floor(constants.colour_floor)  # a frequency with hardly any noise hardly counts in a blend
-    first = _candidates(z, framed, lambda data, coefficients: _first_gains(data, coefficients, constants), constants)
-    pilot = blend(z, first, _blend_rule(constants, "first"), floored)
+    first = _candidates(z, framed, lambda data: _first_gains(data, constants), constants)
+    pilot = blend(z, first, _blend_rule(constants, "first"), floored, constants.least_importance)
     del first  # frees its arrays before the second pass makes as many
-    second = _candidates(z, framed, lambda data, _: _second_gains(data, pilot.estimate, constants), constants)
-    return pilot, blend(z, second, _blend_rule(constants, "second"), floored)
+    second = _candidates(z, framed, lambda data: _second_gains(data, pilot.estimate, constants), constants)
+    return pilot, blend(z, second, _blend_rule(constants, "second"), floored, constants.least_importance)
 
 
-def _first_gains(data: _FramedData, coefficients: Coefficients, constants: Constants) -> Floats:
+def _first_gains(data: _FramedData, constants: Constants) -> Floats:
     frame = data.frame
-    energies = data.energies(coefficients)
+    energies = data.energies(data.coefficients)
     if frame.kind == "window":
         energies = with_neighbours(energies, constants.window_neighbours)
         freedom = constants.window_freedom
@@ -93,7 +87,7 @@ def _second_gains(data: _FramedData, pilot: Floats, constants: Constants) -> Flo
 def _candidates(
     z: Floats,
     framed: Sequence[_FramedData],
-    gains_of: Callable[[_FramedData, Coefficients], Floats],
+    gains_of: Callable[[_FramedData], Floats],
     constants: Constants,
 ) -> Candidates:
     """Shrink z in each frame by the gains that `gains_of` gives for its coefficients there."""
@@ -102,9 +96,8 @@ def _candidates(
     noise_passed = by_sample if framed[0].band_variances is None else np.empty(by_sample.shape)
     for row, data in enumerate(framed):
         frame = data.frame
-        coefficients = data.coefficients()
-        gains = gains_of(data, coefficients)
-        np.subtract(frame.shrink(z, coefficients, gains), z, out=residuals[row])
+        gains = gains_of(data)
+        np.subtract(frame.shrink(z, data.coefficients, gains), z, out=residuals[row])
         shares = frame.shares
         variances = data.band_variances
         if variances is not None:

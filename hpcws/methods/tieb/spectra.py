@@ -11,6 +11,7 @@ from hpcws.core.arrays import Floats
 from hpcws.methods.tieb.constants import Constants
 from hpcws.methods.tieb.model import cosines, filtered, frequencies, resampled, smoothed
 
+_FINEST = 2**20  # steps from frequency 0 to the highest, however long the record
 _HIGHEST_ORDER = 128  # of the autoregression
 _LOW_FREQUENCY = 1 / 128  # below this frequency an autoregression of that order resolves little
 _BEYOND_CHANCE = 4.0  # a ratio of powers that chance hardly reaches
@@ -18,6 +19,12 @@ _LEAST_SHARE = 1e-12  # of a spectrum's peak: the floor under it
 
 
 def sample_spectrum(sample: Floats, n: int, constants: Constants) -> Floats:
+    """The spectrum for a record of n samples. That of a very long sample is the mean over its pieces."""
+    pieces = np.array_split(sample, math.ceil(sample.size / _FINEST))
+    return np.mean([_piece_spectrum(piece, min(n, _FINEST), constants) for piece in pieces], axis=0)
+
+
+def _piece_spectrum(sample: Floats, n: int, constants: Constants) -> Floats:
     """An autoregression's spectrum, raised where the periodogram shows more: in lines and at low frequencies."""
     x = sample - sample.mean()
     size = max(n, sample.size)
@@ -33,9 +40,7 @@ def sample_spectrum(sample: Floats, n: int, constants: Constants) -> Floats:
     # Hum wanders in frequency, and noise may have slower swings than the sample is long enough to show.
     spectrum += _widened_lines(spectrum, constants.line_width)
     spectrum *= 1 + constants.unseen_drift / (1 + (f * x.size) ** 2)
-    if size > n:
-        spectrum = _averaged_down(spectrum, n)
-    return _floored(spectrum)
+    return _floored(resampled(spectrum, n + 1))
 
 
 def _floored(spectrum: Floats) -> Floats:
@@ -47,13 +52,6 @@ def _tapered_periodogram(x: Floats) -> Floats:
     taper = np.sin(np.pi * (np.arange(x.size) + 0.5) / x.size) ** 2
     periodogram = np.abs(np.fft.rfft(x * taper, 2 * x.size)) ** 2 / np.sum(taper**2)
     return np.convolve(np.pad(periodogram, 4, "reflect"), np.full(9, 1 / 9), "valid")
-
-
-def _averaged_down(spectrum: Floats, n: int) -> Floats:
-    """A finer spectrum at `frequencies(n)`. It is averaged, since interpolation could miss a line."""
-    size = spectrum.size - 1
-    edges = np.ceil((np.arange(n + 2) - 0.5) * size / n).astype(int).clip(0, size + 1)
-    return np.add.reduceat(spectrum, edges[:-1]) / np.diff(edges)
 
 
 def _widened_lines(spectrum: Floats, width: float) -> Floats:

@@ -17,7 +17,7 @@ _FEWEST_BLOCKS = 8
 def heavy_tail_weight(residuals: Floats) -> float:
     """How far to treat the residuals as heavy-tailed: from 0 if they look normal, to 1 if clearly more peaked.
 
-    The test is on their body, since in their tails an outlier looks like a spike of the signal.
+    The test is on their body, since the outliers that stand out alone are gone, and other large residuals are signal.
     """
     if residuals.size < _FEWEST_RESIDUALS:
         return 0.0
