@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from hpcws.methods.options import SigmaOptions
 from hpcws.methods.patch_wiener import stacks
-from hpcws.methods.patch_wiener.constants import MOST_REMOVED, PASSES, WINDOW
+from hpcws.methods.patch_wiener.constants import MOST_REMOVED, PASSES
 from hpcws.methods.patch_wiener.estimator import fit
 from hpcws.methods.patch_wiener.matching import match
 from hpcws.methods.patch_wiener.noise_level import noise_level
@@ -42,7 +42,7 @@ def test_a_stack_inverts_its_gram_matrices(rows, columns):
     values = matrices(x, rows, columns)
     values[:] = np.random.default_rng(1).normal(size=values.shape)
     stacks.multiply(g, x, x, rows, rows, columns, True)
-    stacks.invert(g, rows, 5.0, u, w, np.empty(stacks.LANES, np.float32))
+    stacks.invert(g, rows, 5.0, u, w, stacks.LANES)
     expected = np.linalg.inv(values @ values.transpose(0, 2, 1) + 5 * np.eye(rows))
     np.testing.assert_allclose(matrices(g, rows, rows), expected, atol=2e-3 * expected.max())
 
@@ -50,17 +50,18 @@ def test_a_stack_inverts_its_gram_matrices(rows, columns):
 @pytest.mark.parametrize("shape", [(70, 83), (9, 60), (60, 11)])
 def test_a_group_is_the_nearest_patches_of_its_window(shape):
     side, size, remoteness = 4, 12, 0.01
-    guide = (noisy(HEAD, 10)[: shape[0], : shape[1]] / 10).astype(np.float32)
-    patches = sliding_window_view(guide, (side, side))
+    window = min(shape[0], 30), min(shape[1], 30)
+    pilot = (noisy(HEAD, 10)[: shape[0], : shape[1]] / 10).astype(np.float32)
+    patches = sliding_window_view(pilot, (side, side))
     rows, columns = np.indices(patches.shape[:2])
     references = _references(shape, side, 4, 0)
-    for reference, group in zip(references, match(guide, references, side, size, remoteness), strict=True):
+    for reference, group in zip(references, match(pilot, references, side, size, window, remoteness), strict=True):
         own = divmod(reference, shape[1])
         distances = np.mean((patches - patches[own]) ** 2, axis=(2, 3))
         distances += remoteness * np.hypot(rows - own[0], columns - own[1])
-        for places, centre, length in zip((rows, columns), own, shape, strict=True):
-            first = np.clip(centre - (WINDOW - side) // 2, 0, max(length - WINDOW, 0))
-            distances[(places < first) | (places > first + WINDOW - side)] = np.inf
+        for places, centre, length, span in zip((rows, columns), own, shape, window, strict=True):
+            first = np.clip(centre - (span - side) // 2, 0, length - span)
+            distances[(places < first) | (places > first + span - side)] = np.inf
         assert reference in group
         found = np.sort(distances[np.divmod(np.unique(group), shape[1])])
         np.testing.assert_allclose(found, np.sort(distances, axis=None)[:size], rtol=1e-3)
@@ -72,7 +73,9 @@ def plain_pass(image, pilot, constants):
     taper = np.outer(taper, taper).ravel()
     offsets = (np.arange(side)[:, None] * image.shape[1] + np.arange(side)).ravel()
     total, weights = np.zeros((2, image.size))
-    for corners in match(pilot, _references(image.shape, side, constants.step, 0), side, size, constants.remoteness):
+    references = _references(image.shape, side, constants.step, 0)
+    window = tuple(min(constants.window, length) for length in image.shape)
+    for corners in match(pilot, references, side, size, window, constants.remoteness):
         pixels = corners[:, None] + offsets
         x, y = pilot.ravel()[pixels].astype(float), image.ravel()[pixels].astype(float)
         y -= constants.trust * x.mean(axis=0) + (1 - constants.trust) * y.mean(axis=0)

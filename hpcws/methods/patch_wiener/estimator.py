@@ -33,13 +33,16 @@ def _standardised(y: Floats, unit: float) -> Singles:
 
 
 def _noise(image: Singles, passes: Sequence[Pass]) -> Singles:
-    """Each pass filters the last one's estimate with some of the noise left in, which holds the detail that it lost."""
-    noisy = pilot = image
+    """Each pass filters the last estimate with some of its residual put back, which holds the detail that it lost."""
+    estimate = image
+    residual = np.zeros_like(image)
     for number, settings in enumerate(passes):
-        noise = noise_in(noisy, pilot, settings, shift=3 * number)
-        pilot = noisy - noise
-        noisy = pilot + np.float32(settings.left) * noise
-    return image - pilot
+        noisy = estimate + settings.put_back * residual
+        pilot = estimate + settings.put_in_pilot * residual
+        filtered = noisy - noise_in(noisy, pilot, settings, shift=3 * number)
+        estimate = estimate + settings.relaxation * (filtered - estimate)
+        residual = noisy - estimate
+    return image - estimate
 
 
 PARTS = [

@@ -18,6 +18,7 @@ def gather(stack: Stack, strides: Strides, image: Singles, corners: Corners, off
     """Copy the groups' patches from a flat image. Gives their means, with a row for each pixel."""
     lanes, size = corners.shape
     mean = np.zeros((offsets.size, lanes), np.float32)
+    share = np.float32(1 / size)
     for member in range(size):
         for lane in range(lanes):
             corner = corners[lane, member]
@@ -25,8 +26,7 @@ def gather(stack: Stack, strides: Strides, image: Singles, corners: Corners, off
                 stack[at(member * strides[0] + pixel * strides[1] + lane)] = image[at(corner + offsets[pixel])]
         for pixel in range(offsets.size):
             for lane in range(lanes):
-                mean[pixel, lane] += stack[at(member * strides[0] + pixel * strides[1] + lane)]
-    mean /= np.float32(size)
+                mean[pixel, lane] += share * stack[at(member * strides[0] + pixel * strides[1] + lane)]
     return mean
 
 

@@ -13,8 +13,7 @@ from numpy.typing import NDArray
 from hpcws.core.arrays import Floats
 
 _SIDE = 8
-_PATCHES = 20_000  # about as many are looked at, evenly spread
-_SMOOTHEST = 0.2  # the share of them that is used
+_SMOOTHEST = 0.2  # the share of the patches that is used
 _FEWEST = 20
 _HIGH = 0.4  # the share of the frequencies that counts as high
 
@@ -37,7 +36,7 @@ def _variance(energies: Floats, frequencies: NDArray[np.int64]) -> float:
 
 def _some_patches(image: Floats) -> Floats:
     shape = min(_SIDE, image.shape[0]), min(_SIDE, image.shape[1])
-    step = math.ceil(math.sqrt(image.size / _PATCHES))
+    step = math.ceil(image.size**0.25 / 6)  # 4 for 512² pixels: a larger image needs a smaller share of its patches
     return sliding_window_view(image, shape)[::step, ::step].reshape(-1, *shape)
 
 
@@ -50,9 +49,8 @@ def _unclipped(patches: Floats, darkest: float, brightest: float) -> Floats:
 def _energies_by_frequency(patches: Floats) -> Floats:
     """The squares of each patch's cosine transform but for its mean, from the lowest frequency to the highest."""
     _, height, width = patches.shape
-    # Unlike a matrix product, einsum starts no threads.
-    coefficients = np.einsum("pij,vj->piv", patches - patches[:, :1, :1], _cosines(width))
-    coefficients = np.einsum("ui,piv->puv", _cosines(height), coefficients)
+    levelled = patches - patches[:, :1, :1]  # so that an offset leaves no rounding error
+    coefficients = _cosines(height) @ levelled @ _cosines(width).T.copy()  # products so small start no threads
     frequencies = np.add.outer(np.arange(height) / height, np.arange(width) / width)
     return coefficients.reshape(len(patches), -1)[:, np.argsort(frequencies, axis=None, kind="stable")[1:]] ** 2
 

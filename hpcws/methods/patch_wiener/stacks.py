@@ -2,7 +2,7 @@
 
 A `Stack` holds `LANES` matrices, with entry (i, j) of a lane's matrix at i·ROW + j·COLUMN + lane. Their sides are
 multiples of 4. Every innermost loop runs over the lanes, and the strides are constants, so that LLVM vectorises it.
-It would unroll a short loop of constant length instead, so those take their length from an array.
+It would unroll a short loop of constant length instead, so those take their length from an argument.
 """
 
 import numpy as np
@@ -71,39 +71,43 @@ def _add_dots(c: Stack, first: int, u: Four, v: Four, w: Four) -> None:
 
 
 @kernel
-def trace(g: Stack, side: int, out: Singles) -> None:
-    out[:] = 0
+def trace(g: Stack, side: int, lanes: int) -> Singles:
+    traces = np.zeros(lanes, np.float32)
     for i in range(side):
-        for lane in range(out.size):
-            out[lane] += g[at(i * (ROW + COLUMN) + lane)]
+        for lane in range(lanes):
+            traces[lane] += g[at(i * (ROW + COLUMN) + lane)]
+    return traces
 
 
 @kernel
-def invert(g: Stack, side: int, ridge: float, u: Stack, w: Stack, scale: Singles) -> None:
-    """G becomes (G + ridge·I)⁻¹, given the lower triangle of a Gram matrix. The last three are room to work in.
+def invert(g: Stack, side: int, ridge: float, u: Stack, w: Stack, lanes: int) -> None:
+    """G becomes (G + ridge·I)⁻¹, given the lower triangle of a Gram matrix. U and W are room to work in.
 
     This is Gauss–Jordan elimination in its symmetric form, the sweep. With d the pivot and u its column less 1 at the
     pivot, each step is G −= u·uᵀ/d, and all of them leave 2·I − G⁻¹. That is accurate only if no pivot is above 1.
     """
-    trace(g, side, scale)
+    traces = trace(g, side, lanes)
+    scale = np.empty(lanes, np.float32)
     for i in range(side):
-        for lane in range(scale.size):
-            g[at(i * (ROW + COLUMN) + lane)] += np.float32(ridge) + _LEAST_RIDGE * scale[lane]
-    for lane in range(scale.size):
-        scale[lane] = np.float32(1) / (scale[lane] + np.float32(ridge))
+        for lane in range(lanes):
+            g[at(i * (ROW + COLUMN) + lane)] += np.float32(ridge) + _LEAST_RIDGE * traces[lane]
+    for lane in range(lanes):
+        scale[lane] = np.float32(1) / (traces[lane] + np.float32(ridge))
     _scale_lower(g, side, scale)
 
     for first in range(0, side, 4):
-        _four_pivots(g, side, first, u, w, scale.size)
+        _four_pivots(g, side, first, u, w, lanes)
         _add_product(g, w, u, side, side, 4, True)
 
     for i in range(side):
-        for lane in range(scale.size):
+        for lane in range(lanes):
             g[at(i * (ROW + COLUMN) + lane)] -= np.float32(2)
-    _scale_lower(g, side, -scale)
+    for lane in range(lanes):
+        scale[lane] = -scale[lane]
+    _scale_lower(g, side, scale)
     for i in range(side):
         for j in range(i):
-            for lane in range(scale.size):
+            for lane in range(lanes):
                 g[at(j * ROW + i * COLUMN + lane)] = g[at(i * ROW + j * COLUMN + lane)]
 
 

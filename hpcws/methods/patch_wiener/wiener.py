@@ -39,12 +39,15 @@ def add_noise_of_groups(
         pilot_mean = gather(x, strides, pilot, corners, offsets)
         noisy_mean = gather(y, transposed, noisy, corners, offsets)
         subtract(x, strides, size, pilot_mean)
-        subtract(y, transposed, size, noisy_mean + np.float32(trust) * (pilot_mean - noisy_mean))
+        for pixel in range(offsets.size):
+            for lane in range(lanes):
+                noisy_mean[pixel, lane] += np.float32(trust) * (pilot_mean[pixel, lane] - noisy_mean[pixel, lane])
+        subtract(y, transposed, size, noisy_mean)
 
         multiply(g, x, x, rows, rows, columns, True)
         if mixes_patches:
             _spare_mean(g, rows, c, lanes)
-        invert(g, rows, ridge * c, u, w, np.empty(lanes, np.float32))
+        invert(g, rows, ridge * c, u, w, lanes)
         multiply(x, y, g, columns, rows, rows, False)
 
         removed, passed = _shares(g, rows, c, lanes)
@@ -71,16 +74,15 @@ def _spare_mean(g: Stack, side: int, c: float, lanes: int) -> None:
 @kernel
 def _shares(inverse: Stack, side: int, c: float, lanes: int) -> tuple[Singles, Singles]:
     """The means of 1 − gain and of gain², over the eigenvalues of the filter I − c·inverse."""
-    diagonal = np.empty(lanes, np.float32)
-    trace(inverse, side, diagonal)
+    diagonal = trace(inverse, side, lanes)
     squares = np.zeros(lanes, np.float32)
     for i in range(side):
         for j in range(side):
             for lane in range(lanes):
                 entry = np.float32(c) * inverse[at(i * ROW + j * COLUMN + lane)]
                 squares[lane] += entry * entry
-    removed = np.empty_like(squares)
-    passed = np.empty_like(squares)
+    removed = np.empty(lanes, np.float32)
+    passed = np.empty(lanes, np.float32)
     for lane in range(lanes):
         removed[lane] = c * diagonal[lane] / side
         passed[lane] = 1 - 2 * removed[lane] + squares[lane] / side
