@@ -6,11 +6,13 @@ import pywt.data
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy.ndimage import uniform_filter
 
 from hpcws.methods.options import SigmaOptions
 from hpcws.methods.patch_wiener import stacks
-from hpcws.methods.patch_wiener.constants import MOST_REMOVED, PASSES
+from hpcws.methods.patch_wiener.constants import GRAIN_KEPT, GRAIN_SIDE, MOST_REMOVED, PASSES
 from hpcws.methods.patch_wiener.estimator import fit
+from hpcws.methods.patch_wiener.grain import without_grain
 from hpcws.methods.patch_wiener.matching import match
 from hpcws.methods.patch_wiener.noise_level import noise_level
 from hpcws.methods.patch_wiener.passes import _references, noise_in
@@ -99,6 +101,14 @@ def test_a_pass_equals_its_formula(constants):
     assert rms(noise_in(image, pilot, constants, 0) - plain_pass(image, pilot, constants)) < 0.005
 
 
+@pytest.mark.parametrize("shape", [(4, 30), (70, 120)])
+def test_the_grain_is_what_exceeds_the_variance_of_the_noise(shape):
+    removed = noisy(np.zeros(shape), np.linspace(0.5, 2, shape[1])).astype(np.float32)
+    variance = uniform_filter(removed**2, GRAIN_SIDE)
+    grain = removed * np.maximum(variance - 1, 0) / variance
+    np.testing.assert_allclose(without_grain(removed), removed - GRAIN_KEPT * grain, atol=1e-5)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("sigma", [25, None])
 def test_it_reaches_the_psnr_of_bm3d_on_camera(sigma):
@@ -124,6 +134,7 @@ def test_any_sides_are_denoised(height, width, sigma):
     estimate = denoised(y, sigma)
     assert estimate.shape == y.shape
     assert estimate.dtype == np.float64
+    assert estimate.flags.c_contiguous
     assert estimate.std() < (0.5 if min(y.shape) >= 8 else 1) * y.std()
 
 

@@ -7,7 +7,8 @@ The group's Wiener estimate of the noise in Y is
     c·(X·Xᵀ + c·I)⁻¹·Y
 
 where c is the noise's variance times the number of columns. A *pass* takes that away from the image, averaged over all
-the groups that cover a pixel. Its result is the next pass's pilot. All of this works in units of σ, in float32.
+the groups that cover a pixel. Its result is the next pass's pilot, and the first pilot is the image itself.
+All of this works in units of σ, in float32.
 
 estimator.py runs a fit through these files:
 
@@ -18,4 +19,5 @@ estimator.py runs a fit through these files:
       groups.py           copies their patches out of the image and adds their noise back up, and
       wiener.py           estimates that noise, with
       stacks.py           the algebra of many small matrices at once
+    grain.py            gives back what was removed beyond the noise's variance
 """

@@ -9,6 +9,7 @@ from hpcws.core.parts import BuiltIn
 from hpcws.methods.fit import Fit
 from hpcws.methods.options import SigmaOptions
 from hpcws.methods.patch_wiener.constants import PASSES, Pass
+from hpcws.methods.patch_wiener.grain import without_grain
 from hpcws.methods.patch_wiener.noise_level import noise_level
 from hpcws.methods.patch_wiener.passes import SHORTEST_SIDE, noise_in
 from hpcws.methods.patch_wiener.stacks import Singles
@@ -22,8 +23,9 @@ def fit(y: Floats, options: SigmaOptions, passes: Sequence[Pass] = PASSES) -> Fi
     floor = scale_floor(y.ravel())
     sigma = max(options.sigma or noise_level(y), floor)
     unit = max(min(sigma, _LARGEST_SIGMA * np.ptp(y)), floor)
-    noise = _noise(_standardised(y, unit), passes)[: y.shape[0], : y.shape[1]]
-    return Fit(y - unit * noise.astype(np.float64), sigma)
+    image = _standardised(y, unit)
+    noise = without_grain(image - _filtered(image, passes))[: y.shape[0], : y.shape[1]]
+    return Fit(y - unit * noise.astype(np.float64, order="C"), sigma)
 
 
 def _standardised(y: Floats, unit: float) -> Singles:
@@ -32,7 +34,7 @@ def _standardised(y: Floats, unit: float) -> Singles:
     return np.pad(z, [(0, max(SHORTEST_SIDE - side, 0)) for side in z.shape], "symmetric")
 
 
-def _noise(image: Singles, passes: Sequence[Pass]) -> Singles:
+def _filtered(image: Singles, passes: Sequence[Pass]) -> Singles:
     """Each pass filters the last estimate with some of its residual put back, which holds the detail that it lost."""
     estimate = image
     residual = np.zeros_like(image)
@@ -42,7 +44,7 @@ def _noise(image: Singles, passes: Sequence[Pass]) -> Singles:
         filtered = noisy - noise_in(noisy, pilot, settings, shift=3 * number)
         estimate = estimate + settings.relaxation * (filtered - estimate)
         residual = noisy - estimate
-    return image - estimate
+    return estimate
 
 
 PARTS = [

@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 from hpcws.core.arrays import Floats
 
 _SIDE = 8
-_SMOOTHEST = 0.2  # the share of the patches that is used
+_SMOOTHEST = 0.1  # the share of the patches that is used
 _FEWEST = 20
-_HIGH = 0.4  # the share of the frequencies that counts as high
+_HIGH = 0.4  # the share of the frequencies that counts as high; 2 or more of the 3 in the smallest patch
 
 
 def noise_level(image: Floats) -> float:
@@ -36,7 +36,7 @@ def _variance(energies: Floats, frequencies: NDArray[np.int64]) -> float:
 
 def _some_patches(image: Floats) -> Floats:
     shape = min(_SIDE, image.shape[0]), min(_SIDE, image.shape[1])
-    step = math.ceil(image.size**0.25 / 6)  # 4 for 512² pixels: a larger image needs a smaller share of its patches
+    step = math.ceil(image.size**0.25 / 5)  # 5 for 512² pixels: a larger image needs a smaller share of its patches
     return sliding_window_view(image, shape)[::step, ::step].reshape(-1, *shape)
 
 
