@@ -20,9 +20,10 @@ _LARGEST_SIGMA = 100  # over the image's range. A larger one smooths no more, an
 
 
 def fit(y: Floats, options: SigmaOptions, passes: Sequence[Pass] = PASSES) -> Fit:
-    floor = scale_floor(y.ravel())
+    extremes = np.array([y.min(), y.max()])
+    floor = scale_floor(extremes)
     sigma = max(options.sigma or noise_level(y), floor)
-    unit = max(min(sigma, _LARGEST_SIGMA * np.ptp(y)), floor)
+    unit = max(min(sigma, _LARGEST_SIGMA * np.ptp(extremes)), floor)
     image = _standardised(y, unit)
     noise = without_grain(image - _filtered(image, passes))[: y.shape[0], : y.shape[1]]
     return Fit(y - unit * noise.astype(np.float64, order="C"), sigma)

@@ -9,7 +9,8 @@ from hpcws.methods.patch_wiener.stacks import Singles
 def without_grain(removed: Singles) -> Singles:
     """The noise in what the passes removed. Where its variance is above the noise's, the rest is the image's."""
     variance = _running_mean(_running_mean(removed**2).T).T
-    return removed * (1 - GRAIN_KEPT * (1 - 1 / np.maximum(variance, 1)))
+    gain = 1 - 1 / variance.clip(min=1)
+    return (removed * (1 - GRAIN_KEPT * gain)).astype(np.float32, copy=False)
 
 
 def _running_mean(values: Singles) -> Singles:

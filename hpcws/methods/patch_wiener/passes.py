@@ -12,7 +12,7 @@ _GROUPS_AT_ONCE = 16 * LANES
 
 
 def noise_in(noisy: Singles, pilot: Singles, settings: Pass, shift: int) -> Singles:
-    """The estimated noise. Passes of another `shift` take other references."""
+    """The estimated noise. Another `shift` takes other references. In a small image, patches and groups shrink."""
     side = min(settings.side, min(noisy.shape) // 4 * 2)
     window = min(settings.window, noisy.shape[0]), min(settings.window, noisy.shape[1])
     candidates = (window[0] - side + 1) * (window[1] - side + 1)
@@ -21,7 +21,9 @@ def noise_in(noisy: Singles, pilot: Singles, settings: Pass, shift: int) -> Sing
     offsets = np.add.outer(np.arange(side) * noisy.shape[1], np.arange(side)).ravel()
     taper = (np.sin(np.pi * (np.arange(side) + 0.5) / side) ** settings.taper).astype(np.float32)
 
-    sums = noise_sum, corner_weights = np.zeros(noisy.size, np.float32), np.zeros(noisy.size, np.float32)
+    noise_sum = np.zeros(noisy.size, np.float32)
+    corner_weights = np.zeros(noisy.size, np.float32)
+    sums = noise_sum, corner_weights
     images = noisy.ravel(), pilot.ravel()
     tapers = np.outer(taper, taper).ravel()
     constants = settings.variance, settings.ridge, settings.trust, settings.least_noise

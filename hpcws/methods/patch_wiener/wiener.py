@@ -13,7 +13,7 @@ from hpcws.methods.patch_wiener.stacks import COLUMN, LANES, ROW, Singles, Stack
 def add_noise_of_groups(
     images: tuple[Singles, Singles],
     sums: tuple[Singles, Singles],
-    all_corners: Corners,
+    groups: Corners,
     offsets: Corners,
     taper: Singles,
     mixes_patches: bool,
@@ -22,33 +22,33 @@ def add_noise_of_groups(
 ) -> None:
     """Add each group's weighted noise to the first of `sums`, and its weight to the second at its patches' corners.
 
-    The rows of X and Y are the patches if the filter `mixes_patches`, and otherwise the pixels.
+    The rows of X and Y are the patches if the filter `mixes_patches`, and otherwise the pixels. Y and its noise are
+    held transposed, as `multiply` wants them.
     """
     noisy, pilot = images
     noise_sum, corner_weights = sums
     variance, ridge, trust, least_noise = constants
     x, y, g, u, w = room
-    size = all_corners.shape[1]
+    size = groups.shape[1]
     rows, columns = (size, offsets.size) if mixes_patches else (offsets.size, size)
     strides = (ROW, COLUMN) if mixes_patches else (COLUMN, ROW)
     transposed = strides[1], strides[0]
     c = variance * columns
-    for first in range(0, all_corners.shape[0], LANES):
-        corners = all_corners[first : first + LANES]
+    for first in range(0, groups.shape[0], LANES):
+        corners = groups[first : first + LANES]
         lanes = corners.shape[0]
-        pilot_mean = gather(x, strides, pilot, corners, offsets)
-        noisy_mean = gather(y, transposed, noisy, corners, offsets)
-        subtract(x, strides, size, pilot_mean)
-        for pixel in range(offsets.size):
-            for lane in range(lanes):
-                noisy_mean[pixel, lane] += np.float32(trust) * (pilot_mean[pixel, lane] - noisy_mean[pixel, lane])
-        subtract(y, transposed, size, noisy_mean)
+        x_centre = gather(x, strides, pilot, corners, offsets)
+        y_centre = gather(y, transposed, noisy, corners, offsets)
+        _move_towards(y_centre, x_centre, trust)
+        subtract(x, strides, size, x_centre)
+        subtract(y, transposed, size, y_centre)
 
         multiply(g, x, x, rows, rows, columns, True)
         if mixes_patches:
             _spare_mean(g, rows, c, lanes)
         invert(g, rows, ridge * c, u, w, lanes)
-        multiply(x, y, g, columns, rows, rows, False)
+        noise = x  # X is needed no more
+        multiply(noise, y, g, columns, rows, rows, False)
 
         removed, passed = _shares(g, rows, c, lanes)
         weights = np.empty((lanes, offsets.size), np.float32)
@@ -59,7 +59,14 @@ def add_noise_of_groups(
                 weights[lane, pixel] = weight * strength * taper[pixel]
             for member in range(size):
                 corner_weights[corners[lane, member]] += weight
-        scatter(x, transposed, noise_sum, corners, offsets, weights)
+        scatter(noise, transposed, noise_sum, corners, offsets, weights)
+
+
+@kernel
+def _move_towards(patch: Singles, target: Singles, share: float) -> None:
+    for pixel in range(patch.shape[0]):
+        for lane in range(patch.shape[1]):
+            patch[pixel, lane] += np.float32(share) * (target[pixel, lane] - patch[pixel, lane])
 
 
 @kernel
