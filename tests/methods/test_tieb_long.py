@@ -6,6 +6,7 @@ import threading
 import tracemalloc
 
 import numpy as np
+import psutil
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -129,6 +130,14 @@ def test_the_command_takes_all_cores_and_a_rank_takes_one(alone, monkeypatch):
     for name in THREAD_VARIABLES:
         monkeypatch.setenv(name, thread_limits({})[name])
     assert threads_at_work(1) == 1
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux tells the limit")
+def test_threads_are_no_more_than_the_address_space_has_room_for(alone, monkeypatch):
+    monkeypatch.setenv("OMP_NUM_THREADS", "4")
+    limit = psutil.Process().memory_info().vms + 380 * 10**6
+    monkeypatch.setattr(psutil.Process, "rlimit", lambda *_: (limit, limit))
+    assert threads_at_work(2) == 2
 
 
 @pytest.mark.parametrize(("is_terminal", "is_rank"), [(True, False), (False, False), (True, True)])

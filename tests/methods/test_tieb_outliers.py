@@ -96,3 +96,9 @@ def test_true_peaks_survive_with_and_without_outliers(name):
 def test_the_long_tail_of_small_counts_holds_no_outliers(rate):
     fit = hpcws.denoise(np.random.default_rng(5).poisson(rate, 8192), "TI-EB", noise="poisson")
     assert not any("outlier" in warning for warning in fit.warnings)
+
+
+def test_counts_whose_zeros_differ_by_rounding_hold_no_outliers():
+    rng = np.random.default_rng(6)
+    y = rng.poisson(0.1, N) + 1e-17 * rng.normal(size=N)
+    assert not any("outlier" in warning for warning in hpcws.denoise(y, "TI-EB", noise="poisson").warnings)

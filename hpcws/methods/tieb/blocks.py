@@ -16,6 +16,8 @@ BLOCK = 2**15
 _LEAST_OVERLAP = 2**12
 _FADE = 2**11  # samples in the middle of an overlap, over which one block gives way to the next
 _MOST_THREADS = 8  # each takes memory for its block
+_THREAD_BYTES = 150e6  # of address space
+_BYTES_PER_SAMPLE = 64  # what the rest of a fit may still need
 _BAR_DELAY = 1.0  # seconds; quicker work shows no bar
 _PIECES, _PIECE = 16, 2**13  # of an excerpt
 
@@ -27,7 +29,7 @@ def blockwise(work: Callable[[slice], Sequence[Floats]], n: int, task: str) -> l
     count = math.ceil((n - _LEAST_OVERLAP) / (BLOCK - _LEAST_OVERLAP))
     starts = [index * (n - BLOCK) // (count - 1) for index in range(count)]
     fade_starts = [(one + BLOCK + following - _FADE) // 2 for one, following in pairwise(starts)]
-    pool = ThreadPoolExecutor(min(own_threads(), _MOST_THREADS))
+    pool = ThreadPoolExecutor(_threads_for(n))
     try:
         results = iter(_with_bar(pool.map(lambda start: work(slice(start, start + BLOCK)), starts), count, task))
         joined = [np.pad(part, (0, n - BLOCK)) for part in next(results)]
@@ -37,6 +39,21 @@ def blockwise(work: Callable[[slice], Sequence[Floats]], n: int, task: str) -> l
     finally:
         pool.shutdown(cancel_futures=True)  # or an interrupt would wait for all the blocks
     return joined
+
+
+def _threads_for(n: int) -> int:
+    """As many as the cores allow, and a limit on the address space (ulimit -v)."""
+    threads = min(own_threads(), _MOST_THREADS)
+    if threads == 1 or sys.platform != "linux":
+        return threads
+    import psutil
+
+    process = psutil.Process()
+    limit, _ = process.rlimit(psutil.RLIMIT_AS)
+    if limit == psutil.RLIM_INFINITY:
+        return threads
+    room = limit - process.memory_info().vms - _BYTES_PER_SAMPLE * n
+    return int(np.clip(room // _THREAD_BYTES, 1, threads))
 
 
 def _fade_in(old: Floats, new: Floats) -> None:

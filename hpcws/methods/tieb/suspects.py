@@ -14,7 +14,7 @@ from hpcws.wavelets.scale import NORMAL_MAD
 _STRETCH = 32  # samples that share a scale
 _REACH = 6  # a suspect's neighbours on each side
 _MEDIAN_STEP = NORMAL_MAD * math.sqrt(2)  # between two samples of unit white noise
-_ROUNDING = 1e-9  # of the samples' size: a smaller scale is no noise
+_ROUNDING = 1e-12  # of the samples' size: a smaller scale is no noise
 _ROUGH = 2.0  # times the lower quartile of the scales; steady noise seldom reaches it
 _MOST_FOR_ROUGH = 3.0  # the factor on the scale of the roughest stretches
 _STEADY_BURST_WEIGHT = 0.6  # how much the scale among a suspect's neighbours counts, if the noise is said to be steady
@@ -49,7 +49,8 @@ def suspects_of(y: Floats, kind: str, false_share: float, may_be_rough: bool = T
         return Suspects(np.zeros(0, np.intp), np.zeros(0), np.zeros((2, 0)), False)
     least_counts = y.size * (_TAILS_OF_COUNTS if kind == "poisson" else _NORMAL_TAILS) / false_share
     is_steady = kind not in ("varying", "poisson")
-    scales = _local_scales(y, is_steady and may_be_rough)
+    least_step = _ROUNDING * np.ptp(y) if kind == "poisson" else 0.0  # scaled counts of 0 may differ by rounding
+    scales = _local_scales(y, least_step, is_steady and may_be_rough)
     padded = np.pad(y, _REACH, "reflect")
     heights = np.empty(y.size)
     _signed_heights(padded[_REACH - 2 :], scales, heights)
@@ -67,7 +68,7 @@ def suspects_of(y: Floats, kind: str, false_share: float, may_be_rough: bool = T
     return Suspects(places[alone], heights[alone], shoulders, np.unique(signs[alone]).size == 2)
 
 
-def _local_scales(y: Floats, spares_rough: bool) -> Floats:
+def _local_scales(y: Floats, least_step: float, spares_rough: bool) -> Floats:
     """For each stretch, the scale of the steps in it or in a neighbour, whichever is largest; infinite without noise.
 
     A signal that moves quickly raises it, and so is not suspected.
@@ -77,7 +78,7 @@ def _local_scales(y: Floats, spares_rough: bool) -> Floats:
     steps.sort()
     medians = steps[:, _STRETCH // 2]
     middle_means = steps[:, _STRETCH // 3 : -_STRETCH // 3].mean(axis=1)  # rounding may pull a median far down
-    own = np.pad(np.maximum(medians, middle_means) * (medians > 0), 1, "edge") / _MEDIAN_STEP
+    own = np.pad(np.maximum(medians, middle_means) * (medians > least_step), 1, "edge") / _MEDIAN_STEP
     scales = np.max([own[:-2], own[1:-1], own[2:]], axis=0)
     if spares_rough and own.any():
         usual = np.sort(own[own > 0])[np.count_nonzero(own) // 4]
