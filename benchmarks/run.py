@@ -14,12 +14,14 @@ os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 import call_overhead
 import campaign_speed
 import fit_speed
+import images
 import own_method
 import report_speed
 import scaling
 import shards
 import simulation
 import starting
+import tieb_long
 import writes
 from tabulate import tabulate
 from timing import HERE, hpcws
@@ -29,6 +31,9 @@ PARTS = {
     "fits": fit_speed.against_wavethresh,
     "python-fits": fit_speed.against_python,
     "baselines": fit_speed.named_baselines,
+    "long-records": tieb_long.long_records,
+    "images": images.against_bm3d,
+    "large-images": images.large_images,
     "own": own_method.against_plain_loops,
     "calls": call_overhead.added_by_a_call,
     "dry-run": own_method.dry_run,

@@ -23,7 +23,7 @@ from hpcws.report.typesetting.plain_text import as_text
 
 _REMEDIES = (
     "On the command line these remedies are --method TI-EB, --noise-span A:B or --noise-file FILE for a noise sample, "
-    "--set noise=KIND and --set sigma=SD."
+    "--set noise=KIND, --set outliers=keep and --set sigma=SD."
 )
 _OUT_OF_MEMORY = "there is too little memory to denoise it. Choose fewer series, split it, or allow more memory."
 
@@ -171,5 +171,5 @@ def _print_tables(tables: list[str], output: Output) -> None:
 def _print_warnings(warnings: list[tuple[str, str]]) -> None:
     for subject, warning in warnings:
         notify(f"warning: {subject}: {warning}")
-    if any("sigma" in warning or "noise =" in warning for _, warning in warnings):
+    if any(option in warning for _, warning in warnings for option in ("sigma", "noise =", "outliers =")):
         notify(_REMEDIES)

@@ -68,13 +68,16 @@ def test_a_single_huge_outlier_is_removed_and_named(n, place, power, sign):
     assert "outlier" in fit.warnings[-1]
 
 
-def test_a_known_sigma_keeps_every_sample():
+@pytest.mark.parametrize("sigma", [None, 1])
+def test_an_outlier_is_left_out_with_or_without_a_known_sigma_unless_it_is_to_be_kept(sigma):
     y = np.random.default_rng(3).normal(size=N)
     y[700] = 100
-    assert hpcws.denoise(y, "TI-EB").warnings == (
-        "The sample at index 700 was left out as an outlier. If it is signal, give sigma.",
+    fit = hpcws.denoise(y, "TI-EB", sigma=sigma)
+    assert abs(fit.estimate[700]) < 1
+    assert fit.warnings == (
+        'The sample at index 700 was left out as an outlier. If it is signal, set outliers = "keep".',
     )
-    kept = hpcws.denoise(y, "TI-EB", sigma=1)
+    kept = hpcws.denoise(y, "TI-EB", sigma=sigma, outliers="keep")
     assert kept.estimate[700] > 95
     assert not kept.warnings
 

@@ -24,6 +24,7 @@ class TiEbOptions(SigmaOptions):
     noise_sample: NoiseSample = option(
         False, "a stretch of noise alone, which shows its spectrum; in a job true or false"
     )
+    outliers: Literal["remove", "keep"] = option("remove", 'whether to "remove" or "keep" samples that stand out alone')
 
     def checked(self) -> Self:
         return replace(self, noise="coloured") if self.noise == "colored" else self

@@ -23,12 +23,13 @@ _ONE_SIDED_EVIDENCE = 4.0  # the Bayes factor that suspects need if they all poi
 # The share of the suspects that may be chance: where they are to show that there are outliers, and once they have.
 _FALSE_IN_PROOF, _FALSE_IN_SEARCH = 0.003, 0.5
 _MANY = 0.02  # the share of outliers from which they, and not a rough signal, make the scale uneven
+_TO_KEEP = 'set outliers = "keep"'
 _ROUNDS = 6  # outliers that hide others, or inflate the scale, are gone in the next round
 
 
 def find_outliers(y: Floats, options: TiEbOptions, missing: Mask | None) -> tuple[Mask | None, TiEbOptions]:
     """The record's outliers, or None; and the options, with those of the noise sample bridged."""
-    if options.sigma is not None:
+    if options.outliers == "keep":
         return None, options
     sample = options.sample
     measured = y if missing is None else y[~missing]
@@ -44,8 +45,8 @@ def outlier_warning(outliers: Mask) -> str:
     count = np.count_nonzero(outliers)
     first = int(outliers.argmax())
     if count == 1:
-        return f"The sample at index {first} was left out as an outlier. If it is signal, give sigma."
-    return f"{count:,} samples were left out as outliers, the first at index {first}. If they are signal, give sigma."
+        return f"The sample at index {first} was left out as an outlier. If it is signal, {_TO_KEEP}."
+    return f"{count:,} samples were left out as outliers, the first at index {first}. If they are signal, {_TO_KEEP}."
 
 
 def _has_outliers(y: Floats, kind: str) -> bool:

@@ -4,9 +4,10 @@ import numpy as np
 import pywt
 
 from hpcws.core.arrays import Floats
-from hpcws.core.jit import inline, kernel
+from hpcws.core.jit import kernel
 from hpcws.methods.tieb.frames import Frame, octaves_of
 from hpcws.methods.tieb.model import smoothed
+from hpcws.wavelets.undecimated import filter_with_holes, repeat
 
 
 class Undecimated(Frame):
@@ -63,10 +64,10 @@ def _analyse(
 ) -> None:
     smooth, twice = scratch[: y.size], scratch[y.size :]
     for octave in range(details.shape[0]):
-        _repeat(smooth if octave else y, twice)
+        repeat(smooth if octave else y, twice)
         if octave + 1 < details.shape[0]:
-            _filter(twice, low, low_centre, 1 << octave, 0.0, smooth)
-        _filter(twice, high, high_centre, 1 << octave, 0.0, details[octave])
+            filter_with_holes(twice, low, low_centre, 1 << octave, 0.0, smooth)
+        filter_with_holes(twice, high, high_centre, 1 << octave, 0.0, details[octave])
 
 
 @kernel
@@ -86,46 +87,11 @@ def _synthesise_removed(
         total[i] = 0.0
     for octave in range(details.shape[0] - 1, -1, -1):
         if octave + 1 < details.shape[0]:
-            _repeat(total, twice)
-            _filter(twice, low, low_centre, -(1 << octave), 0.0, total)
+            repeat(total, twice)
+            filter_with_holes(twice, low, low_centre, -(1 << octave), 0.0, total)
         detail = details[octave]
         gain = gains[octave]
         share = 1 / (2 << octave)
         for i in range(total.size):
             twice[i] = again[i] = detail[i] * share * (1 - gain[i])
-        _filter(twice, high, high_centre, -(1 << octave), 1.0, total)
-
-
-@inline
-def _repeat(x: Floats, twice: Floats) -> None:
-    """Fill `twice` with x and x again, so that every circular shift of x is a slice of it."""
-    again = twice[x.size :]
-    for i in range(x.size):
-        twice[i] = again[i] = x[i]
-
-
-@kernel
-def _filter(twice: Floats, taps: Floats, centre: int, stride: int, add: float, out: Floats) -> None:
-    """out[i] = Σ taps[m]·x[(i + (m − centre)·stride) mod N], added to out if `add`. `twice` is x and x again.
-
-    Stores set the pace, so a pass takes several taps: two in the first, and four or two in each after it.
-    """
-    n = out.size
-    m = 0
-    while m < taps.size:
-        x0, x1 = twice[(m - centre) * stride % n :], twice[(m + 1 - centre) * stride % n :]
-        a, b = taps[m], taps[m + 1]
-        if m == 0 and not add:
-            for i in range(n):
-                out[i] = a * x0[i] + b * x1[i]
-            m += 2
-        elif m + 4 > taps.size:
-            for i in range(n):
-                out[i] += a * x0[i] + b * x1[i]
-            m += 2
-        else:
-            x2, x3 = twice[(m + 2 - centre) * stride % n :], twice[(m + 3 - centre) * stride % n :]
-            c, d = taps[m + 2], taps[m + 3]
-            for i in range(n):
-                out[i] += (a * x0[i] + b * x1[i]) + (c * x2[i] + d * x3[i])
-            m += 4
+        filter_with_holes(twice, high, high_centre, -(1 << octave), 1.0, total)

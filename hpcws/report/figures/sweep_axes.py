@@ -33,6 +33,7 @@ METHOD_OPTIONS = {
     "mad_levels": "Levels that estimate σ",
     "noise": "Noise model",
     "omega": "Wendland weight ω",
+    "outliers": "Outliers",
     "phase": "Phase of the transform",
     "pi": "Spike probability π",
     "quadrature": "Quadrature nodes q",
