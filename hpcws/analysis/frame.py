@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -48,6 +49,7 @@ def columns(store: Store) -> list[str]:
     """The names of the frames' columns, in order."""
     return [
         *CELL_COLUMNS,
+        *_set_columns(store, 0),
         "replicate",
         "method",
         "status",
@@ -56,6 +58,12 @@ def columns(store: Store) -> list[str]:
         "message",
         "tries",
     ]
+
+
+def _set_columns(store: Store, cell: int) -> dict[str, Any]:
+    """But for any whose name a user's own number has."""
+    of_set = store.plan.set_columns(cell)
+    return {name: value for name, value in of_set.items() if name not in stored_measures(store)}
 
 
 def frames(store: Store, cells: Iterable[int] | None = None) -> Iterator[pd.DataFrame]:
@@ -71,8 +79,8 @@ def frames(store: Store, cells: Iterable[int] | None = None) -> Iterator[pd.Data
             replicates = range(start, min(start + step, plan.capacity))
             by_method = [store.finished(method, cell, names, replicates) for method in range(len(methods))]
             if any(records.size for records in by_method):
-                fit_columns = _fit_columns(by_method, methods, names[len(CELL_COLUMNS) :])
-                yield pd.DataFrame(plan.cells[cell].columns | fit_columns)
+                labels = plan.cells[cell].columns | _set_columns(store, cell)
+                yield pd.DataFrame(labels | _fit_columns(by_method, methods, names[len(labels) :]))
 
 
 def _fit_columns(by_method: list[FitRows], methods: np.ndarray, names: list[str]) -> dict[str, np.ndarray]:

@@ -12,7 +12,7 @@ from hpcws.core.errors import InputError, located, one_line
 from hpcws.core.limits import MAX_SAMPLES
 
 if TYPE_CHECKING:
-    from PIL.Image import Image
+    from PIL.ImageFile import ImageFile
 
 # Pillow's name for the format of each ending.
 IMAGE_FORMATS = {".png": "PNG", ".tif": "TIFF", ".tiff": "TIFF", ".pgm": "PPM", ".jpg": "JPEG", ".jpeg": "JPEG"}
@@ -24,7 +24,7 @@ class GreyImage:
     """An image's pixels, of shape (height, width), with the top row first.
 
     Attributes:
-        full_scale: The white of the file's type, 255 or 65,535. None for floats and signed or wider integers.
+        full_scale: The white of the file's type: 255, 65,535, or what a PGM file states. None for any other.
         label: Where it comes from, in words.
         notices: What was changed to make it a grey image.
     """
@@ -58,11 +58,11 @@ def read_image(path: Path) -> GreyImage:
             ) from None
         except Image.DecompressionBombError:
             raise InputError(f"the image is too large; {_TOO_LARGE}") from None
-        except (OSError, ValueError, SyntaxError, EOFError, TypeError) as error:  # Pillow's decoders raise all of these
+        except (OSError, ValueError, SyntaxError, EOFError, TypeError, LookupError) as error:  # as decoders raise
             raise InputError(f"the image is cut short or damaged ({one_line(error)}). Get a whole copy.") from error
 
 
-def _check_size(image: "Image") -> None:
+def _check_size(image: "ImageFile") -> None:
     """Refuse by the header, before any pixel is unpacked."""
     if image.width * image.height > MAX_SAMPLES:
         raise InputError(f"the image has {image.height:,} × {image.width:,} pixels; {_TOO_LARGE}")
@@ -70,14 +70,23 @@ def _check_size(image: "Image") -> None:
         raise InputError("it is a stack of several images. Save each in a file of its own.")
 
 
-def _grey(image: "Image", label: str) -> GreyImage:
+def _grey(image: "ImageFile", label: str) -> GreyImage:
     from PIL import ImageOps
 
+    # Only the description of how to decode the file tells what Pillow will rescale or cut.
+    decoder, _, _, arguments = image.tile[0]
     is_16_bit = image.mode.startswith("I;16") or (image.mode == "I" and image.format in ("PNG", "PPM"))
+    is_rescaled = decoder.startswith("ppm") and image.mode in ("L", "I")
     upright = ImageOps.exif_transpose(image) or image
+    if is_rescaled:
+        stated_white = int(arguments[-1])  # type: ignore[index]
+        values = np.round(np.asarray(upright) * (stated_white / (65_535 if is_16_bit else 255)))
+        return GreyImage(as_image(values, "the image"), stated_white, label)
     if image.mode == "F" or image.mode.startswith("I"):
         return GreyImage(as_image(np.asarray(upright), "the image"), 65_535 if is_16_bit else None, label)
     notices = []
+    if ";16" in str(arguments):
+        notices.append("only the upper 8 of 16 bits were read; to keep all, save it as grey without transparency")
     if image.mode != "L":
         upright = upright.convert("RGBA")
         pixels = np.asarray(upright)

@@ -7,6 +7,7 @@ import numpy as np
 from hpcws.analysis.reading.measures import BASIC
 from hpcws.analysis.reading.selection import Selection
 from hpcws.analysis.summaries.results import Results, analyse
+from hpcws.analysis.summaries.sets import set_measures
 from hpcws.report.elements.design import Design
 from hpcws.report.elements.numbers import counted
 from hpcws.report.elements.table import Table
@@ -31,7 +32,7 @@ def brief_results(store: Store) -> Results:
 def brief_tables(results: Results) -> Iterator[Table]:
     design = Design(results, with_labels=False)
     if design.sets and len(results.specs) <= _MOST_METHODS:
-        yield means_by_set(design, design.set_measures[0], with_data=False)
+        yield means_by_set(design, set_measures(results)[0], with_data=False)
     elif 1 < len(results.cells) <= _MOST_CELLS and len(results.specs) <= _MOST_METHODS:
         yield brief_cellwise(design)
     measures = [name for name, measure in results.measures.items() if name in BASIC or measure.means.count.any()]

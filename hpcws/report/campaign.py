@@ -13,7 +13,7 @@ from hpcws.analysis.reading.selection import Selection
 from hpcws.analysis.reading.sweeps import sweeps_of
 from hpcws.analysis.summaries.columns import Columns, paired_columns, summary_columns
 from hpcws.analysis.summaries.results import Results, analyse
-from hpcws.analysis.summaries.sets import paired_by_set, summary_by_set
+from hpcws.analysis.summaries.sets import paired_by_set, set_measures, summary_by_set
 from hpcws.core.errors import InputError
 from hpcws.core.parts import Better
 from hpcws.report.brief import missed_precision
@@ -127,11 +127,12 @@ def _analyse_and_count(store: Store, selection: Selection, choices: Choices) -> 
 
 def _by_set(selection: FigureSelection) -> list[Item]:
     design = selection.design
-    leading = design.set_measures[0]
-    items: list[Item] = [sets.means_by_set(design, name) for name in design.set_measures]
+    names = set_measures(design.results)
+    leading = names[0]
+    items: list[Item] = [sets.means_by_set(design, name) for name in names]
     if design.results.others:
         items.append(differences_by_set(selection, leading))
-        items += [replace(sets.pairs_by_set(design, name), folded=name != leading) for name in design.set_measures]
+        items += [replace(sets.pairs_by_set(design, name), folded=name != leading) for name in names]
     return items
 
 

@@ -1,5 +1,6 @@
 """Job files: finding one, reading it, and laying the command line's settings over it."""
 
+import glob
 import re
 import tomllib
 from collections.abc import Sequence
@@ -58,7 +59,8 @@ def read_job(path: Path, settings: Sequence[str] = ()) -> dict[str, Any]:
 def use_record(job: dict[str, Any], path: Path, choice: Choice) -> None:
     """Make a file the true signal of every grid."""
     options = {key: value for key, value in asdict(choice).items() if value is not None}
-    name = path.stem
+    is_pattern = glob.escape(path.stem) != path.stem and not path.exists()
+    name = "records" if is_pattern else path.stem
     for key in ("channel", "column"):
         if key in options:
             name += f" {key} {options[key]}"

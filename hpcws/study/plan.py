@@ -5,6 +5,7 @@ change the store's format.
 """
 
 import json
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -164,6 +165,21 @@ class Plan:
     def signal_of(self, cell: int) -> int:
         """The index of the cell's signal, in `signals` and in `sampled`."""
         return self._signal_indices[self.cells[cell].signal_key, self.cells[cell].n]
+
+    @cached_property
+    def has_sets_or_images(self) -> bool:
+        return any(signal.set or signal.sides for signal in self.signals)
+
+    def set_columns(self, cell: int) -> dict[str, Any]:
+        """What further names a cell in a campaign of sets or images, where a σ gives each signal another SNR."""
+        if not self.has_sets_or_images:
+            return {}
+        signal = self.signals[self.signal_of(cell)]
+        is_by_sigma = self.cells[cell].scale == "sigma"
+        return {
+            "set": signal.set or signal.name,
+            "noise_sd": float(self.cells[cell].level) if is_by_sigma else math.nan,
+        }
 
     def shape_of(self, cell: int) -> Shape:
         return self.signals[self.signal_of(cell)].shape

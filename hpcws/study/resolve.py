@@ -45,7 +45,7 @@ def resolve_in(folder: Path, tables: dict[str, Any], shard: list[int] | None = N
     check_names([job.name], "job")
     with closing(Callers(job.fit_time_limit)) as callers:
         draft = _draft(job, folder, callers, shard)
-        _check_shapes(draft.plan)
+        _check_shapes(draft)
         _check_noise_samples(draft.plan)
         try_noises(draft, callers)
         metrics = [tried_metric(metric, draft, callers) if metric.function else metric for metric in draft.plan.metrics]
@@ -107,15 +107,16 @@ def _metrics(job: Job, inspector: Inspector) -> list[Metric]:
     return [metric_spec(each) for each in declared.values()]
 
 
-def _check_shapes(plan: Plan) -> None:
+def _check_shapes(draft: Draft) -> None:
     """Refuse a signal that a built-in method or metric cannot serve."""
+    plan = draft.plan
     for signal in _one_of_each_shape(plan):
         for spec in plan.methods:
             if spec.base:
                 check_shape(built_in(spec), settings_of(spec), signal.shape, str(spec))
-    for metric, signal in itertools.product(plan.metrics, plan.signals):
+    for metric, (index, signal) in itertools.product(plan.metrics, enumerate(plan.signals)):
         if metric.base:
-            _check_metric(metric, signal)
+            _check_metric(metric, signal, draft.samples(index))
 
 
 def _one_of_each_shape(plan: Plan) -> list[Signal]:
@@ -123,8 +124,9 @@ def _one_of_each_shape(plan: Plan) -> list[Signal]:
     return sorted({signal.shape: signal for signal in plan.signals}.values(), key=lambda signal: signal.n)
 
 
-def _check_metric(metric: Metric, signal: Signal) -> None:
-    METRICS.check_dimensions(built_in(metric), signal.shape, str(metric))
+def _check_metric(metric: Metric, signal: Signal, samples: Floats) -> None:
+    with located(str(signal)):
+        METRICS.check_dimensions(built_in(metric), signal.shape, str(metric))
     options = settings_of(metric)
     if min(signal.shape) < options.shortest:
         raise InputError(f"{metric} needs sides of {options.shortest} or more, which {signal} lacks. Leave one out.")
@@ -132,6 +134,11 @@ def _check_metric(metric: Metric, signal: Signal) -> None:
         raise InputError(
             f"{metric} needs to know the value of white, and {signal} is rescaled, or not of 8 or 16 bits. "
             f"Give it, such as range = 1 in a table [metric.{metric.family or metric.name}]."
+        )
+    if isinstance(options, ImageOptions) and options.range and not 0 <= samples.min() <= samples.max() <= options.range:
+        raise InputError(
+            f"{metric} clips estimates to the range from 0 to {options.range:g}, but {signal} runs from "
+            f"{samples.min():g} to {samples.max():g}. Correct the range, or the image."
         )
 
 

@@ -39,6 +39,7 @@ def test_a_set_has_the_mean_and_the_standard_error_of_its_images_means(campaign)
         rows = summary.loc["photos"].loc[sigma].loc[images.columns]
         np.testing.assert_allclose(rows[["psnr", "psnr_mcse"]].T, [images.mean(), images.sem()])
         np.testing.assert_allclose(rows["psnr_lo"], stats.t.interval(0.95, IMAGES - 1, images.mean(), images.sem())[0])
+        assert rows["best"].idxmax() == images.mean().idxmax()
         assert (set(rows["signals"]), set(rows["replicates"])) == ({IMAGES}, {3 * IMAGES})
 
 

@@ -1,5 +1,6 @@
 """The cross-fitted "NAME tuned": against the export, in simulated studies whose truth is known, and in a report."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -164,9 +165,10 @@ def test_a_point_gains_nothing_by_failing_and_a_chosen_points_failure_is_counted
     assert (results.tallies["replicates"][0, -1], results.tallies["failed"][0, -1]) == (29, 1)
 
 
-def test_a_cell_that_lacks_a_fold_has_no_tuned_value_and_the_others_keep_theirs():
+def test_a_cell_that_lacks_a_fold_has_no_tuned_value_and_the_others_keep_theirs(capsys):
     results = tuned(sweep_of([[[1] * 6, [2] * 6], [[1] * 4 + [None] * 2, [2] * 4 + [None] * 2]]))
     assert results["mse"].means.count[:, -1].tolist() == [6, 0]
+    assert "no value in 1 of 2 cells. Finish the campaign" in capsys.readouterr().err
 
 
 def test_too_few_replicates_are_refused_with_the_cause():
@@ -181,6 +183,7 @@ def test_too_few_replicates_are_refused_with_the_cause():
     [
         (["--tuned", "mien"], "unknown sweep 'mien'. Choose the sweep to tune from: mine"),
         (["--tuned", "Univ"], "'Univ' is a single method, not a sweep"),
+        (["--reference", "mine tuned"], "Add --tuned mine"),
     ],
 )
 def test_what_is_no_sweep_is_refused(cli, campaign, words, cause):
@@ -191,3 +194,14 @@ def test_a_method_of_the_jobs_own_keeps_the_name():
     specs = [MethodSpec(name="mine tuned"), MethodSpec(name="mine k=1", family="mine", point={"k": 1})]
     with pytest.raises(hpcws.InputError, match="has a method 'mine tuned' of its own"):
         tuned(Written({"a": [1] * 5, "b": [1] * 5}, specs=specs))
+
+
+def test_where_every_point_fails_so_does_the_tuned_method():
+    results = tuned(sweep_of([[[1] * 5, [2] * 5], [[np.nan] * 5] * 2]))
+    assert results.tallies["failed"][:, -1].tolist() == [0, 5]
+
+
+def test_points_that_the_job_has_dropped_do_not_compete():
+    store = sweep_of([[[2] * 5, [1] * 5]])
+    store.plan = replace(store.plan, job_methods=2)
+    assert tuned(store)["mse"].means.mean[0, -1] == 2

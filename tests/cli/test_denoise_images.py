@@ -69,7 +69,7 @@ def test_a_plot_shows_the_observation_beside_the_estimate(cli):
         (["noisy.png", "-o", "out.png", "--column", "2"], "--column is for series"),
         (["deep.png", "-o", "out.jpg"], "cannot hold pixels of 16 bits"),
         (["floats.tif", "-o", "out.png"], "Write .tif or .npy"),
-        (["unnamed"], "end its name in .png"),
+        (["unnamed"], "if its name ends as one does"),
         (["series.csv", "-o", "out.png"], "To draw a series, use --plot"),
         (["series.csv", "--method", "Patch-Wiener"], "works on images alone"),
     ],

@@ -35,6 +35,8 @@ def test_grey_files_give_their_pixels_and_their_types_range(tmp_path, shape, dty
         (b"P2\n# by hand\n3 2\n255\n0 10 20\n30 40 255\n", [[0, 10, 20], [30, 40, 255]], 255),
         (b"P5 2 2 255\n\x01\x02\x03\xff", [[1, 2], [3, 255]], 255),
         (b"P5 2 2 65535\n\x00\x01\x01\x00\x80\x00\xff\xff", [[1, 256], [32768, 65535]], 65535),
+        (b"P5 2 2 4095\n\x00\x01\x01\x00\x08\x00\x0f\xff", [[1, 256], [2048, 4095]], 4095),
+        (b"P2 2 2 100\n0 1 33 100\n", [[0, 1], [33, 100]], 100),
     ],
 )
 def test_pgm(tmp_path, content, values, white):
@@ -71,6 +73,17 @@ def test_a_cameras_jpeg_is_turned_upright(tmp_path):
     exif[0x0112] = 6  # it is to be shown a quarter turn clockwise
     Image.fromarray(PIXELS).save(tmp_path / "a.jpg", quality=100, exif=exif)
     np.testing.assert_allclose(read_image(tmp_path / "a.jpg").values, np.rot90(PIXELS, -1), atol=3)
+
+
+def test_16_bits_that_pillow_cuts_to_8_get_a_notice(tmp_path):
+    def chunk(content):
+        return struct.pack(">I", len(content) - 4) + content + struct.pack(">I", zlib.crc32(content))
+
+    header = b"IHDR" + struct.pack(">IIBBBBB", 2, 2, 16, 2, 0, 0, 0)  # 16 bits of red, green and blue
+    rows = zlib.compress((b"\0" + b"\x0f\xf0" * 6) * 2)
+    (tmp_path / "a.png").write_bytes(b"\x89PNG\r\n\x1a\n" + chunk(header) + chunk(b"IDAT" + rows) + chunk(b"IEND"))
+    (notice,) = read_image(tmp_path / "a.png").notices
+    assert "only the upper 8 of 16 bits" in notice
 
 
 def claiming(path, side):

@@ -22,7 +22,7 @@ def photos(cli):
 
 def test_kept_estimates_draws_and_scores_keep_the_shape(cli, photos):
     cli("run", write(JOB))
-    export = hpcws.load("results/job").set_index(["signal", "method", "replicate"])
+    export = hpcws.load("results/job").set_index(["signal", "noise_sd", "method", "replicate"])
     for name, pixels in photos.items():
         truth, y = hpcws.draw("job.toml", signal=name, sigma=50, replicates=2)
         assert np.array_equal(truth, [pixels, pixels])
@@ -30,7 +30,7 @@ def test_kept_estimates_draws_and_scores_keep_the_shape(cli, photos):
         assert np.array_equal(y, hpcws.estimates("results/job", "Noisy", signal=name, sigma=50))
         estimate = hpcws.estimates("results/job", "BayesShrink", signal=name, sigma=50)[1]
         assert np.array_equal(estimate, hpcws.denoise(y[1], "BayesShrink", image=True).estimate)
-        fit = export.loc[[(name, "BayesShrink", 2)]].nsmallest(1, "snr").iloc[0]
+        fit = export.loc[name, 50, "BayesShrink", 2]
         assert (fit["n"], fit["mse"]) == (pixels.size, pytest.approx(np.mean((estimate - pixels) ** 2)))
         saved = np.clip(estimate, 0, 255).round().astype(np.uint8)
         assert fit["psnr"] == pytest.approx(peak_signal_noise_ratio(pixels, saved))
@@ -53,6 +53,8 @@ def test_a_white_noise_has_its_variance_and_no_correlation_along_either_axis(noi
         *((f"methods={name}", f"method '{name}' works on series alone") for name in ("TI-EB", "NLP", "CV")),
         ("grid.noise=hum", "is a record, which would run along the rows"),
         ("grid.signal=ECG", "metric 'image' works on images alone"),
+        ("metric.image.range=1", "clips estimates to the range from 0 to 1, but signal 'photos/00.png' runs"),
+        ("signal.photos.file=photos", "is a folder. For a set of its files, give a pattern"),
         ("signal_sd=7", "needs to know the value of white"),
         ("signal.photos.column=2", "00.png is an image, so column cannot choose"),
         ("signal.photos.file=photos/*.tif", "no file matches"),
@@ -102,6 +104,15 @@ def test_a_set_of_records_and_a_file_whose_name_looks_like_a_pattern(cli):
     ]
     by_set = hpcws.summary("results/study", by="set")
     assert by_set[["set", "snr", "signals"]].to_numpy().tolist() == [["runs", 2, 2], ["odd", 2, 1]]
+
+
+def test_a_set_leaves_out_a_campaigns_own_figures_and_warns_of_mixed_depths(cli, photos):
+    cli("run", write(JOB.replace("photos/*.png", "**/*.png")))
+    Image.fromarray(photos["photos/00.png"]).save("results/job/figure.png")
+    Image.fromarray(photos["photos/00.png"].astype(np.uint16)).save("deep.png")
+    assert "mixes 2 bit depths" in cli("run", "job.toml").err
+    summary = hpcws.summary("results/job")
+    assert (summary["signal"].nunique(), set(summary["set"]), set(summary["noise_sd"])) == (5, {"photos"}, {15, 50})
 
 
 def test_colour_is_noticed_once_for_a_set(cli, photos):

@@ -1,5 +1,6 @@
 """The part of a campaign that an analysis is about."""
 
+import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -42,6 +43,10 @@ def select(
     """
     added = tuned_specs(plan, _split_names(tuned, list(sweeps_of(plan))))
     names = [spec.name for spec in (*plan.methods, *added)]
+    for sweep in sweeps_of(plan):
+        name = f"{sweep} tuned"
+        if name not in names and name in (*_split_names(methods, names), reference):
+            raise InputError(f"'{name}' is made only on request. Add --tuned {shlex.quote(sweep)}.")
     chosen = [names.index(match_name(name, names, "method")) for name in _split_names(methods, names)]
     chosen = chosen or list(range(len(names)))
     chosen = list(dict.fromkeys([*chosen, *range(len(plan.methods), len(names))]))

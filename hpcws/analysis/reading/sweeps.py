@@ -28,13 +28,16 @@ class TunedSpec(MethodSpec):
 
 
 def sweeps_of(plan: Plan) -> dict[str, list[int]]:
-    """The points of each sweep that the campaign holds, by its name."""
+    """The points of each sweep, by its name.
+
+    Those that the job has dropped may be of an earlier version of the method, and count only if it has no others.
+    """
     names: dict[str, str] = {}  # as first spelt
     sweeps: dict[str, list[int]] = {}
     for index, spec in enumerate(plan.methods):
         if spec.family:
             sweeps.setdefault(names.setdefault(spec.family.casefold(), spec.family), []).append(index)
-    return sweeps
+    return {name: [each for each in points if each < plan.job_methods] or points for name, points in sweeps.items()}
 
 
 def tuned_specs(plan: Plan, words: Iterable[str]) -> list[TunedSpec]:

@@ -85,6 +85,8 @@ def by_cell(results: Results, columns: Columns, methods: Sequence[int] | slice =
         key: np.array([getattr(cell, key) for cell in results.cells], kind)[:, None]
         for key, kind in zip(CELL_COLUMNS, (object, int, float, object), strict=True)
     }
+    of_sets = [results.plan.set_columns(cell) for cell in results.selection.cells]
+    labels |= {key: np.array([[each[key]] for each in of_sets]) for key in of_sets[0]}
     return flattened(labels | columns, (len(results.cells), len(results.specs)), methods)
 
 

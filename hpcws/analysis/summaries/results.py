@@ -28,7 +28,7 @@ from hpcws.analysis.statistics.folds import FOLDS
 from hpcws.analysis.statistics.means import Counts, Flags, Means, Shares, shares_of
 from hpcws.analysis.summaries.tuning import Tuning, tune, variants_of
 from hpcws.core.arrays import Floats
-from hpcws.core.errors import InputError
+from hpcws.core.errors import InputError, notify
 from hpcws.core.parts import Field
 from hpcws.store.reader import Store
 from hpcws.store.survey import Piece, Survey
@@ -202,7 +202,7 @@ def analyse(
                 _gather_survey(gathered, fits, plan, cell, origins)
                 _gather(gathered, fits, variants, len(leading), measures[metric], reference)
         gathered.kept.append(_kept(store, cell, origins, with_estimates))
-    _require_choices(gathered, plan, selection, metric)
+    _check_choices(gathered, plan, selection)
     win_rates, tie_rates = np.stack(gathered.rates, axis=1)
     return Results(
         plan=plan,
@@ -272,15 +272,15 @@ def _gather_survey(gathered: _Gathered, fits: CellFits, plan: Plan, cell: int, o
             gathered.surveys.append(Survey(piece, status[:length], mse.copy() if plan.precision else None))
 
 
-def _require_choices(gathered: _Gathered, plan: Plan, selection: Selection, metric: str) -> None:
-    """Refuses a tuned method for which no cell could choose a point."""
-    tuned = {place for _, place in gathered.chosen_points}
-    with_choice = {place for (_, place), chosen in gathered.chosen_points.items() if max(chosen) != NO_POINT}
-    for place in sorted(tuned - with_choice):
-        raise InputError(
-            f"{plan.methods[selection.methods[place]]} needs a value of {metric} in each of {FOLDS} folds, which takes "
-            f"{FOLDS} replicates or more, and no cell has that. Finish the campaign, or raise its replicates."
-        )
+def _check_choices(gathered: _Gathered, plan: Plan, selection: Selection) -> None:
+    """Warns of cells in which a tuned method could choose no point, and refuses one that could in none."""
+    without_choice = Counter(place for (_, place), chosen in gathered.chosen_points.items() if NO_POINT in chosen)
+    for place, count in without_choice.items():
+        needs = f"{plan.methods[selection.methods[place]]} needs a finished replicate in each of {FOLDS} folds"
+        remedy = f"Finish the campaign, or raise its replicates, and any min_replicates, to {FOLDS} or more."
+        if count == len(selection.cells):
+            raise InputError(f"{needs}, and no cell has that. {remedy}")
+        notify(f"warning: {needs}, so it has no value in {count:,} of {len(selection.cells):,} cells. {remedy}")
 
 
 def _measures(

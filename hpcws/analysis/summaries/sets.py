@@ -11,6 +11,7 @@ from hpcws.analysis.statistics.comparing import Compared, compare
 from hpcws.analysis.statistics.means import Shares, pooled
 from hpcws.analysis.summaries.columns import Columns, flattened, pair_columns
 from hpcws.analysis.summaries.results import Measure, Results
+from hpcws.metrics import image
 
 _KEYS = ("set", "noise", "snr", "noise_sd", "method", "reference", "signals")
 
@@ -36,6 +37,23 @@ def sets_of(results: Results) -> list[SetCells]:
         by_level = groups.setdefault((name.casefold(), cell.noise_key, cell.scale), {})
         by_level.setdefault(cell.level, SetCells(name, [], bool(signal.set))).cells.append(place)
     return [by_level[level] for by_level in groups.values() for level in sorted(by_level)]
+
+
+def image_measures(results: Results) -> list[str]:
+    """Those of the metric `image`, if the results have them."""
+    if not any(metric.base == "image" for metric in results.plan.metrics):
+        return []
+    return [name for name in image.FIELDS if name in results.measures and results[name].means.count.any()]
+
+
+def set_measures(results: Results) -> list[str]:
+    """The measures that are shown by set. The first ranks: the user's choice, or else PSNR, or else the NMSE.
+
+    A mean of raw MSEs would be ruled by the signal with the largest units.
+    """
+    if results.metric == "mse":
+        return image_measures(results) or ["nmse"]
+    return list(dict.fromkeys([results.metric, *image_measures(results)]))
 
 
 def measure_by_set(results: Results, sets: list[SetCells], name: str) -> Measure:
@@ -83,7 +101,7 @@ def summary_by_set(results: Results) -> Columns:
     measures = {name: measure_by_set(results, sets, name) for name in results.measures}
     for name, measure in measures.items():
         columns |= measure.means.columns(f"{name}_mean" if name in _KEYS else name)
-    columns["best"] = measures[results.metric].best
+    columns["best"] = measures[set_measures(results)[0]].best
     return flattened(columns, (len(sets), len(results.specs)))
 
 

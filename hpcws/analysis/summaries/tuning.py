@@ -32,10 +32,11 @@ def tune(store: Store, cell: int, points: Sequence[int], metric: str, better: Be
     """Chooses among the stored methods `points` by a measure. It takes a replicate in each fold to choose any."""
     if better is None:
         raise InputError(f"{metric} has no direction, so no point of a sweep is best. Give it one with --better.")
-    (values,) = CellFits(store, cell, points, [metric]).values
+    fits = CellFits(store, cell, points, [metric])
+    (values,) = fits.values
     folds = fold_of(np.arange(values.shape[1]))
     best = np.full((FOLDS, FOLDS), NO_POINT)  # without the folds of its row and its column
-    if np.unique(folds[~np.isnan(values).all(axis=0)]).size == FOLDS:
+    if np.unique(fold_of(np.flatnonzero(fits.status.any(axis=0)))).size == FOLDS:
         for one, other in combinations_with_replacement(range(FOLDS), 2):
             rest = values[:, (folds != one) & (folds != other)]
             best[one, other] = best[other, one] = _best_point(rest, points, better)
@@ -43,9 +44,12 @@ def tune(store: Store, cell: int, points: Sequence[int], metric: str, better: Be
 
 
 def _best_point(values: Floats, points: Sequence[int], better: Better) -> int:
-    """The first of the best, by the rules that rank methods: a point gains nothing by failing."""
+    """The first of the best, by the rules that rank methods: a point gains nothing by failing.
+
+    Where none can be ranked it is the first, whose failures are then counted.
+    """
     is_best = best_methods(means_of(for_ranking(values, better)), better)
-    return points[int(is_best.argmax())] if is_best.any() else NO_POINT
+    return points[int(is_best.argmax())]
 
 
 def variants_of(

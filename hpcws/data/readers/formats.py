@@ -107,7 +107,7 @@ _CSMIP_DATA = "points of accel data equally|accelerogram points at"
 # A JCAMP-DX file with one pair to a line, and no factor but 1, is read as a plain table.
 _PLAIN_PAIRS = r"(?s)^(?!.*##[XY]FACTOR= *+(?!1(\.0*)?\s)).*\(XY\.\.XY\)\s+[-+.\dE]+[, \t]+[-+.\dE]+ *\n"
 _CONVERT = "Convert it to miniSEED or SAC, for example with gmprocess"
-_AS_AN_IMAGE = "It is no series. To denoise or study it as an image, end its name in .png, .tif or .jpg"
+_AS_AN_IMAGE = "It holds no series. `hpcws denoise` and jobs read it as an image, if its name ends as one does"
 _TRACES = "each trace is a channel"
 
 FORMATS = (

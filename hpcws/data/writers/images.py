@@ -24,7 +24,7 @@ def image_writer(path: Path, source: GreyImage) -> Callable[[IO[bytes], Floats],
     name = IMAGE_FORMATS[suffix]
     if source.full_scale is None and name != "TIFF":
         raise InputError(f"{path} cannot hold pixels that are not of 8 or 16 bits. Write .tif or .npy.")
-    if source.full_scale != 255 and name == "JPEG":
+    if (source.full_scale or 0) > 255 and name == "JPEG":
         raise InputError(f"{path} cannot hold pixels of 16 bits. Write .png or .tif.")
     return partial(_write, name, source.full_scale)
 
@@ -36,6 +36,6 @@ def _write(name: str, full_scale: int | None, stream: IO[bytes], estimate: Float
         image = Image.fromarray(estimate.clip(0, full_scale).round().astype(np.min_scalar_type(full_scale)))
     else:
         image = Image.fromarray(estimate.astype(np.float32))
-    if name == "PPM" and full_scale != 255:
+    if name == "PPM" and image.mode != "L":
         image = image.convert("I")  # the one mode of 16 bits that every Pillow writes as PGM
     image.save(stream, name, **({"quality": _JPEG_QUALITY} if name == "JPEG" else {}))

@@ -10,7 +10,6 @@ import numpy as np
 from hpcws.analysis.statistics.means import Flags
 from hpcws.analysis.summaries.results import Results
 from hpcws.analysis.summaries.sets import SetCells, sets_of
-from hpcws.metrics import image
 from hpcws.report.elements.entries import NumberFormat
 from hpcws.report.elements.labels import family_label, label_of, labels_of
 from hpcws.report.elements.numbers import level
@@ -110,20 +109,6 @@ class Design:
         """The keys of the factors that name a cell. The noise law is among them only where it varies."""
         is_left_out = {"n": not self._names_n, "noise": "noise" not in self.varied}
         return [key for key in self.factors if not is_left_out.get(key)]
-
-    @property
-    def image_measures(self) -> list[str]:
-        """Those of the metric `image`, if the results have them."""
-        if not any(metric.base == "image" for metric in self.results.plan.metrics):
-            return []
-        return [name for name in image.FIELDS if name in self.results.measures and self.results[name].means.count.any()]
-
-    @property
-    def set_measures(self) -> list[str]:
-        """The measures that are shown by set: an image's, unless the user ranks by another, or else the leading one."""
-        if self.image_measures and self.results.metric == "mse":
-            return self.image_measures
-        return list(dict.fromkeys([self.leading_measure, *self.image_measures]))
 
     def set_name(self, of_set: SetCells) -> str:
         """What a set is called, with the number of its signals, as in "photos (12)"."""

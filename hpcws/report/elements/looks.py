@@ -16,6 +16,7 @@ GREY, DARK_GREY = "#b4b4b4", "#707070"
 DASHED, DOTTED = (4.4, 1.7), (1.1, 1.4)
 _DASHES = ((), DASHED, DOTTED, (5.5, 1.4, 1.1, 1.4))
 _MARKERS = "os^vDX<P>p*"
+_TUNED_MARKERS = "dhH8"  # which no other method has
 # These methods have the same slot, and so the same look, in every campaign.
 _USUAL = ("WS-G", "WS-L", "Univ", "FDR", "CV", "SURE", "BAMS", "NLP", "Noisy", "TI-EB")
 _STRONG = 1.8  # the width of a line that stands out
@@ -35,6 +36,7 @@ class Looks:
         self._slots = {family: _USUAL.index(family) if family in _USUAL else next(free) for family in families}
         self._reference = reference
         self._own = own
+        self._tuned = [spec.name for spec in specs if isinstance(spec, TunedSpec)]
         self._points: dict[str, int] = {}  # each method's number within its family
         sizes = Counter[str]()
         for spec in specs:
@@ -43,6 +45,8 @@ class Looks:
 
     def of(self, spec: MethodSpec) -> Look:
         look = self.of_sweep(spec, self._points[spec.name])
+        if isinstance(spec, TunedSpec):
+            look = replace(look, marker=_TUNED_MARKERS[self._tuned.index(spec.name) % len(_TUNED_MARKERS)])
         if spec.name == self._reference:
             return replace(look, colour=INK, dashes=(), width=_STRONG, size=1.2)
         return look

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from hpcws.analysis.statistics.means import Means
 from hpcws.analysis.summaries.columns import Columns
-from hpcws.analysis.summaries.sets import SetCells, measure_by_set, paired_by_set, summary_by_set
+from hpcws.analysis.summaries.sets import SetCells, image_measures, measure_by_set, paired_by_set, summary_by_set
 from hpcws.report.elements.design import Design
 from hpcws.report.elements.entries import SPREADS, FormattedMeans, notes_on, rows_with_units
 from hpcws.report.elements.table import Row, Table
@@ -27,7 +27,7 @@ def means_by_set(design: Design, name: str, with_data: bool = True) -> Table:
     results = design.results
     measure = measure_by_set(results, design.sets, name)
     number_format = design.number_format
-    if name in design.image_measures and not number_format.digits:
+    if name in image_measures(results) and not number_format.digits:
         number_format = replace(number_format, digits=_FIELDS_DIGITS)
     means = [
         FormattedMeans(

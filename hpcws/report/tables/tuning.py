@@ -13,7 +13,7 @@ from hpcws.report.elements.labels import point_label
 from hpcws.report.elements.numbers import ABSENT
 from hpcws.report.elements.table import Row, Table
 
-_TOO_FEW = f"{ABSENT} The cell lacks a value in one of the {FOLDS} folds, so nothing was chosen."
+_TOO_FEW = f"{ABSENT} The cell has too few replicates for {FOLDS} folds, so nothing was chosen."
 
 
 def chosen_points(design: Design) -> Table | None:
@@ -48,10 +48,9 @@ def chosen_points(design: Design) -> Table | None:
 
 def _choices(results: Results, chosen: ByFold) -> list[tuple[str, str]]:
     """Each point with the number of folds that chose it, the most chosen first."""
-    return [
-        (ABSENT if point == NO_POINT else point_label(results.plan.methods[point]), str(count))
-        for point, count in Counter(chosen).most_common()
-    ]
+    if NO_POINT in chosen:
+        return [(ABSENT, "0")]
+    return [(point_label(results.plan.methods[point]), str(count)) for point, count in Counter(chosen).most_common()]
 
 
 def _by_fold(results: Results) -> dict[str, list[object]]:
