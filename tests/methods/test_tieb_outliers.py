@@ -68,6 +68,16 @@ def test_a_single_huge_outlier_is_removed_and_named(n, place, power, sign):
     assert "outlier" in fit.warnings[-1]
 
 
+@pytest.mark.parametrize("n", [1020, 1024])
+def test_a_rough_end_is_judged_by_its_own_scale(n):
+    rng, warned = np.random.default_rng(n), []
+    for _ in range(10):
+        y = rng.normal(size=n)
+        y[-28:] *= 8
+        warned.append(bool(hpcws.denoise(y, "TI-EB", sigma=1).warnings))
+    assert np.mean(warned) <= 0.1
+
+
 @pytest.mark.parametrize("sigma", [None, 1])
 def test_an_outlier_is_left_out_with_or_without_a_known_sigma_unless_it_is_to_be_kept(sigma):
     y = np.random.default_rng(3).normal(size=N)

@@ -57,7 +57,7 @@ def suspects_of(y: Floats, kind: str, false_share: float, may_be_rough: bool = T
     places = _beyond_chance(np.abs(heights), least_counts)
     signs, heights = np.sign(heights[places]), np.abs(heights[places])
     around = sliding_window_view(padded, 2 * _REACH + 1)[places]
-    around /= (signs * scales[np.minimum(places // _STRETCH, scales.size - 1)])[:, None]
+    around /= (signs * scales[places // _STRETCH])[:, None]
 
     # In a short burst, of the noise or of the signal, no sample stands out alone.
     weight = _STEADY_BURST_WEIGHT if is_steady else 1
@@ -73,8 +73,9 @@ def _local_scales(y: Floats, least_step: float, spares_rough: bool) -> Floats:
 
     A signal that moves quickly raises it, and so is not suspected.
     """
-    count = (y.size - 1) // _STRETCH
-    steps = np.abs(np.diff(y[: count * _STRETCH + 1])).reshape(count, _STRETCH)
+    starts = np.minimum(np.arange(0, y.size, _STRETCH), y.size - 1 - _STRETCH)  # the last one reaches back
+    stretches = sliding_window_view(y, _STRETCH + 1)[starts]
+    steps = np.abs(np.diff(stretches))
     steps.sort()
     medians = steps[:, _STRETCH // 2]
     middle_means = steps[:, _STRETCH // 3 : -_STRETCH // 3].mean(axis=1)  # rounding may pull a median far down
@@ -83,7 +84,7 @@ def _local_scales(y: Floats, least_step: float, spares_rough: bool) -> Floats:
     if spares_rough and own.any():
         usual = np.sort(own[own > 0])[np.count_nonzero(own) // 4]
         scales *= np.clip(scales / (_ROUGH * usual), 1, _MOST_FOR_ROUGH)
-    return np.where(scales > _ROUNDING * np.abs(y[: count * _STRETCH]).reshape(count, -1).min(axis=1), scales, np.inf)
+    return np.where(scales > _ROUNDING * np.abs(stretches).min(axis=1), scales, np.inf)
 
 
 @kernel
@@ -93,7 +94,7 @@ def _signed_heights(padded: Floats, scales: Floats, heights: Floats) -> None:
         a, b, own, c, d = padded[i], padded[i + 1], padded[i + 2], padded[i + 3], padded[i + 4]
         one, other = max(min(a, b), min(c, d)), min(max(a, b), max(c, d))  # the middle two of the four neighbours
         median = min(max(own, min(one, other)), max(one, other))
-        heights[i] = (own - median) / scales[min(i // _STRETCH, scales.size - 1)]
+        heights[i] = (own - median) / scales[i // _STRETCH]
 
 
 def _beyond_chance(heights: Floats, least_counts: Floats) -> NDArray[np.intp]:
