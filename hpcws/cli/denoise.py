@@ -16,7 +16,7 @@ from hpcws.core.files import check_writable
 from hpcws.data.gaps import gaps_in_words
 from hpcws.data.images import is_image
 from hpcws.data.reading import read_records
-from hpcws.data.writers.denoised import Denoised, series_names
+from hpcws.data.writers.denoised import Denoised, name_among, series_names
 from hpcws.methods.fit import Fit
 from hpcws.report.tables.record import diagnostics_table
 from hpcws.report.typesetting.plain_text import as_text
@@ -115,7 +115,7 @@ class _Command:
 
         tables, warnings = [], []
         for index, each in enumerate(series):
-            with located(_name_among(each, series)):
+            with located(name_among(each, series)):
                 fits = self._fitting.fits(each.record, samples[index])
             series[index] = each._replace(columns=self._fitting.columns(fits))
             if plots:
@@ -134,7 +134,7 @@ class _Command:
         records = read_records(source, self._choice)
         series = [Denoised(name, record, {}) for name, record in zip(series_names(records), records, strict=True)]
         for index, each in enumerate(series):
-            name = _name_among(each, series)
+            name = name_among(each, series)
             with located(name):
                 series[index] = each._replace(columns=self._fitting.stand_ins(each.record))
             if gaps := gaps_in_words(each.record):
@@ -143,12 +143,8 @@ class _Command:
 
     def _subject(self, output: Output, one: Denoised, series: list[Denoised]) -> list[str]:
         """What a warning must name, besides its methods."""
-        names = [str(output.source) if self._names_files else "", _name_among(one, series)]
+        names = [str(output.source) if self._names_files else "", name_among(one, series)]
         return [name for name in names if name]
-
-
-def _name_among(one: Denoised, series: list[Denoised]) -> str:
-    return one.name if len(series) > 1 else ""
 
 
 def _warnings(fits: dict[str, Fit], subject: list[str]) -> list[tuple[str, str]]:

@@ -16,7 +16,7 @@ from hpcws.core.errors import InputError, located
 from hpcws.data.readers.tables.columns import Choice, Several, is_all, listing
 from hpcws.data.reading import read_channels, read_records
 from hpcws.data.record import Record
-from hpcws.data.writers.denoised import Denoised
+from hpcws.data.writers.denoised import Denoised, name_among
 from hpcws.methods.tieb.options import SHORTEST_SAMPLE
 
 _STEP_TOLERANCE = 0.01  # the share by which the sample's step may differ from the record's
@@ -47,7 +47,7 @@ class NoiseSamples:
         """The sample of each series of one file, or None for each if there is none."""
         samples = []
         for index, each in enumerate(series):
-            with located(each.name if len(series) > 1 else ""):
+            with located(name_among(each, series)):
                 samples.append(self._sample(each.record, index, len(series)))
         return samples
 

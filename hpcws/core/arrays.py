@@ -15,6 +15,11 @@ Shape = tuple[int, ...]  # of a signal: (n,) for a series, and (height, width) f
 _ONE_AT_A_TIME = "Pass one series at a time."
 
 
+def level_count(shape: Shape) -> int:
+    """The resolution levels in a wavelet transform of a signal of this shape."""
+    return (min(shape) - 1).bit_length()
+
+
 def as_signal(
     values: Any,
     what: str = "the signal",

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from annotated_types import Interval
 
-from hpcws.core.arrays import Shape
+from hpcws.core.arrays import Shape, level_count
 from hpcws.core.errors import InputError
 from hpcws.core.parts import Options, option
 from hpcws.wavelets.filters import Basis, Phase, basis_of, wavelet_name
-from hpcws.wavelets.pyramid import Pyramid, level_count, pyramid_of
+from hpcws.wavelets.pyramid import Pyramid, pyramid_of
 
 if TYPE_CHECKING:
     Sigma = float | None  # as a method sees it

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Protocol, Self
 
-from hpcws.core.arrays import Floats, Shape
+from hpcws.core.arrays import Floats, Shape, level_count
 from hpcws.functions.function import Function
 from hpcws.study.parts import MethodSpec, Metric, Noise, Part, Signal
 
@@ -186,7 +186,7 @@ class Plan:
 
     def levels_of(self, cell: int) -> int:
         """The number of resolution levels in a wavelet transform of the cell's signal."""
-        return (min(self.shape_of(cell)) - 1).bit_length()
+        return level_count(self.shape_of(cell))
 
     def noise_of(self, cell: int) -> Noise:
         return next(noise for noise in self.noises if noise.key == self.cells[cell].noise_key)

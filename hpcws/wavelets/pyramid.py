@@ -13,16 +13,12 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcws.core.arrays import Floats, Shape
+from hpcws.core.arrays import Floats, Shape, level_count
 from hpcws.wavelets.filters import Basis
 from hpcws.wavelets.separable import forward_image, inverse_image
 from hpcws.wavelets.transform import forward, inverse, pad, padded_length
 
 Bounds = NDArray[np.int64]
-
-
-def level_count(shape: Shape) -> int:
-    return (min(shape) - 1).bit_length()
 
 
 class Pyramid(ABC):

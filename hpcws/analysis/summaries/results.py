@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -52,6 +53,20 @@ class Measure:
     ties: Counts
     lacking: Flags  # whether the mean lacks some of the cell's replicates, but not all
     lacking_pairs: Flags  # the same for the difference
+
+    @classmethod
+    def of(cls, name: str, field: Field, compared: Compared, lacking: Flags, lacking_pairs: Flags) -> Self:
+        return cls(
+            name=name,
+            field=field,
+            means=compared.means,
+            ranked=compared.ranked,
+            difference=compared.difference,
+            wins=compared.wins,
+            ties=compared.ties,
+            lacking=lacking,
+            lacking_pairs=lacking_pairs,
+        )
 
     @property
     def tie_shares(self) -> Shares:
@@ -304,14 +319,10 @@ def _measure(name: str, field: Field, compared: Compared, replicates: Counts) ->
     def lacks_some(means: Means) -> Flags:
         return (means.count > 0) & (means.count < replicates[:, None])
 
-    return Measure(
-        name=name,
-        field=field,
-        means=compared.means,
-        ranked=compared.ranked,
-        difference=compared.difference,
-        wins=compared.wins,
-        ties=compared.ties,
+    return Measure.of(
+        name,
+        field,
+        compared,
         lacking=lacks_some(compared.means),
         lacking_pairs=lacks_some(compared.difference),
     )

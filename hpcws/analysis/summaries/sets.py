@@ -13,7 +13,7 @@ from hpcws.analysis.summaries.columns import Columns, flattened, pair_columns
 from hpcws.analysis.summaries.results import Measure, Results
 from hpcws.metrics import image
 
-_KEYS = ("set", "noise", "snr", "noise_sd", "method", "reference", "signals")
+SET_LABELS = ("set", "noise", "snr", "noise_sd", "method", "reference", "signals")
 
 
 @dataclass(frozen=True)
@@ -66,14 +66,10 @@ def measure_by_set(results: Results, sets: list[SetCells], name: str) -> Measure
         is_short = in_cell | (count == 0)
         return np.array([is_short[each.cells].any(axis=0) & count[each.cells].any(axis=0) for each in sets])
 
-    return Measure(
-        name=name,
-        field=measure.field,
-        means=compared.means,
-        ranked=compared.ranked,
-        difference=compared.difference,
-        wins=compared.wins,
-        ties=compared.ties,
+    return Measure.of(
+        name,
+        measure.field,
+        compared,
         lacking=lacking(measure.lacking, measure.means.count),
         lacking_pairs=lacking(measure.lacking_pairs, measure.difference.count),
     )
@@ -100,7 +96,7 @@ def summary_by_set(results: Results) -> Columns:
         columns[tally] = np.array([results.tallies[tally][each.cells].sum(axis=0) for each in sets])
     measures = {name: measure_by_set(results, sets, name) for name in results.measures}
     for name, measure in measures.items():
-        columns |= measure.means.columns(f"{name}_mean" if name in _KEYS else name)
+        columns |= measure.means.columns(f"{name}_mean" if name in SET_LABELS else name)
     columns["best"] = measures[set_measures(results)[0]].best
     return flattened(columns, (len(sets), len(results.specs)))
 

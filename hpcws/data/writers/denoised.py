@@ -32,6 +32,11 @@ def series_names(records: Sequence[Record]) -> list[str]:
     return distinct(record.label or str(record.origin.column or at) for at, record in enumerate(records, 1))
 
 
+def name_among(one: Denoised, series: Sequence[Denoised]) -> str:
+    """Its name for a message, which needs none if it is the only one."""
+    return one.name if len(series) > 1 else ""
+
+
 def distinct(names: Iterable[str]) -> list[str]:
     """The names, or if two are alike but for case, each with its place from 1 after it."""
     names = list(names)

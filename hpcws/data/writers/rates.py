@@ -7,12 +7,12 @@ import numpy as np
 
 from hpcws.core.errors import InputError
 from hpcws.data.readers.tables.stated import seconds_in
+from hpcws.data.readers.times.dates import SHORTEST_MONTH
 from hpcws.data.record import Record
 from hpcws.data.writers.denoised import TO_A_TABLE
 
 _UNIT = r"[(\[]\s*([^()\[\]]*?)\s*[)\]]$"
 _MEANS_TIME = r"(?i)t|x_value|.*(time|zeit|temps|tiempo|tempo|elapsed).*"
-_SHORTEST_MONTH = 28 * 86_400  # seconds
 _SAME_RATE = 1e-7  # relative; single precision cannot tell rates apart that are closer
 
 
@@ -30,7 +30,7 @@ def rate_of(record: Record) -> float:
             "such as '# Sampling rate: 100 Hz'; or write .csv or .npy."
         )
     scale = seconds_in_axis_unit(record)
-    if record.step * scale >= _SHORTEST_MONTH:
+    if record.step * scale >= SHORTEST_MONTH:
         raise InputError(f"it cannot hold steps of months or years, which differ in length. {TO_A_TABLE}.")
     if record.step < 0:
         raise InputError(f"it cannot hold times that fall. {TO_A_TABLE}, or reverse the rows.")

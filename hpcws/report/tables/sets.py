@@ -4,7 +4,14 @@ from dataclasses import replace
 
 from hpcws.analysis.statistics.means import Means
 from hpcws.analysis.summaries.columns import Columns
-from hpcws.analysis.summaries.sets import SetCells, image_measures, measure_by_set, paired_by_set, summary_by_set
+from hpcws.analysis.summaries.sets import (
+    SET_LABELS,
+    SetCells,
+    image_measures,
+    measure_by_set,
+    paired_by_set,
+    summary_by_set,
+)
 from hpcws.report.elements.design import Design
 from hpcws.report.elements.entries import SPREADS, FormattedMeans, notes_on, rows_with_units
 from hpcws.report.elements.table import Row, Table
@@ -12,7 +19,6 @@ from hpcws.report.tables.means import about_bold
 from hpcws.report.tables.pairs import comparison_rows
 
 _FIELDS_DIGITS = 4  # as in 29.97 and 0.8017
-_LABELS = ("set", "noise", "snr", "noise_sd", "method", "reference", "signals")
 _SPREADS_OF_SETS = {
     "se": "Brackets hold standard errors in units of the last digit, as in 4.46(12) for 4.46\u00a0±\u00a00.12",
     "sd": "Brackets hold SDs in units of the last digit, as in 4.46(120) for an SD of 1.20",
@@ -115,5 +121,5 @@ def _only(columns: Columns, measure: str) -> Columns:
     return {
         name: values
         for name, values in columns.items()
-        if name in (*_LABELS, measure) or name.startswith(f"{measure}_")
+        if name in (*SET_LABELS, measure) or name.startswith(f"{measure}_")
     }

@@ -22,7 +22,7 @@ from hpcws.data.readers.times.sampling import Place, Sampling, sampling_of
 
 _HOUR = 3600  # seconds
 _DAY = 86_400
-_SHORTEST_MONTH = 28 * _DAY
+SHORTEST_MONTH = 28 * _DAY
 _NANO = 10**9  # nanoseconds in a second
 _LONGEST_STAMP = 60  # characters
 _ISO_SPAN = r"P(?:(\d{1,4})D)?T(?:(\d{1,5})H)?(?:(\d{1,7})M)?(?:(\d{1,9})(?:\.(\d+))?S)?"  # such as P0DT1H30M
@@ -272,10 +272,10 @@ class Dates:
 
 def _in_months(seconds: Floats) -> bool:
     """Whether the steps are those of the calendar's months or years, which differ in length."""
-    if abs(seconds[1]) < _SHORTEST_MONTH:
+    if abs(seconds[1]) < SHORTEST_MONTH:
         return False
     steps = np.abs(np.diff(seconds))
-    return bool(steps.min() >= _SHORTEST_MONTH and np.any(steps % steps.min()))
+    return bool(steps.min() >= SHORTEST_MONTH and np.any(steps % steps.min()))
 
 
 def _last_position(sampling: Sampling) -> int:
