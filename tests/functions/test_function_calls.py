@@ -135,6 +135,26 @@ def fit(y, rng):
     assert found[30].message == "printed: once"
 
 
+@pytest.mark.parametrize(
+    "draw", ["random.random()", "vars(random)['random']()", "random._inst.random()", "__import__('late').random()"]
+)
+def test_pythons_generator_is_seeded_however_it_is_first_reached(draw):
+    write({"late.py": "from random import *"})
+    found = attempts(defined(f"def fit(y): return y * 0 + ({draw} if y[0] > 1 else 0)"), 4)
+    assert firsts(found) == [0, 0, *(random.Random(key).random() for key in keys(4)[2:])]
+
+
+def test_forked_children_do_not_share_their_draws():
+    source = """
+def in_a_child():
+    reading, writing = os.pipe()
+    if not os.fork():
+        os.write(writing, random.randbytes(8)); os._exit(0)
+    return os.read(reading, 8)
+def fit(y): return y + (in_a_child() == in_a_child())"""
+    assert firsts(attempts(defined(source))) == [0]
+
+
 def test_no_call_sees_what_another_did_to_its_options():
     function = defined("def fit(y, levels): return y * 0 + levels.pop()")
     assert firsts(attempts(function, 20, {"levels": [1, 2]})) == [2] * 20

@@ -2,6 +2,7 @@
 
 import hashlib
 import importlib.util
+import os
 import random
 import sys
 from collections.abc import Callable
@@ -33,11 +34,30 @@ def _numba_seeder(numba: ModuleType) -> Seeder:
 
 
 _SEEDERS: dict[str, Callable[[Any], Seeder]] = {
-    "random": lambda module: module.seed,
     "numpy.random": lambda module: lambda key: module.seed(seed_words(key)),
     "torch": lambda module: _by_number(module.manual_seed, b"torch"),
     "numba": _numba_seeder,
 }
+
+
+def _before_first_use_of_random(prepare: Callable[[], None]) -> None:
+    """Call `prepare` when the module `random` first hands out its global generator, or one of that one's methods."""
+    generator = random.random.__self__  # type: ignore[attr-defined]
+
+    def stop_watching() -> None:
+        if type(random) is Watched:
+            random.__class__ = ModuleType
+            prepare()
+
+    class Watched(ModuleType):
+        def __getattribute__(self, name: str) -> Any:
+            value = super().__getattribute__(name)
+            if name == "__dict__" or getattr(value, "__self__", value) is generator:
+                stop_watching()
+            return value
+
+    random.__class__ = Watched
+    os.register_at_fork(before=stop_watching)  # or every child would start from the call's one seed
 
 
 class GlobalGenerators:
@@ -45,6 +65,8 @@ class GlobalGenerators:
 
     It is also a finder of modules, so that a library which is loaded within a call is seeded at once. Loading has a
     seed too, so that what a file draws as it is imported is the same in every process.
+
+    Python's own is always loaded, seldom used and slow to seed, so that one waits for its first use.
     """
 
     def __init__(self) -> None:
@@ -53,11 +75,16 @@ class GlobalGenerators:
         self._being_found: set[str] = set()
         self.seed(self._key)
         sys.meta_path.insert(0, self)
+        _before_first_use_of_random(lambda: self._add(random.seed))
 
     def seed(self, key: bytes) -> None:
         self._key = key
         for seeder in self._seeders:
             seeder(key)
+
+    def _add(self, seeder: Seeder) -> None:
+        self._seeders.append(seeder)
+        seeder(self._key)
 
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
         if name not in _SEEDERS or name in self._being_found:
@@ -70,8 +97,7 @@ class GlobalGenerators:
 
             def run_and_seed(module: ModuleType) -> None:
                 run_module(module)
-                self._seeders.append(_SEEDERS[name](module))
-                self._seeders[-1](self._key)
+                self._add(_SEEDERS[name](module))
 
             spec.loader.exec_module = run_and_seed  # type: ignore[method-assign]
         return spec
