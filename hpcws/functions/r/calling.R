@@ -2,20 +2,64 @@
 
 KEPT_WARNINGS <- 20L
 
+# Setting handlers takes longer than a quick call, so they are set anew only after a call has failed.
 make_calls <- function(found, name, request) {
   # Calls are made here, by name, so that a traceback or substitute() shows `y` and not a thousand numbers.
   scope <- new.env(parent = globalenv())
   scope[[name]] <- found
   call <- call_of(found, name, request)
   symbols <- attr(call, "symbols")
-  for (row in seq_along(request$keys)) {
-    for (index in seq_along(symbols)) scope[[symbols[[index]]]] <- row_of(request$columns[[index]], row)
-    if (!identical(RNGkind(), generator)) suppressWarnings(do.call(RNGkind, as.list(generator)))
-    set.seed(request$keys[[row]])
-    outcome <- make_call(call, scope, request)
-    if (row == length(request$keys)) tell_compiled_libraries()
-    reply(outcome$items, outcome$values, outcome$seconds)
+  row <- 0L
+  last_row <- length(request$keys)
+  started <- unclass(Sys.time())
+  caught <- calls <- NULL
+
+  make_the_rest <- function() {
+    while (row < last_row) {
+      row <<- row + 1L
+      caught <<- NULL
+      for (index in seq_along(symbols)) scope[[symbols[[index]]]] <- row_of(request$columns[[index]], row)
+      seed(request$keys[[row]])
+      started <<- unclass(Sys.time())
+      result <- eval(call, scope)
+      seconds <- unclass(Sys.time()) - started
+      described <- describe_result(result, request)
+      if (row == last_row) tell_compiled_libraries()
+      reply(text_of_result(described$forms, caught), described$values, seconds)
+    }
   }
+  catch_warning <- function(warning) {
+    if (getOption("warn") >= 2) return() # the user wants it to become an error
+    if (length(caught) < KEPT_WARNINGS) caught <<- union(caught, item("warning", condition_line("Warning", warning)))
+    tryInvokeRestart("muffleWarning")
+  }
+  fail <- function(message, detail) {
+    seconds <- unclass(Sys.time()) - started
+    end_diversions() # the call may have failed inside a sink()
+    tell_compiled_libraries()
+    reply(text_of(item("error", message, detail)), NULL, seconds)
+  }
+  while (row < last_row) {
+    tryCatch(
+      withCallingHandlers(
+        make_the_rest(),
+        error = function(error) calls <<- sys.calls(),
+        warning = catch_warning,
+        packageStartupMessage = function(message) tryInvokeRestart("muffleMessage")
+      ),
+      quitting = function(quitting) fail(conditionMessage(quitting), ""),
+      error = function(error) {
+        said <- condition_line("Error", error)
+        fail(said, paste0(traceback_of(calls), said, "\n"))
+      }
+    )
+  }
+}
+
+# With the generator that loading has left, whichever an earlier call has chosen.
+seed <- function(number) {
+  if (!identical(RNGkind(), generator)) suppressWarnings(do.call(RNGkind, as.list(generator)))
+  set.seed(number)
 }
 
 # A column that repeats one row holds only that.
@@ -25,38 +69,6 @@ row_of <- function(column, row) {
   value <- column[[min(row, length(column))]]
   if (is.list(value)) value$warnings <- as.character(value$warnings)
   value
-}
-
-make_call <- function(call, scope, request) {
-  caught <- calls <- ended <- NULL
-  catch_warning <- function(warning) {
-    if (getOption("warn") >= 2) return() # the user wants it to become an error
-    if (length(caught) < KEPT_WARNINGS) caught <<- union(caught, item("warning", condition_line("Warning", warning)))
-    tryInvokeRestart("muffleWarning")
-  }
-  described <- tryCatch(
-    withCallingHandlers(
-      {
-        started <- unclass(Sys.time())
-        result <- eval(call, scope)
-        ended <- unclass(Sys.time())
-        describe_result(result, request)
-      },
-      error = function(error) calls <<- sys.calls(),
-      warning = catch_warning,
-      packageStartupMessage = function(message) tryInvokeRestart("muffleMessage")
-    ),
-    quitting = function(quitting) list(items = item("error", conditionMessage(quitting), "")),
-    error = function(error) {
-      said <- condition_line("Error", error)
-      list(items = item("error", said, paste0(traceback_of(calls), said, "\n")))
-    }
-  )
-  if (is.null(ended)) {
-    ended <- unclass(Sys.time())
-    end_diversions() # the call may have failed inside a sink()
-  }
-  list(items = c(described$items, caught), values = described$values, seconds = ended - started)
 }
 
 # The call, in which each column is a symbol. Positional arguments are named if they can be, or an option called `t`
@@ -90,33 +102,34 @@ traceback_of <- function(calls) {
 
 describe_result <- function(result, request) {
   members <- members_of(result, request$kind == "metric")
-  forms <- lapply(members, form_of, request$largest)
+  forms <- members
   values <- NULL
   for (index in seq_along(members)) {
     value <- members[[index]]
+    forms[[index]] <- form_of(value, request$largest)
     if (!is.character(forms[[index]])) values <- c(values, as.double(if (is.array(value)) aperm(value) else value))
   }
-  list(items = items_of_forms(forms), values = values)
+  list(forms = forms, values = values)
 }
 
 members_of <- function(result, is_metric) {
   # A lone number often carries a name by accident, as from quantile().
   is_table <- is.list(result) || (is_metric && length(result) > 1L && !is.null(names(result)))
-  if (!is_table) return(structure(list(if (is_metric) result else as_series(result)), names = ""))
+  if (!is_table) return(unnamed(if (is_metric) result else as_series(result)))
   members <- as.list(unclass(result))
   if (is_metric) {
     is_named <- !is.null(names(members)) && all(nzchar(names(members))) && !anyDuplicated(names(members))
-    return(if (is_named) members else structure(list(result), names = ""))
+    return(if (is_named) members else unnamed(result))
   }
   members <- members[nzchar(names(members)) & lengths(members) > 0L]
-  for (name in names(members)) {
-    if (name %in% c("estimate", "lower", "upper")) members[[name]] <- as_series(members[[name]])
-    if (name == "warnings") members[[name]] <- as.character(unlist(members[[name]]))
-  }
-  diagnostics <- as.list(members[["diagnostics"]])
-  if (is.null(names(diagnostics))) return(members)
+  for (name in c("estimate", "lower", "upper")) members[[name]] <- as_series(members[[name]])
+  if (!is.null(members[["warnings"]])) members$warnings <- as.character(unlist(members$warnings))
+  if (is.null(names(members[["diagnostics"]]))) return(members)
+  diagnostics <- as.list(members$diagnostics)
   c(members[names(members) != "diagnostics"], structure(diagnostics, names = paste0(".", names(diagnostics))))
 }
+
+unnamed <- function(value) `names<-`(list(value), "")
 
 # A matrix of one column will do, but NA will not.
 as_series <- function(value) {
@@ -137,14 +150,15 @@ form_of <- function(value, largest) {
   if (length(value) == 1L) integer() else if (is.array(value)) dim(value) else length(value)
 }
 
-# Most results have the forms of the one before, and writing their items takes longer than a quick call.
-last_forms <- last_items <- NULL
-items_of_forms <- function(forms) {
-  if (!identical(forms, last_forms)) {
-    last_forms <<- forms
-    last_items <<- paste(collapse = "", Map(names(forms), forms, f = function(name, form) {
+# Most results are like the one before, and writing their text takes longer than a quick call.
+last_result <- last_text <- NULL
+text_of_result <- function(forms, warnings) {
+  if (!identical(list(forms, warnings), last_result)) {
+    items <- Map(names(forms), forms, f = function(name, form) {
       if (is.character(form)) item(form[[1]], name, form[-1]) else item("array", name, sprintf("%d", form))
-    }))
+    })
+    last_text <<- text_of(c(items, warnings))
+    last_result <<- list(forms, warnings)
   }
-  last_items
+  last_text
 }

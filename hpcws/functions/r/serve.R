@@ -27,15 +27,17 @@ local(envir = new.env(parent = baseenv()), {
     eval(parse(text = text, keep.source = FALSE, encoding = "UTF-8")[[1]])
   }
 
-  reply <- function(items, values = NULL, seconds = 0) {
+  # As doubles, so that a whole reply is one write.
+  text_of <- function(items) {
     bytes <- charToRaw(paste(items, collapse = ""))
-    bytes <- c(bytes, rep(as.raw(32L), -length(bytes) %% 8L))
+    readBin(c(bytes, rep(charToRaw(" "), 7L)), "double", ceiling(length(bytes) / 8))
+  }
+  reply <- function(text, values = NULL, seconds = 0) {
     seek.connection(output, 0, "end")
+    numbers <- c(seconds, seek.connection(output), 8 * length(text), length(values), text, values)
     seek.connection(replies, 8 + written, rw = "write")
-    writeBin(c(seconds, seek.connection(output), length(bytes), length(values)), replies)
-    writeBin(bytes, replies)
-    writeBin(as.double(values), replies)
-    written <<- written + 32 + length(bytes) + 8 * length(values)
+    writeBin(numbers, replies)
+    written <<- written + 8 * length(numbers)
     seek.connection(replies, 0, rw = "write") # which also flushes
     writeBin(written, replies)
     flush.connection(replies)
@@ -48,7 +50,7 @@ local(envir = new.env(parent = baseenv()), {
 
   guard_process(c(start_pipe, done_pipe, replies, output))
   loading <- next_request()
-  reply(load_file(loading))
+  reply(text_of(load_file(loading)))
   found <- get0(loading$name, home_of(loading))
   generator <- RNGkind()
   repeat {
@@ -56,6 +58,7 @@ local(envir = new.env(parent = baseenv()), {
     flush(done_pipe)
     if (is.null(request <- next_request())) break
     if (loading$scratch) setwd(file.path(private_folder, "work"))
-    if (is.null(request$keys)) reply(describe(loading, request$libraries)) else make_calls(found, loading$name, request)
+    if (is.null(request$keys)) reply(text_of(describe(loading, request$libraries)))
+    else make_calls(found, loading$name, request)
   }
 })
