@@ -93,9 +93,23 @@ def run(
     assert outcomes
     folder = outcomes[0].folder
     _warn_of_problems(folder, outcomes[0].counts)
-    from hpcws.analysis.public import summary
+    return _summary_with_doubts(folder)
 
-    return summary(folder)
+
+def _summary_with_doubts(folder: Path) -> "pd.DataFrame":
+    import pandas as pd
+
+    from hpcws.analysis.reading.selection import select
+    from hpcws.analysis.summaries.columns import summary_columns
+    from hpcws.analysis.summaries.results import analyse
+    from hpcws.report.brief import doubts
+    from hpcws.store.reader import Store
+
+    with Store(folder) as store:
+        results = analyse(store, select(store.plan))
+    for sentence in doubts(results):
+        notify(f"warning: {sentence}")
+    return pd.DataFrame(summary_columns(results))
 
 
 def _warn_of_problems(folder: Path, counts: "Counts") -> None:

@@ -48,13 +48,13 @@ def warn_of_failures(folder: Path, counts: Counts) -> None:
 
 
 def _print_tables(store: Store) -> None:
-    from hpcws.report.brief import brief_results, brief_tables, missed_precision
+    from hpcws.report.brief import brief_results, brief_tables, doubts
     from hpcws.report.typesetting.plain_text import as_text
 
     results = brief_results(store)
     for table in brief_tables(results):
         print(as_text(table))
-    for sentence in missed_precision(results):
+    for sentence in doubts(results):
         notify(f"warning: {sentence}")
     if failed := results.tallies["metric_failures"].sum():
         notify(f"warning: a metric failed on {failed:,} fits, whose other values count.")

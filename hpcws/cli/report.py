@@ -68,7 +68,7 @@ def _direction(text: str) -> Better:
 
 def run(arguments: Namespace) -> int:
     from hpcws.analysis.reading.selection import select
-    from hpcws.report.brief import missed_precision
+    from hpcws.report.brief import doubts
     from hpcws.report.campaign import Choices, write_report
     from hpcws.report.elements.page_size import page_size
     from hpcws.report.plotting.files import Plotter
@@ -93,7 +93,7 @@ def run(arguments: Namespace) -> int:
     metric = report.results[report.results.metric]
     if counts.missing:
         notify(f"warning: the campaign is unfinished, with {counts.done:,} of {counts.total:,} fits done")
-    for sentence in missed_precision(report.results):
+    for sentence in doubts(report.results):
         notify(f"warning: {sentence}")
     if metric.field.better is None:
         notify(f"warning: {metric.name} has no direction, so nothing is marked best. Add --better lower, or higher.")

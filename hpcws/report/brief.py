@@ -19,6 +19,7 @@ from hpcws.store.reader import Store
 # A larger campaign gets only its table of averages.
 _MOST_CELLS = 60
 _MOST_METHODS = 9
+_ROUNDING = 1e-12  # of the standard deviation of equal numbers
 
 
 def brief_results(store: Store) -> Results:
@@ -39,7 +40,25 @@ def brief_tables(results: Results) -> Iterator[Table]:
     yield pooled_averages(design, measures, brief=True)
 
 
-def missed_precision(results: Results) -> Iterator[str]:
+def doubts(results: Results) -> Iterator[str]:
+    """The warnings that the means themselves give rise to."""
+    yield from _repeated_noises(results)
+    yield from _missed_precision(results)
+
+
+def _repeated_noises(results: Results) -> Iterator[str]:
+    """A warning for each noise function under which the replicates of a cell do not differ."""
+    mse = results["mse"].means
+    are_alike = (mse.count > 1).any(axis=1) & ~(mse.sd > _ROUNDING * mse.mean).any(axis=1)
+    noises = [results.plan.noise_of(results.selection.cells[place]) for place in np.flatnonzero(are_alike)]
+    for name in dict.fromkeys(noise.name for noise in noises if noise.function):
+        yield (
+            f"Every replicate with the noise '{name}' gave the same errors, so their standard errors are 0. "
+            "If its function sets a seed, remove that and redo it: each call is seeded already."
+        )
+
+
+def _missed_precision(results: Results) -> Iterator[str]:
     """A warning, if any cell ran out of replicates before it met the job's precision target."""
     plan = results.plan
     capped = results.capped

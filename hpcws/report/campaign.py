@@ -16,7 +16,7 @@ from hpcws.analysis.summaries.results import Results, analyse
 from hpcws.analysis.summaries.sets import paired_by_set, set_measures, summary_by_set
 from hpcws.core.errors import InputError
 from hpcws.core.parts import Better
-from hpcws.report.brief import missed_precision
+from hpcws.report.brief import doubts
 from hpcws.report.elements.chart import Picture
 from hpcws.report.elements.design import Design
 from hpcws.report.elements.entries import SPREADS, NumberFormat
@@ -315,7 +315,7 @@ def _alerts(design: Design, counts: Counts) -> Iterator[str]:
         yield f"A metric failed on {counted(metric_failures, 'fit')}, whose other values count. See Messages."
     if warned := results.tallies["warnings"].sum() - metric_failures:  # a fit whose metric failed has a warning
         yield f"With warnings: {counted(warned, 'fit')}, included in the means. See Messages."
-    yield from missed_precision(results)
+    yield from doubts(results)
     if results[results.metric].field.better is None:
         yield f"{results.metric} has no direction, so nothing is marked best. `hpcws report --better` gives it one."
     if counts.kept:
