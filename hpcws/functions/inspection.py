@@ -34,7 +34,9 @@ class Inspector:
             from hpcws.functions.python.callables import callers_path, name_of, pack
 
             given = Function(name_of(target), self.folder, packed=pack(target), path=callers_path())
-            return _completed(*_load(given), kind)
+            function, items = _load(given)
+            _warn_of_altered_modules(function, items)
+            return _completed(function, items, kind)
         given = Function(target, self.folder)
         function, items = self._loaded_files.get(given.target, (given, []))
         if function.module not in function.sources or given.name not in _signatures(items):
@@ -63,6 +65,17 @@ def _load(function: Function) -> tuple[Function, list[Item]]:
     for (fields,) in fields_of(items, "fields"):
         function = replace(function, **json.loads(fields))
     return _with_opened_files(function, opened, process.began), items + language.signatures(function)
+
+
+def _warn_of_altered_modules(function: Function, items: list[Item]) -> None:
+    from hpcws.functions.python.script_state import globals_of
+
+    fresh = {item[0]: item[1] for item in fields_of(items, "global")}
+    if altered := [name for name, value in globals_of(function.loaded) if fresh.get(name, value) != value]:
+        notify(
+            f"warning: the ranks import your modules afresh, so {function.reference} will not see this script's "
+            f"{', '.join(altered[:4])}. If that matters, pass it as an option, or set it in the module."
+        )
 
 
 def _with_opened_files(function: Function, opened: list[Item], began: float) -> Function:
@@ -116,7 +129,7 @@ def with_watched(function: Function, patterns: Sequence[str]) -> Function:
     watched = files.digests(function, files.watched_paths(patterns, function.folder))
     function = replace(function, watch=list(patterns), files=function.files | watched)
     contents = [sorted(content for _, content in group.values()) for group in (function.sources, function.watched)]
-    callable_parts = [function.packed.get(name) for name in ("digest", "errors")]
+    callable_parts = [function.packed.get(name) for name in ("digest", "errors", "precisions")]
     return replace(function, fingerprint=digest(function.reference, callable_parts, contents))
 
 

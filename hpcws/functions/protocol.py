@@ -26,6 +26,7 @@ These describe what is loaded:
     missing LIBRARY CAUSE
     file PATH                    code that is to be watched
     fields JSON                  further fields of the Function
+    global NAME DIGEST           a value in one of the user's modules
     notice MESSAGE               for the user
 """
 

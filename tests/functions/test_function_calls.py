@@ -135,8 +135,12 @@ def fit(y, rng):
     assert found[30].message == "printed: once"
 
 
+PICKLED = "__import__('pickle').loads(__import__('cloudpickle').dumps(random)).random()"
+
+
 @pytest.mark.parametrize(
-    "draw", ["random.random()", "vars(random)['random']()", "random._inst.random()", "__import__('late').random()"]
+    "draw",
+    ["random.random()", "vars(random)['random']()", "random._inst.random()", "__import__('late').random()", PICKLED],
 )
 def test_pythons_generator_is_seeded_however_it_is_first_reached(draw):
     write({"late.py": "from random import *"})

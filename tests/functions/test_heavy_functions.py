@@ -75,6 +75,42 @@ def test_a_torch_model_with_dropout_is_repeatable_and_its_script_can_be_run_agai
     assert "the global 'GAIN'" in script(7, "out", 1, 2, code=1)
 
 
+@pytest.mark.trial
+def test_a_scripts_precision_reaches_the_ranks():
+    if not os.environ.get("CI"):
+        pytest.importorskip("torch")
+    source = """
+import sys, torch, hpcws
+torch.set_default_dtype(getattr(torch, sys.argv[1]))
+def bits(y): return hpcws.Fit(y, diagnostics={"bits": torch.finfo().bits})
+hpcws.run({"replicates": 2, "methods": [bits], "grid": {"signal": "Doppler", "n": 64, "snr": 3}}, "out", ranks=1)"""
+    write({"study.py": source})
+    script("float64")
+    assert set(hpcws.load("out")["bits"]) == {64}
+    assert "the script's precision" in script("float32", code=1)
+
+
+@slow
+@pytest.mark.parametrize(("setting", "is_lost"), [("pass", False), ("mine.SHARE = 0.2", True)])
+def test_a_script_is_told_of_a_setting_in_its_module_that_the_ranks_lack(setting, is_lost):
+    module = "import threading\nLOCK, SHARE, TABLE = threading.Lock(), 0.9, np.arange(3)\ndef fit(y): return SHARE * y"
+    run = "hpcws.run({'replicates': 2, 'methods': [mine.fit], 'grid': {'signal': 'Bumps', 'n': 32, 'snr': 3}}, ranks=1)"
+    write({"mine.py": HEAD + module, "study.py": f"import hpcws, mine\n{setting}\n{run}"})
+    assert re.findall(r"will not see this script's (\S+)\. ", script()) == ["mine.SHARE"] * is_lost
+
+
+@slow
+@pytest.mark.parametrize(("seeding", "repeats"), [("pass", False), ("np.random.seed(0)", True)])
+def test_a_noise_that_seeds_itself_is_warned_of(cli, capsys, seeding, repeats):
+    source = f"def fit(y): return 0 * y\ndef hiss(truth, sigma): {seeding}; return np.random.normal(size=truth.size)"
+    job = JOB.replace('["mine"]', '["mine", "Noisy"]').replace("snr", 'noise = "hiss", snr')
+    write({"mine.py": HEAD + source, "job.toml": job + 'noise.hiss.function = "mine.py:hiss"'})
+    warning = "Every replicate with the noise 'hiss' gave the same errors"
+    assert (warning in cli("run", "job.toml", "-o", "out").err) == repeats
+    hpcws.run("job.toml", "out", ranks=1)
+    assert (warning in capsys.readouterr().err) == repeats
+
+
 @slow
 @pytest.mark.parametrize(
     "source",

@@ -22,6 +22,7 @@ from hpcws.core.errors import InputError, one_line
 from hpcws.functions.python.contents import CACHED, Contents, global_generator, is_importable, library_of_generator
 from hpcws.functions.python.imports import remember_text
 from hpcws.functions.python.ownership import is_own_file
+from hpcws.functions.python.script_state import precisions, set_precisions
 
 _MOST_BYTES = 1 << 26
 
@@ -78,6 +79,7 @@ def pack(function: Callable[..., Any]) -> dict[str, Any]:
         "pickle": base64.b64encode(zlib.compress(file.getvalue(), 1)).decode(),
         "python": _python_version(),
         "texts": pickler.texts,
+        "precisions": precisions(),
         "errors": repr(([each for each in filters if each[0] == "error"], np.geterr())),
     } | _description(contents)
 
@@ -122,6 +124,7 @@ def _loaded(packed: dict[str, Any]) -> tuple[Callable[..., Any], Any]:
 def unpack(packed: dict[str, Any]) -> Callable[..., Any]:
     for path, text in packed["texts"].items():
         remember_text(path, text)
+    set_precisions(packed.get("precisions", {}))
     function, (filters, floating_point_errors) = _loaded(packed)
     warnings.filters[:0] = filters  # type: ignore[index]
     np.seterr(**floating_point_errors)

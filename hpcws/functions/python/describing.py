@@ -33,6 +33,10 @@ def describe(found: Any, modules: OwnModules) -> list[Item]:
     items += [("missing", name, "it is not installed") for name, exists in imported.items() if not exists]
     libraries = {*imported, *(sys.modules.keys() - modules.before), "numpy"} - modules.sources.keys()
     items += [("version", version) for version in _versions(libraries)]
+    if function.packed:
+        from hpcws.functions.python.script_state import globals_of
+
+        items += [("global", *each) for each in globals_of(modules.loaded)]
     code = modules.unstored | _library_files(found, modules)
     files = {source_name(function, name): [path, file_digest(path)] for name, path in code.items()}
     fields = {"module": function.module, "path": function.path, "sources": modules.sources, "loaded": modules.loaded}

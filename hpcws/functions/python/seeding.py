@@ -46,7 +46,7 @@ def _before_first_use_of_random(prepare: Callable[[], None]) -> None:
 
     def stop_watching() -> None:
         if type(random) is Watched:
-            random.__class__ = ModuleType
+            random.__class__ = ModuleType  # type: ignore[assignment]
             prepare()
 
     class Watched(ModuleType):
@@ -55,6 +55,9 @@ def _before_first_use_of_random(prepare: Callable[[], None]) -> None:
             if name == "__dict__" or getattr(value, "__self__", value) is generator:
                 stop_watching()
             return value
+
+        def __reduce__(self) -> tuple[Any, ...]:  # cloudpickle knows only plain modules
+            return importlib.import_module, ("random",)
 
     random.__class__ = Watched
     os.register_at_fork(before=stop_watching)  # or every child would start from the call's one seed
