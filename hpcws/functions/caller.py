@@ -148,8 +148,7 @@ class Caller:
         self._files.before_calls()
         try:
             for attempts in process.run(batch, self._kind, overdue):
-                self._files.take_opened(process)
-                self._files.look_now_and_then(process)
+                self._files.after_replies(process)
                 yield attempts
         except Lost as lost:
             cause = f"ran past the time limit of {self._limit:g} s" if isinstance(lost, Overran) else str(lost)
@@ -209,7 +208,6 @@ class Caller:
         allowed = self._limit + 0.5 + 3 * max(self._warm_up_seconds.values(), default=0)
         (first,) = self._run(call, self._while_memory_grows() if is_patient else lambda seconds: seconds > allowed)
         if self._process:
-            self._files.look(self._process, after_a_call=True)
             self._waited_in_vain = [setting for setting in self._waited_in_vain if setting != call.setting]
         elif is_patient and self._is_past_limit(first.seconds[0]):
             self._waited_in_vain.append(call.setting)

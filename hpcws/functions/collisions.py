@@ -13,10 +13,9 @@ _HEAD_BYTES = 4096
 
 
 class Collisions:
-    """The files of the working folder that this rank's function overwrites. A log that only grows is not among them."""
+    """The files that this rank's function overwrites. A log that only grows is not among them."""
 
-    def __init__(self, working_folder: str, notes: Notes | None) -> None:
-        self._folder = os.path.join(working_folder, "")
+    def __init__(self, notes: Notes | None) -> None:
         self._notes = notes
         self._overwritten: dict[str, FileStamp | None] = {}  # each as it was before the present calls
         self._shared: set[str] = set()
@@ -24,8 +23,7 @@ class Collisions:
         self._next_comparison = 0.0
 
     def add(self, path: str) -> None:
-        is_new = path.startswith(self._folder) and path not in self._overwritten
-        if self._notes and is_new and len(self._overwritten) < _MOST_FILES:
+        if self._notes and path not in self._overwritten and len(self._overwritten) < _MOST_FILES:
             self._overwritten[path] = None
             self._notes.add_writer(path)
 
@@ -52,7 +50,7 @@ class Collisions:
             self._next_comparison = time.monotonic() + _PAUSE_SECONDS
             self._shared.update(filter(self._notes.has_several_writers, set(active) - self._shared))
         return tuple(
-            f"Several ranks write {os.path.basename(path)} in the working folder, so a fit may get another's data. "
+            f"Several ranks write {os.path.basename(path)}, so a fit may get another's data. "
             "Give the function scratch = true, or use a temporary file, and redo it."
             for path in sorted(self._shared.intersection(active))
         )

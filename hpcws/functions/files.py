@@ -19,6 +19,7 @@ _CAMPAIGN_FILE = "results.h5"
 _SYSTEM = ("/bin", "/dev", "/etc", "/lib", "/lib64", "/proc", "/run", "/sbin", "/sys", "/usr", "/var/cache", "/var/lib")
 _NOT_DATA = re.compile(r"\..*|__pycache__|(site|dist)-packages|.*\.(egg|dist)-info|[Cc]aches?")
 _CACHE_VARIABLES = ("XDG_CACHE_HOME", "NUMBA_CACHE_DIR", "TORCHINDUCTOR_CACHE_DIR", "JAX_COMPILATION_CACHE_DIR")
+_LOG = re.compile(r"[./]log$|/log\.txt$")  # which a function may write only now and then
 _DEEPEST_NAME = 4
 
 
@@ -65,9 +66,10 @@ def is_users_file(path: str, function: Function) -> bool:
     return all(path != source for source, _ in function.sources.values())
 
 
-def named_files(strings: Iterable[str], folders: Iterable[str]) -> set[str]:
-    """The programs, and the files with a suffix, whose path from one of the folders is spelt out by the strings."""
+def named_paths(strings: Iterable[str], folders: Iterable[str]) -> set[str]:
+    """The files and folders whose path from one of the folders is spelt out by the strings. Logs are left out."""
     words = {word for text in strings for word in (text, *re.findall(r"[\w.+~/-]+", text))}
+    words |= {f"{word}.mat" for word in words}  # which Octave adds by itself
     names = {name for word in words for name in word.split("/")}
     starts = set(folders)
     if ".." in names:
@@ -76,7 +78,11 @@ def named_files(strings: Iterable[str], folders: Iterable[str]) -> set[str]:
     paths |= {
         os.path.abspath(os.path.expanduser(word)) for word in words if word.startswith(("/", "~/")) and "\0" not in word
     }
-    return {path for path in paths if os.path.isfile(path) and (Path(path).suffix or os.access(path, os.X_OK))}
+    return {path for path in paths if os.path.exists(path) and not _LOG.search(path)}
+
+
+def has_suffix_or_runs(path: str) -> bool:
+    return bool(Path(path).suffix) or os.access(path, os.X_OK)
 
 
 def _named_in(folder: str, names: Collection[str], depth: int) -> Iterator[str]:

@@ -80,12 +80,12 @@ class Function:
     def language(self) -> str:
         if self.reference.endswith(f"::{self.name}"):
             return "R"
-        return _LANGUAGES.get(os.path.splitext(self.target)[1], "Python")
+        return language_of_file(self.target) or "Python"
 
     @property
     def named_file(self) -> str:
         """The path of the file that the reference names; empty if it names none."""
-        if not self.target.endswith(tuple(_LANGUAGES)) or self.reference.endswith(f"::{self.name}"):
+        if not language_of_file(self.target) or self.reference.endswith(f"::{self.name}"):
             return ""
         return os.path.abspath(os.path.join(self.folder, os.path.expanduser(self.target)))
 
@@ -103,6 +103,10 @@ class Function:
     def name_of(self, path: str) -> str:
         """The name of a file in `inputs`, `data` and `written`."""
         return os.path.relpath(path, self.folder)
+
+
+def language_of_file(path: str) -> str | None:
+    return _LANGUAGES.get(os.path.splitext(path)[1])
 
 
 def digest(*parts: object) -> str:

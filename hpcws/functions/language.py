@@ -46,6 +46,7 @@ class Language(ABC):
     lookups: re.Pattern[str]  # matches code that can look up a name that it computes
     installing: str  # how to install the package {}
     profile = ""  # the name of the start-up file
+    tells_of_reads = True  # whether its process tells of the files that the language itself opens
 
     @abstractmethod
     def statements(self, text: str) -> list[Statement]: ...
@@ -63,7 +64,7 @@ class Language(ABC):
         return function
 
     def code_in(self, function: Function, folders: list[str]) -> list[str]:
-        """The files that the function may run, in folders that it has added to the search path."""
+        """The files that the function may run, in these folders, without telling of it."""
         return []
 
     def signatures(self, function: Function) -> list[Item]:

@@ -1,7 +1,6 @@
 """Watching the data files of a running function."""
 
 import os
-import re
 import time
 from collections.abc import Mapping
 from typing import Any
@@ -10,14 +9,14 @@ from hpcws.core.errors import InputError, notify
 from hpcws.functions import files
 from hpcws.functions.collisions import Collisions
 from hpcws.functions.counting import strings_in, strings_of
-from hpcws.functions.function import Files, Function
+from hpcws.functions.function import Files, Function, language_of_file
+from hpcws.functions.language import read_source
 from hpcws.functions.languages import language_of
 from hpcws.functions.notes import Notes
 from hpcws.functions.process import FunctionProcess
 
 _SECONDS_PER_FILE = 1.0  # between checks, since every rank makes them
 _SHORTEST_PAUSE, _LONGEST_PAUSE = 0.01, 60.0
-_LOG = re.compile(r"(^|[._-])log([._-]|$)")  # which a function may write only now and then
 _MOST_DATA_FILES = 1000
 _MOST_WRITTEN_FILES = 100  # more are named anew for each call
 
@@ -31,14 +30,17 @@ class FileWatch:
 
     def __init__(self, function: Function, notes: Notes | None) -> None:
         self._function, self._notes = function, notes
-        self._working_folder = language_of(function).working_folder(function)
-        self._collisions = Collisions(self._working_folder, notes)
+        self._language = language_of(function)
+        self._collisions = Collisions(notes)
+        self._folders = {function.folder, self._language.working_folder(function)}  # where its code looks for files
+        self._folders.update(os.path.dirname(path) for path, _ in function.sources.values())
         self._known = dict(function.watched.values())  # digests, by path
         self._stamps: dict[str, files.FileStamp | None] = {}
         self._data: Files = {}
         self._written = dict.fromkeys(function.written)
         self._code_strings = strings_of(function) if notes else []
         self._option_strings: dict[str, list[str]] = {}
+        self._searched: set[str] = set()  # the parts whose named files have been taken in
         self._noted: dict[str, tuple[int, int]] = {}
         self._next_check = self._next_look = 0.0
 
@@ -55,8 +57,8 @@ class FileWatch:
             if is_suspect and files.file_digest(path) != stored and not self._is_own(path):
                 raise InputError(
                     f"{path} has changed since {self._function.reference} began to use it. Run the job again with "
-                    "--redo, or undo the change if no fit can have used it. If the function itself has a program "
-                    "write that file, give it scratch = true."
+                    "--redo, or undo the change if no fit can have used it. If the function itself writes that "
+                    "file, give it scratch = true, or a log a name that ends in .log."
                 )
             self._stamps[path] = stamp
         self._next_check = time.monotonic() + min(_SECONDS_PER_FILE * len(self._known), _LONGEST_PAUSE)
@@ -71,30 +73,41 @@ class FileWatch:
         if self._notes and time.time() > self._next_look:
             age = time.time() - process.began
             self._next_look = time.time() + min(max(age / 8, _SHORTEST_PAUSE), _LONGEST_PAUSE)
-            self.look(process, after_a_call=False)
+            self._take_opened(process)
+            self._look_for_writes(self._named(self._part), process)
 
-    def look(self, process: FunctionProcess, after_a_call: bool) -> None:
+    def after_replies(self, process: FunctionProcess) -> None:
         """Only a whole call shows that a file which is named, and old, is not one that the function writes."""
         if not self._notes:
             return
-        self.take_opened(process)
-        for path in self._named(self._part):
-            if path not in self._known and files.is_newer(path, process.began):
-                self._written[self._function.name_of(path)] = None
-                self._collisions.look_at(path)
-            elif after_a_call and not _LOG.search(os.path.basename(path)):
+        self._take_opened(process)
+        self.look_now_and_then(process)
+        while self._part not in self._searched:  # code that is found names more files
+            self._searched.add(self._part)
+            named = self._named(self._part)
+            self._look_for_writes(named, process)
+            folders = sorted({*self._folders, *filter(os.path.isdir, named)})
+            if self._language.tells_of_reads:  # so a bare word is likelier to match a file by chance
+                named = set(filter(files.has_suffix_or_runs, named))
+            for path in (*named, *self._language.code_in(self._function, folders)):
                 self._add_data(path, process)
 
-    def take_opened(self, process: FunctionProcess) -> None:
-        if not self._notes:
-            return
-        opened = [(how, path) for how, path in process.newly_opened() if files.is_users_file(path, self._function)]
-        if folders := [path for how, path in opened if how == "search"]:
-            opened += [("run", path) for path in language_of(self._function).code_in(self._function, folders)]
-        for how, path in opened:
+    def _look_for_writes(self, named: set[str], process: FunctionProcess) -> None:
+        for path in filter(os.path.isfile, named - self._known.keys()):
+            if files.is_newer(path, process.began):
+                self._written[self._function.name_of(path)] = None
+                self._collisions.look_at(path)
+
+    def _take_opened(self, process: FunctionProcess) -> None:
+        for how, path in process.newly_opened():
+            if not files.is_users_file(path, self._function):
+                continue
             if how in ("read", "run"):
                 self._add_data(path, process)
-            elif how != "search":
+            elif how == "search":
+                self._folders.add(path)
+                self._searched.clear()
+            else:
                 self._written[self._function.name_of(path)] = None
             if how == "write":
                 self._collisions.add(path)
@@ -108,12 +121,10 @@ class FileWatch:
         return self._collisions.warnings()
 
     def _named(self, *parts: str) -> set[str]:
-        """The files that the code names, or the options of these parts."""
-        function = self._function
+        """The files and folders that the code names, or the options of these parts."""
         strings = self._code_strings + [text for part in parts for text in self._option_strings[part]]
-        beside = (os.path.dirname(path) for path, _ in function.sources.values())
-        found = files.named_files(strings, {function.folder, self._working_folder, *beside}) if strings else set()
-        return {path for path in found if files.is_users_file(path, function)}
+        found = files.named_paths(strings, self._folders) if strings else set()
+        return {path for path in found if files.is_users_file(path, self._function)}
 
     def _add_data(self, path: str, process: FunctionProcess) -> None:
         name = self._function.name_of(path)
@@ -129,6 +140,15 @@ class FileWatch:
             self._data[name] = [path, self._known[path]]
             if len(self._data) == _MOST_DATA_FILES:
                 notify(f"warning: {self._function.reference} reads too many files to follow. Name them in `watch`.")
+            if language_of_file(path) == self._function.language:
+                self._add_names_in(path)
+
+    def _add_names_in(self, code_file: str) -> None:
+        """Code that is not stored is watched like data, and so are the files that it names."""
+        statements = self._language.statements(read_source(code_file))
+        self._code_strings += [text for statement in statements for text in statement.strings]
+        self._folders.add(os.path.dirname(code_file))
+        self._searched.clear()
 
     def _is_own(self, path: str) -> bool:
         name = self._function.name_of(path)

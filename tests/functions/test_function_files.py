@@ -79,6 +79,59 @@ def test_nor_do_those_that_another_language_names(cli, reference, source):
     assert "g.txt was edited" in cli("resume", "out", code=2).err
 
 
+OCTAVE_HEAD = "function y = fit(y)\n  "
+GAIN = "function y = soft(y)\n  y = y * GAIN;"
+REACHED_INDIRECTLY = {
+    "R, a computed name": {"fit.R": 'fit <- function(y) y * scan(paste0("g", 1), quiet = TRUE)', "g1": "GAIN"},
+    "R, a log in name only": {"fit.R": 'fit <- function(y) y * read.table("well.log")[[1]]', "well.log": "GAIN\n"},
+    "R, through a program": {
+        "fit.R": 'fit <- function(y) y * as.numeric(system("cat log_gain.csv", intern = TRUE))',
+        "log_gain.csv": "GAIN\n",
+    },
+    "R, a pasted function": {"fit.R": 'soft <- function(y) y * GAIN\nfit <- function(y) sapply(y, paste0("so", "ft"))'},
+    "Octave, an implied suffix": {"fit.m": "load -ascii g\n  y = y * g;", "g.mat": "GAIN"},
+    "Octave, no suffix": {"fit.m": "y = y * load('g');", "g": "GAIN"},
+    "Octave, named by a script": {"fit.m": "params; y = y * g;", "params.m": "g = load('g.txt');", "g.txt": "GAIN"},
+    "Octave, a script that is run": {"fit.m": "run('cfg/params'); y = y * g;", "cfg/params.m": "g = GAIN;"},
+    "Octave, another folder": {"fit.m": "cd lib\n  y = soft(y);", "lib/soft.m": GAIN},
+    "Octave, feval": {"fit.m": "addpath('lib'); y = feval(['so' 'ft'], y);", "lib/soft.m": GAIN},
+    "Octave, arrayfun": {"fit.m": "y = arrayfun(['so' 'ft'], y);", "soft.m": GAIN},
+    "Octave, a toolbox's data": {
+        "fit.m": "warning off; addpath(genpath(pwd)); y = soft(y);",
+        "lib/soft.m": GAIN.replace("GAIN", "load('g.txt')"),
+        "tables/g.txt": "GAIN",
+    },
+}
+
+
+@pytest.mark.parametrize(
+    "files",
+    [
+        pytest.param(files, id=case, marks=needs_r if "fit.R" in files else needs_octave)
+        for case, files in REACHED_INDIRECTLY.items()
+    ],
+)
+def test_nor_what_r_and_octave_reach_indirectly(cli, files):
+    main, *_ = files
+    (edited,) = (name for name, text in files.items() if "GAIN" in text)
+    files = files | {main: OCTAVE_HEAD + files[main]} if main == "fit.m" else files
+    write({name: text.replace("GAIN", "1") for name, text in files.items()})
+    write({"job.toml": JOB.replace("mine.py", main)})
+    cli("run", "job.toml", "-o", "out")
+    assert set(own()["status"]) == {"ok"}
+    cli("resume", "out")
+    write({edited: files[edited].replace("GAIN", "2")})
+    assert f"{edited} was edited" in cli("resume", "out", code=2).err
+
+
+def test_a_log_that_is_seldom_written_is_no_data(cli):
+    project("def fit(y):\n    if y.size < 8: os.system('echo short >> trouble.log')\n    return y")
+    write({"trouble.log": "short"})
+    cli("run", "job.toml", "-o", "out")
+    Path("trouble.log").unlink()
+    cli("run", "job.toml", "-o", "out", MORE)
+
+
 def test_a_newer_checkpoint_that_loading_picks_is_a_change(cli):
     project("GAIN = np.loadtxt(max(Path().glob('epoch-*')))\ndef fit(y): return GAIN * y")
     write({"epoch-1": "1"})
@@ -210,15 +263,31 @@ def test_ranks_that_write_one_file_are_warned_of(cli, tmp_path, name):
     assert warned.mean() > 0.5
 
 
+def test_so_are_those_that_write_one_outside_the_working_folder(cli, tmp_path, tmp_path_factory):
+    project(MEETING.replace("NAME", repr(str(tmp_path_factory.mktemp("elsewhere") / "input.npy"))))
+    assert on_two_ranks(tmp_path)["message"].str.contains("Several ranks write input.npy").mean() > 0.5
+
+
+@needs_octave
+def test_so_are_those_in_octave(cli, tmp_path):
+    source = """function y = fit(y)
+  save handed y
+  fclose(fopen([getenv("MEETING") "/" getenv("HPCWS_LOCAL_RANK")], "w"));
+  do pause(0.2); until numel(glob([getenv("MEETING") "/*"])) == 2"""
+    write({"fit.m": source, "job.toml": JOB.replace("mine.py", "fit.m")})
+    assert on_two_ranks(tmp_path)["message"].str.contains("Several ranks write handed").mean() > 0.5
+
+
 @needs_r
-def test_so_are_those_in_r(cli, tmp_path):
+@pytest.mark.parametrize("name", ['"input.txt"', 'paste("input", "txt", sep = ".")'])
+def test_so_are_those_in_r(cli, tmp_path, name):
     source = """
 fit <- function(y) {
-  write(y, "input.txt")
+  write(y, NAME)
   file.create(file.path(Sys.getenv("MEETING"), Sys.getenv("HPCWS_LOCAL_RANK")))
   repeat { Sys.sleep(0.2); if (length(dir(Sys.getenv("MEETING"))) == 2) return(y) }
 }"""
-    write({"mine.R": source, "job.toml": JOB.replace("mine.py", "mine.R")})
+    write({"mine.R": source.replace("NAME", name), "job.toml": JOB.replace("mine.py", "mine.R")})
     assert on_two_ranks(tmp_path)["message"].str.contains("Several ranks write input.txt").mean() > 0.5
 
 

@@ -181,6 +181,24 @@ def test_a_function_that_is_called_by_a_computed_name_counts():
     assert value_of(stored, kind="soft") == 1
 
 
+def test_a_handle_is_no_computed_name():
+    stored = defined("function y = fit(y)\n  y = feval(@(v) 2 * v, y);")
+    write({"rival.m": "function y = rival(y)\n  y = 0 * y;"})
+    assert difference(stored, inspected("fit.m:fit")) is None
+
+
+def test_old_code_may_wait_for_a_key_and_take_the_names_of_octaves_own_functions():
+    write({f"{name}.m": "t = 1;" for name in ("time", "stat", "randg")})
+    found = attempts(defined("function y = fit(y)\n  pause; pause(0.01);\n  if y(1) == 1, keyboard; end"), 3, None, 20)
+    assert firsts(found) == [0, None, 2]
+    assert "called keyboard" in found[1].message
+
+
+def test_what_a_file_draws_as_it_is_loaded_is_the_same_in_every_process():
+    function = defined("1;\nglobal shift\nshift = rand();\nfunction y = fit(y)\n  global shift\n  y += shift;\nend")
+    assert 0 < value_of(function) == value_of(function)
+
+
 def test_the_store_alone_is_enough_to_run_it():
     write({"fit.m": "function y = fit(y)\n  y = y + near();", "near.m": "function v = near()\n  v = 1;"}, "job")
     stored = inspected("fit.m:fit", folder="job")

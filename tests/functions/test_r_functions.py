@@ -170,6 +170,19 @@ method.mine.function = "mine.R:fit"
     assert "add --redo mine to" in refusal
 
 
+def test_what_a_file_draws_as_it_is_loaded_is_the_same_in_every_process():
+    function = defined("shift <- runif(1)\nfit <- function(y) y + shift")
+    assert 0 < value_of(function) == value_of(function)
+
+
+@pytest.mark.parametrize("frame", ["sys.frame(1)", "Find(function(each) !is.null(each$ofile), rev(sys.frames()))"])
+def test_a_file_finds_its_own_folder(frame):
+    write(
+        {"R/mine.R": f'gain <- scan(file.path(dirname({frame}$ofile), "g"))\nfit <- function(y) y + gain', "R/g": "3"}
+    )
+    assert value_of(inspected("R/mine.R:fit")) == 3
+
+
 def test_sourced_files_are_stored_and_watched():
     main = 'source("early.R")\nfit <- function(y) { source("R/late.R", local = TRUE); y + early() + late }'
     write({"mine.R": main, "early.R": "early <- function() 1", "late.R": "late <- 10"}, "job/R")

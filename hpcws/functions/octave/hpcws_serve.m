@@ -1,4 +1,5 @@
 % Answers a rank's requests. Files are opened for each use, as old code often ends with fclose("all").
+% builtin() reaches those of Octave's functions whose names MATLAB code may well have taken, as with a time.m.
 function hpcws_serve(folder, start_number, done_number)
   mlock();
   crash_dumps_octave_core(false); % or a signal would leave a file called octave-workspace
@@ -38,6 +39,7 @@ function found = load_function(loading)
   ignore_function_time_stamp("all");
   cd(loading.folder);
   addpath(loading.path{:});
+  seed_generators(0); % so that a file draws the same in every process
   if isempty(loading.script)
     nargin(loading.name);
   else
@@ -67,7 +69,7 @@ function text = describe_libraries(needed)
 end
 
 function now = tell_search_path(rank, before)
-  now = path();
+  now = builtin("path");
   if !strcmp(now, before)
     for folder = setdiff(strsplit(now, pathsep()), [strsplit(before, pathsep()), {"."}], "stable")
       put(fullfile(rank.folder, "opened"), "a", item("search", canonicalize_file_name(folder{1})));
@@ -111,7 +113,7 @@ function written = reply(rank, written, seconds, text, values)
   text = [text, blanks(mod(-numel(text), 8))];
   file = fopen([rank.folder "/replies"], "r+");
   fseek(file, 8 + written);
-  fwrite(file, [seconds, stat([rank.folder "/output"]).size, numel(text), numel(values)], "double");
+  fwrite(file, [seconds, builtin("stat", [rank.folder "/output"]).size, numel(text), numel(values)], "double");
   fwrite(file, text);
   fwrite(file, values, "double");
   written = ftell(file) - 8;

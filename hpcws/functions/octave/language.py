@@ -15,19 +15,25 @@ from hpcws.functions.protocol import Item, fields_of
 
 _SCRIPT = str(Path(__file__).with_name("serve.m"))
 _BLOCK_COMMENT = re.compile(r"^[ \t]*[%#]\{[ \t]*$.*?^[ \t]*[%#]\}[ \t]*$", re.MULTILINE | re.DOTALL)
+# `load weights` is short for load('weights').
+_COMMAND = re.compile(r"(^|;)[ \t]*(load|save|cd|run)[ \t]+([\w./~ -]+?)(?=[ \t]*(?:[;,%#]|$))", re.MULTILINE)
 # A quote straight after a value transposes it.
 _TOKEN = re.compile(r"""(?<![\w)\]}'."])'(?:''|[^'\n])*'|"(?:\\.|[^"\\\n])*"|[%#].*|\.\.\..*\n|\w+|[ \t]+|\S|\n""")
 _OPENS_A_BLOCK = re.compile(r"if|(par)?for|while|do|switch|try|unwind_protect")
 _ENDS_A_BLOCK = re.compile(r"until|end(if|(par)?for|while|switch|function|_try_catch|_unwind_protect)?")
-_LOOKUPS = ("feval", "eval", "evalc", "evalin", "str2func", "localfunctions")
+_LOOKUPS = re.compile(
+    r"\b(eval|evalc|evalin|str2func|localfunctions)\b|[@'\"] ?feval\b"
+    r"|\b(feval|(array|cell|struct|bsx)fun|fzero|fmin\w+|quad\w*) \( [^@'\"]"  # given no handle and no fixed name
+)
 _HEADING = re.compile(r"function (?:[^=;(]*= )?(\w+)(?: \( ([^)]*)\))?")
 
 
 class Octave(Language):
     interpreter = ("octave-cli", "--quiet", "--no-history", "--no-window-system", _SCRIPT)
-    lookups = re.compile(rf"\b({'|'.join(_LOOKUPS)})\b")
+    lookups = _LOOKUPS
     installing = ", in Octave, with pkg install -forge {}"
     profile = ".octaverc"
+    tells_of_reads = False
 
     def loading(self, function: Function, private_folder: str) -> dict[str, Any]:
         """Octave looks in its working folder first. So if a file has changed, it works in a copy of that folder."""
@@ -55,7 +61,7 @@ class Octave(Language):
         """Function files are stored. Octave runs scripts, classes and compiled code from disk, so those are watched."""
         folders = [folder for (folder,) in fields_of(opened, "search") if is_users_file(folder, function)]
         unstored = []
-        for path in self.code_in(function, folders):
+        for path in _reached(function, folders, open_folders=[]):
             in_class = any(name.startswith(("@", "+")) for name in Path(path).parent.parts[-2:])
             if not in_class and _holds_a_function(Path(path)):
                 add_source(function, path)
@@ -76,25 +82,34 @@ class Octave(Language):
         return items
 
     def code_in(self, function: Function, folders: list[str]) -> list[str]:
-        """The files whose names occur as words in the function's code, in theirs, and so on."""
-        beside = Path(function.named_file).parent
-        folders = [function.folder, str(beside), *folders]
-        candidates: dict[str, list[str]] = {}
-        for folder in dict.fromkeys([*folders, *(os.path.join(each, "private") for each in folders)]):
-            for path in sorted(Path(folder).glob("*")):
-                if path.suffix in (".m", ".oct", ".mex") or path.name.startswith(("@", "+")):
-                    candidates.setdefault(path.stem.lstrip("@+"), []).extend(files_in(str(path)))
-        found: list[str] = []
-        texts = [text for _, text in function.sources.values()]
-        while texts:
-            words = {word for statement in _statements(texts.pop()) for word in statement.words}
-            if not words.isdisjoint(_LOOKUPS):  # it may then call any function beside it
-                words |= {path.stem for path in beside.glob("*.m") if _holds_a_function(path)}
-            for word in sorted(words & candidates.keys()):
-                paths = [path for path in candidates.pop(word) if path != function.named_file]
-                found += paths
-                texts += [read_source(path) for path in paths if path.endswith(".m")]
-        return found
+        return _reached(function, folders, open_folders=folders)
+
+
+def _reached(function: Function, folders: list[str], open_folders: list[str]) -> list[str]:
+    """The files whose names occur as words in the function's code, in theirs, and so on.
+
+    Code that computes a name also reaches every function beside it and in `open_folders`.
+    """
+    beside = os.path.dirname(function.named_file)
+    folders = [function.folder, beside, *folders]
+    candidates: dict[str, list[str]] = {}
+    for folder in dict.fromkeys([*folders, *(os.path.join(each, "private") for each in folders)]):
+        for path in sorted(Path(folder).glob("*")):
+            if path.suffix in (".m", ".oct", ".mex") or path.name.startswith(("@", "+")):
+                candidates.setdefault(path.stem.lstrip("@+"), []).extend(files_in(str(path)))
+    unopened = {beside, *open_folders}
+    found: list[str] = []
+    texts = [text for _, text in function.sources.values()]
+    while texts:
+        statements = _statements(texts.pop())
+        words = {word for statement in statements for word in statement.words}
+        while unopened and any(_LOOKUPS.search(statement.text) for statement in statements):
+            words |= {path.stem for path in Path(unopened.pop()).glob("*.m") if _holds_a_function(path)}
+        for word in sorted(words & candidates.keys()):
+            paths = [path for path in candidates.pop(word) if path != function.named_file]
+            found += paths
+            texts += [read_source(path) for path in paths if path.endswith(".m")]
+    return found
 
 
 def _write_copies(function: Function, root: str) -> None:
@@ -146,7 +161,6 @@ def _statements(text: str) -> list[Statement]:
     for tokens in groups:
         heading = _HEADING.match(" ".join(tokens))
         strings = [token[1:-1] for token in tokens if token[0] in "'\"" and len(token) > 1]
-        strings += [name.replace(" ", "") for name in re.findall(r"; load (\w[^;]*)", "; " + " ".join(tokens))]
         statements.append(Statement(" ".join(tokens), [heading[1]] if heading and statements else (), strings))
     return statements
 
@@ -161,7 +175,8 @@ def _lines(text: str) -> Iterator[list[str]]:
     """The tokens of each simple statement. Spaces and line breaks are kept within a matrix, where they part items."""
     line: list[str] = []
     open_brackets: list[str] = []
-    for token in _TOKEN.findall(_BLOCK_COMMENT.sub("", text) + "\n"):
+    text = _COMMAND.sub(r"\1\2('\3')", _BLOCK_COMMENT.sub("", text))
+    for token in _TOKEN.findall(text + "\n"):
         in_matrix = open_brackets[-1:] in (["["], ["{"])
         if token[0] in "%#":
             continue

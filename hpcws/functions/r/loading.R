@@ -34,6 +34,7 @@ end_diversions <- function() {
 load_file <- function(loading) {
   if (dir.exists(loading$folder)) setwd(loading$folder)
   redirect_source(loading)
+  for (opener in c("file", "gzfile", "bzfile", "xzfile")) tell_of_connections(opener)
   failed <- function(condition) {
     cause <- sub("[.[:space:]]*$", "", conditionMessage(condition))
     said <- if (inherits(condition, "packageNotFoundError")) {
@@ -59,7 +60,6 @@ redirect_source <- function(loading) {
   base_source <- source
   base_sys_source <- sys.source
   folders <- dirname(as.character(loading$file)) # of the files that are being read, the innermost first
-  told <- character()
 
   own_file <- function(file) {
     if (!is.character(file) || length(file) != 1L || grepl("://", file, fixed = TRUE)) return(NULL)
@@ -73,8 +73,9 @@ redirect_source <- function(loading) {
     NULL
   }
   run <- function(path, envir, chdir, ...) {
-    if (!path %in% told) tell("run", path)
-    told <<- union(told, path)
+    tell("run", path)
+    ofile <- path # scripts find their own folder by this variable of source(), often as sys.frame(1)$ofile
+    assign("ofile", loading$file, sys.frame(1L))
     lines <- lines_of(path, loading$sources[[path]])
     statements <- parse(text = lines, srcfile = srcfilecopy(path, lines), keep.source = TRUE, encoding = "UTF-8")
     folders <<- c(dirname(path), folders)
@@ -99,15 +100,26 @@ redirect_source <- function(loading) {
 }
 
 is_installed <- function(path) {
-  any(startsWith(normalizePath(path), paste0(normalizePath(c(.libPaths(), R.home(), private_folder)), "/")))
+  folders <- paste0(normalizePath(c(.libPaths(), R.home(), private_folder)), "/")
+  any(startsWith(normalizePath(path, mustWork = FALSE), folders))
 }
 
-# Those that dyn.load() has opened since the last time.
-told_libraries <- NULL
+# R's own readers and writers, such as readRDS() and write.csv(), all make their connections with a few functions.
+tell_of_connections <- function(opener) {
+  file <- get(opener, baseenv()) # the name that its errors show
+  replace_in_base(opener, function(description = "", open = "", ...) {
+    if (is.character(description) && length(description) == 1L && nzchar(description)) {
+      path <- path.expand(description)
+      how <- switch(substr(open, 1L, 1L), w = "write", a = "append", "read")
+      tell(how, if (startsWith(path, "/")) path else file.path(getwd(), path))
+    }
+    file(description, open, ...)
+  })
+}
+
+# Those that dyn.load() has opened.
 tell_compiled_libraries <- function() {
-  paths <- vapply(getLoadedDLLs(), function(library) library[["path"]], "")
-  for (path in setdiff(paths, told_libraries)) if (file.exists(path) && !is_installed(path)) tell("read", path)
-  told_libraries <<- paths
+  for (library in getLoadedDLLs()) if (startsWith(library[["path"]], "/")) tell("read", library[["path"]])
 }
 
 lines_of <- function(path, stored) {

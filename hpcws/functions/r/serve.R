@@ -11,6 +11,7 @@ local(envir = new.env(parent = baseenv()), {
   done_pipe <- file(file.path("/dev/fd", words[[4]]), "wb", raw = TRUE)
   replies <- file(file.path(private_folder, "replies"), "r+b", raw = TRUE)
   output <- file(file.path(private_folder, "output"), "rb", raw = TRUE)
+  opened <- file(file.path(private_folder, "opened"), "ab", raw = TRUE)
   written <- 0
 
   next_request <- function() {
@@ -46,10 +47,18 @@ local(envir = new.env(parent = baseenv()), {
   item <- function(...) {
     paste0(paste(gsub("[\036\037]", " ", enc2utf8(c(...)), useBytes = TRUE), collapse = "\037"), "\036")
   }
-  tell <- function(how, path) cat(item(how, path), file = file.path(private_folder, "opened"), append = TRUE)
+  told <- new.env()
+  tell <- function(how, path) {
+    if (!is.null(told[[paste(how, path)]]) || startsWith(path, private_folder)) return()
+    told[[paste(how, path)]] <- TRUE
+    if (is_installed(path)) return()
+    writeBin(charToRaw(item(how, plain_path(path))), opened)
+    flush.connection(opened)
+  }
 
-  guard_process(c(start_pipe, done_pipe, replies, output))
+  guard_process(c(start_pipe, done_pipe, replies, output, opened))
   loading <- next_request()
+  if (!exists(".Random.seed", globalenv())) set.seed(0L) # so that a file draws the same in every process
   reply(text_of(load_file(loading)))
   found <- get0(loading$name, home_of(loading))
   generator <- RNGkind()

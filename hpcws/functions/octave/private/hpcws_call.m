@@ -1,31 +1,21 @@
 % Makes one call of a batch, and gives its time, and the text and values of its reply.
 function [seconds, text, values] = hpcws_call(found, loading, request, row)
   given = arguments_of(loading.parameters, request, row);
-  seed(request.keys(row));
+  seed_generators(request.keys(row));
   lastwarn("");
   values = [];
-  started = time();
+  started = builtin("time");
   try
     result = found(given{:});
-    seconds = time() - started;
+    seconds = builtin("time") - started;
     [text, values] = describe_result(result, request.largest);
     if !isempty(lastwarn())
       text = [text, item("warning", ["Warning: " lastwarn()])];
     end
   catch failure
-    seconds = time() - started;
+    seconds = builtin("time") - started;
     text = describe_failure(failure);
   end
-end
-
-% Each distribution has a generator of its own.
-function seed(number)
-  number = mod(number, 2^32);
-  rand("state", [number, 1]);
-  randn("state", [number, 2]);
-  rande("state", [number, 3]);
-  randg("state", [number, 4]);
-  randp("state", [number, 5]);
 end
 
 % Named values go to the places of their parameters, with [] for one that is skipped. The rest go to varargin in pairs.
@@ -54,9 +44,9 @@ function value = row_of(column, row)
   if iscell(column)
     value = column{row};
   elseif ndims(column) == 3 % an image
-    value = shiftdim(column(min(row, rows(column)), :, :), 1);
+    value = shiftdim(column(min(row, end), :, :), 1);
   else
-    value = column(min(row, rows(column)), :)';
+    value = column(min(row, end), :)';
   end
 end
 
