@@ -49,30 +49,25 @@ class Calls:
         self, kind: Kind, columns: list[Any], keywords: list[str], options: Any, keys: list[bytes], largest: int
     ) -> None:
         positional = len(columns) - len(keywords)
-        shape = columns[0].shape[1:]
         are_mutable = any(isinstance(value, list | dict) for value in options.values())
         for key, *row in zip(keys, *(_rows(column, len(keys)) for column in columns), strict=True):
-            copies = [bytearray(each) if type(each) is memoryview else each for each in row]
-            arguments = [np.frombuffer(each) if type(each) is bytearray else each for each in copies]
-            if len(shape) > 1:
-                arguments = [each.reshape(shape) if type(each) is np.ndarray else each for each in arguments]
+            arguments = [each.copy() if type(each) is np.ndarray else each for each in row]
             named = copy.deepcopy(options) if are_mutable else options
             if keywords:
                 named = named | dict(zip(keywords, arguments[positional:], strict=True))
-                del arguments[positional:]
             if self._takes_rng:
                 named = named | {"rng": np.random.Generator(np.random.PCG64(seed_words(key)))}
             self._generators.seed(key)
             self._caught.clear()
             started = perf_counter()
             try:
-                result = self._function(*arguments, **named)
+                result = self._function(*arguments[:positional], **named)
                 seconds = perf_counter() - started
                 items, values = described(result, kind, largest)
             except BaseException as error:
                 self._reply(perf_counter() - started, _failure(error), b"")
             else:
-                if copies != row:
+                if any(map(_was_altered, arguments, row)):
                     self._caught.append(("warning", _WROTE))
                 self._reply(seconds, _text(*items, *self._caught), values)
             if warnings.filters != self._filters or warnings.showwarning is not self._show:
@@ -98,16 +93,15 @@ def _always_if_shown(action: str) -> str:
     return action if action in ("error", "ignore") else "always"
 
 
+def _was_altered(argument: Any, original: Any) -> bool:
+    return argument is not original and argument.tobytes() != original.tobytes()
+
+
 def _rows(column: Any, count: int) -> list[Any]:
-    """Each is a number, a Fit, or the memory of an array."""
+    """Each is a number, a Fit, or an array."""
     if isinstance(column, list):
         return [Fit(**copy.deepcopy(fields)) for fields in column]
-    if column.ndim == 1:
-        rows = column.tolist()
-    else:
-        memory = memoryview(column).cast("B")
-        size = column[0].nbytes
-        rows = [memory[start : start + size] for start in range(0, len(memory), size)]
+    rows = column.tolist() if column.ndim == 1 else list(column)
     return rows * (count // len(rows))
 
 
