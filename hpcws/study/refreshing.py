@@ -1,6 +1,7 @@
 """A stored plan as its job would resolve today: with users' files as they are now, and this release's revisions."""
 
 import os
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -95,19 +96,21 @@ def with_present_files(plan: Plan, stored: Plan, redo: Sequence[str]) -> Plan:
 
 
 def _warn_of_versions(part: Part, before: str, now: str) -> None:
-    old, new = _versions_by_library(before), _versions_by_library(now)
-    for library in sorted(old.keys() & new.keys()):
-        if old[library] != new[library]:
-            notify(f"warning: the fits of {part} were made with {library} {old[library]}, and this is {new[library]}")
+    old = {_plain_name(library): version for library, version in _versions_in(before)}
+    for library, version in _versions_in(now):
+        earlier = old.get(_plain_name(library), version)
+        if earlier != version:
+            notify(f"warning: the fits of {part} were made with {library} {earlier}, and this is {version}")
 
 
-def _versions_by_library(text: str) -> dict[str, str]:
+def _versions_in(text: str) -> list[tuple[str, str]]:
     """The text has the form "name version, name version"."""
-    versions = {}
-    for entry in text.split(", "):
-        library, _, version = entry.partition(" ")
-        versions[library] = version
-    return versions
+    return re.findall(r"([^ ,]+) ([^,]+)", text)
+
+
+def _plain_name(library: str) -> str:
+    """A package's name has several spellings."""
+    return re.sub(r"[-_.]+", "-", library).casefold()
 
 
 def relocated(study: Study, campaign: Path) -> Study:

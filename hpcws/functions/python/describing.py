@@ -8,7 +8,6 @@ import sys
 from collections.abc import Iterator
 from contextlib import suppress
 from importlib.machinery import PathFinder
-from pathlib import Path
 from typing import Any
 
 from hpcws.core.errors import InputError
@@ -115,13 +114,9 @@ def _hidden_files(modules: OwnModules) -> Iterator[Item]:
 
 
 def _versions(modules: set[str]) -> list[str]:
-    """From the names of the folders of metadata, which is much quicker than importlib.metadata."""
+    from importlib import metadata  # which only an inspection needs
+
     tops = {name.partition(".")[0] for name in modules} - sys.stdlib_module_names - {"hpcws"}
-    versions: dict[str, str] = {}
-    for metadata in (each for entry in sys.path for each in sorted(Path(entry).glob("*.dist-info"))):
-        name, _, version = metadata.stem.partition("-")
-        with suppress(OSError):
-            record = f"\n{(metadata / 'RECORD').read_text(errors='replace')}" if name not in tops else f"\n{name}/"
-            if any(f"\n{top}/" in record or f"\n{top}.py," in record for top in tops):
-                versions.setdefault(name, version)
-    return [f"{name} {version}" for name, version in sorted(versions.items())]
+    providers = metadata.packages_distributions()
+    names = {name for top in tops for name in providers.get(top, ()) if name}
+    return [f"{name} {metadata.version(name)}" for name in sorted(names, key=str.casefold)]
