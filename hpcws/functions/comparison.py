@@ -14,7 +14,6 @@ from hpcws.functions.python.imports import source_name
 from hpcws.functions.relocation import moved
 
 _MOST_LISTED = 4
-_SCRIPT_SETTINGS = {"errors": "which warnings the script turns into errors", "precisions": "the script's precision"}
 
 
 def difference(stored: Function, now: Function, options: Mapping[str, Any] = {}) -> str | None:
@@ -74,9 +73,10 @@ def _changes_of_callable(stored: Function, now: Function) -> Iterator[str]:
     if before["digest"] != after["digest"]:
         names = [name for name, value in after["globals"].items() if before["globals"].get(name, value) != value]
         yield from [f"the global '{name}'" for name in names] or ["the function itself"]
-    for key, what in _SCRIPT_SETTINGS.items():
-        if key in before and key in after and before[key] != after[key]:
-            yield what
+    if "errors" in before and "errors" in after and before["errors"] != after["errors"]:
+        yield "which warnings the script turns into errors"
+    if before.get("precisions", {}) != after.get("precisions", {}):  # format 2 ran every script in float32
+        yield "the precision that the script has on the ranks"
 
 
 def _changes_of_code(stored: Function, now: Function, options: Mapping[str, Any]) -> Iterator[str]:

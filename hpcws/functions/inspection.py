@@ -68,13 +68,13 @@ def _load(function: Function) -> tuple[Function, list[Item]]:
 
 
 def _warn_of_altered_modules(function: Function, items: list[Item]) -> None:
-    from hpcws.functions.python.script_state import globals_of
+    from hpcws.functions.python.script_state import digest_of_global
 
-    fresh = {item[0]: item[1] for item in fields_of(items, "global")}
-    if altered := [name for name, value in globals_of(function.loaded) if fresh.get(name, value) != value]:
+    fresh = fields_of(items, "global")
+    if altered := [name for name, value in fresh if value and digest_of_global(name) not in ("", value)]:
         notify(
-            f"warning: the ranks import your modules afresh, so {function.reference} will not see this script's "
-            f"{', '.join(altered[:4])}. If that matters, pass it as an option, or set it in the module."
+            f"warning: {', '.join(altered[:4])} is not the same in this script as on the ranks, which import your "
+            f"modules afresh. If the script sets it for {function.reference}, make it an option instead."
         )
 
 

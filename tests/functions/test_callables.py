@@ -86,6 +86,15 @@ def test_moved_cells_comments_and_other_work_are_not():
     assert digest(CELL) == digest("unrelated = 1", imports, f"\n\n{rest}", "fit(np.zeros(2))\ndef other(y): pass")
 
 
+def test_objects_that_all_link_to_one_another_are_digested():
+    cell = """
+class Node: pass
+NODES = [Node() for _ in range(30)]
+for node in NODES: node.neighbours, node.weight = list(NODES), 1
+def fit(y): return NODES"""
+    assert digest(cell) == digest(cell) != digest(cell, "NODES[-1].weight = 2")
+
+
 @pytest.mark.slow
 def test_nor_is_a_restart_or_numbas_compiling():
     jitted = "import numba\n@numba.njit\ndef shift(y): return y + 64\n"

@@ -87,16 +87,17 @@ hpcws.run({"replicates": 2, "methods": [bits], "grid": {"signal": "Doppler", "n"
     write({"study.py": source})
     script("float64")
     assert set(hpcws.load("out")["bits"]) == {64}
-    assert "the script's precision" in script("float32", code=1)
+    assert "the precision that the script has" in script("float32", code=1)
 
 
 @slow
 @pytest.mark.parametrize(("setting", "is_lost"), [("pass", False), ("mine.SHARE = 0.2", True)])
 def test_a_script_is_told_of_a_setting_in_its_module_that_the_ranks_lack(setting, is_lost):
-    module = "import threading\nLOCK, SHARE, TABLE = threading.Lock(), 0.9, np.arange(3)\ndef fit(y): return SHARE * y"
+    module = "import threading\nLOCK, SHARE, BEGAN = threading.Lock(), 0.9, time.time()\n"
+    module += "def fit(y): return LOCK and SHARE * y"
     run = "hpcws.run({'replicates': 2, 'methods': [mine.fit], 'grid': {'signal': 'Bumps', 'n': 32, 'snr': 3}}, ranks=1)"
     write({"mine.py": HEAD + module, "study.py": f"import hpcws, mine\n{setting}\n{run}"})
-    assert re.findall(r"will not see this script's (\S+)\. ", script()) == ["mine.SHARE"] * is_lost
+    assert re.findall(r"warning: (.*) is not the same", script()) == ["mine.SHARE"] * is_lost
 
 
 @slow

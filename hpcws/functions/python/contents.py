@@ -62,7 +62,7 @@ class Contents:
         self.strings: set[str] = set()
         self.imports: set[str] = set()
         self._within: dict[int, int] = {}
-        self._functions: dict[int, tuple[Any, str]] = {}
+        self._visited: dict[int, tuple[Any, str]] = {}
         self.digest = self._of(function)
 
     def _of(self, value: Any) -> str:
@@ -71,15 +71,14 @@ class Contents:
             self.strings.add(value)
         if value is None or type(value) in (bool, int, float, complex, str):
             return repr(value)
-        if id(value) in self._functions:
-            return self._functions[id(value)][1]
+        if id(value) in self._visited:
+            return self._visited[id(value)][1]
         if id(value) in self._within:
             return f"cycle {len(self._within) - self._within[id(value)]}"
         self._within[id(value)] = len(self._within)
         found = digest(type(value).__name__, self._parts(value))
         del self._within[id(value)]
-        if isinstance(value, FunctionType | type):
-            self._functions[id(value)] = value, found
+        self._visited[id(value)] = value, found  # or objects that link to one another would take for ever
         return found
 
     def _parts(self, value: Any) -> Any:

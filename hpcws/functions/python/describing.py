@@ -33,9 +33,10 @@ def describe(found: Any, modules: OwnModules) -> list[Item]:
     libraries = {*imported, *(sys.modules.keys() - modules.before), "numpy"} - modules.sources.keys()
     items += [("version", version) for version in _versions(libraries)]
     if function.packed:
-        from hpcws.functions.python.script_state import globals_of
+        from hpcws.functions.python.script_state import digest_of_global, used_globals
 
-        items += [("global", *each) for each in globals_of(modules.loaded)]
+        texts = {name: modules.sources[name][1] for name in modules.loaded}
+        items += [("global", name, digest_of_global(name)) for name in used_globals(texts, function.packed["names"])]
     code = modules.unstored | _library_files(found, modules)
     files = {source_name(function, name): [path, file_digest(path)] for name, path in code.items()}
     fields = {"module": function.module, "path": function.path, "sources": modules.sources, "loaded": modules.loaded}

@@ -1,12 +1,13 @@
 """What a script has set outside the function that it hands over, and a fresh process would lack."""
 
+import ast
 import importlib
+import os
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from types import ModuleType
 
-from hpcws.functions.protocol import Item
 from hpcws.functions.python.contents import Contents
 
 
@@ -28,10 +29,20 @@ def set_precisions(types: dict[str, str]) -> None:
         importlib.import_module("jax").config.update("jax_enable_x64", True)
 
 
-def globals_of(modules: Iterable[str]) -> Iterator[Item]:
-    """The full name and a digest of each global of those modules that this process has imported."""
-    for module in sorted(sys.modules.keys() & modules):
-        for name, value in list(vars(sys.modules[module]).items()):
-            if not name.startswith("__") and not isinstance(value, ModuleType):
-                with suppress(Exception):  # as for a lock or an open file
-                    yield f"{module}.{name}", Contents(value).digest
+def used_globals(texts: Mapping[str, str], names: Iterable[str]) -> list[str]:
+    """The full names of those globals of the modules that a function in their texts mentions, or `names` does."""
+    nodes = [node for text in texts.values() for node in ast.walk(ast.parse(text))]
+    inner = [each for node in nodes if isinstance(node, ast.FunctionDef | ast.Lambda) for each in ast.walk(node)]
+    used = {*names, *(getattr(node, "id", "") or getattr(node, "attr", "") for node in inner)}
+    members = ((module, name) for module in texts.keys() & sys.modules.keys() for name in vars(sys.modules[module]))
+    return sorted(f"{module}.{name}" for module, name in members if name in used and not name.startswith("__"))
+
+
+def digest_of_global(full_name: str) -> str:
+    """Empty if it cannot be compared, like a lock, or if this process lacks it."""
+    module, _, name = full_name.rpartition(".")
+    with suppress(Exception):
+        value = vars(sys.modules[module])[name]
+        if not isinstance(value, ModuleType) and value is not os.environ:
+            return Contents(value).digest
+    return ""
