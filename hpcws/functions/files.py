@@ -19,7 +19,7 @@ _CAMPAIGN_FILE = "results.h5"
 _SYSTEM = ("/bin", "/dev", "/etc", "/lib", "/lib64", "/proc", "/run", "/sbin", "/sys", "/usr", "/var/cache", "/var/lib")
 _NOT_DATA = re.compile(r"\..*|__pycache__|(site|dist)-packages|.*\.(egg|dist)-info|[Cc]aches?")
 _CACHE_VARIABLES = ("XDG_CACHE_HOME", "NUMBA_CACHE_DIR", "TORCHINDUCTOR_CACHE_DIR", "JAX_COMPILATION_CACHE_DIR")
-_LOG = re.compile(r"[./]log$|/log\.txt$")  # which a function may write only now and then
+_LOG = re.compile(r"[/._-]log(\.txt)?$")
 _DEEPEST_NAME = 4
 
 
@@ -67,9 +67,8 @@ def is_users_file(path: str, function: Function) -> bool:
 
 
 def named_paths(strings: Iterable[str], folders: Iterable[str]) -> set[str]:
-    """The files and folders whose path from one of the folders is spelt out by the strings. Logs are left out."""
+    """The files and folders whose path from one of the folders is spelt out by the strings."""
     words = {word for text in strings for word in (text, *re.findall(r"[\w.+~/-]+", text))}
-    words |= {f"{word}.mat" for word in words}  # which Octave adds by itself
     names = {name for word in words for name in word.split("/")}
     starts = set(folders)
     if ".." in names:
@@ -78,7 +77,11 @@ def named_paths(strings: Iterable[str], folders: Iterable[str]) -> set[str]:
     paths |= {
         os.path.abspath(os.path.expanduser(word)) for word in words if word.startswith(("/", "~/")) and "\0" not in word
     }
-    return {path for path in paths if os.path.exists(path) and not _LOG.search(path)}
+    return set(filter(os.path.exists, paths))
+
+
+def is_log(path: str) -> bool:
+    return bool(_LOG.search(path))
 
 
 def has_suffix_or_runs(path: str) -> bool:

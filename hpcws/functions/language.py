@@ -46,7 +46,6 @@ class Language(ABC):
     lookups: re.Pattern[str]  # matches code that can look up a name that it computes
     installing: str  # how to install the package {}
     profile = ""  # the name of the start-up file
-    tells_of_reads = True  # whether its process tells of the files that the language itself opens
 
     @abstractmethod
     def statements(self, text: str) -> list[Statement]: ...
@@ -65,6 +64,10 @@ class Language(ABC):
 
     def code_in(self, function: Function, folders: list[str]) -> list[str]:
         """The files that the function may run, in these folders, without telling of it."""
+        return []
+
+    def unseen_reads(self, strings: list[str]) -> list[str]:
+        """The files that code with these strings may read, if its process cannot tell what it opens."""
         return []
 
     def signatures(self, function: Function) -> list[Item]:

@@ -87,9 +87,10 @@ class FileWatch:
             named = self._named(self._part)
             self._look_for_writes(named, process)
             folders = sorted({*self._folders, *filter(os.path.isdir, named)})
-            if self._language.tells_of_reads:  # so a bare word is likelier to match a file by chance
-                named = set(filter(files.has_suffix_or_runs, named))
-            for path in (*named, *self._language.code_in(self._function, folders)):
+            # A name without a suffix is most often a word that matches a file by chance.
+            unseen = set(map(os.path.basename, self._language.unseen_reads(self._strings(self._part))))
+            data = [path for path in named if files.has_suffix_or_runs(path) or os.path.basename(path) in unseen]
+            for path in (*data, *self._language.code_in(self._function, folders)):
                 self._add_data(path, process)
 
     def _look_for_writes(self, named: set[str], process: FunctionProcess) -> None:
@@ -109,7 +110,7 @@ class FileWatch:
                 self._searched.clear()
             else:
                 self._written[self._function.name_of(path)] = None
-            if how == "write":
+            if how == "write" and not files.is_log(path):
                 self._collisions.add(path)
 
     def after_calls(self) -> tuple[str, ...]:
@@ -120,11 +121,15 @@ class FileWatch:
             self._notes.add(self._part, self._data_of_part(), sorted(list(self._written)[:_MOST_WRITTEN_FILES]))
         return self._collisions.warnings()
 
+    def _strings(self, *parts: str) -> list[str]:
+        """Those of the code, and of the options of these parts."""
+        return self._code_strings + [text for part in parts for text in self._option_strings[part]]
+
     def _named(self, *parts: str) -> set[str]:
-        """The files and folders that the code names, or the options of these parts."""
-        strings = self._code_strings + [text for part in parts for text in self._option_strings[part]]
-        found = files.named_paths(strings, self._folders) if strings else set()
-        return {path for path in found if files.is_users_file(path, self._function)}
+        """The files and folders that those strings name. A log is left out, as it may be written only now and then."""
+        strings = self._strings(*parts)
+        found = files.named_paths(strings + self._language.unseen_reads(strings), self._folders) if strings else set()
+        return {path for path in found if files.is_users_file(path, self._function) and not files.is_log(path)}
 
     def _add_data(self, path: str, process: FunctionProcess) -> None:
         name = self._function.name_of(path)

@@ -89,7 +89,7 @@ REACHED_INDIRECTLY = {
         "log_gain.csv": "GAIN\n",
     },
     "R, a pasted function": {"fit.R": 'soft <- function(y) y * GAIN\nfit <- function(y) sapply(y, paste0("so", "ft"))'},
-    "Octave, an implied suffix": {"fit.m": "load -ascii g\n  y = y * g;", "g.mat": "GAIN"},
+    "Octave, an implied suffix": {"fit.m": "if true, load -ascii g, end\n  y = y * g;", "g.mat": "GAIN"},
     "Octave, no suffix": {"fit.m": "y = y * load('g');", "g": "GAIN"},
     "Octave, named by a script": {"fit.m": "params; y = y * g;", "params.m": "g = load('g.txt');", "g.txt": "GAIN"},
     "Octave, a script that is run": {"fit.m": "run('cfg/params'); y = y * g;", "cfg/params.m": "g = GAIN;"},
@@ -125,10 +125,24 @@ def test_nor_what_r_and_octave_reach_indirectly(cli, files):
 
 
 def test_a_log_that_is_seldom_written_is_no_data(cli):
-    project("def fit(y):\n    if y.size < 8: os.system('echo short >> trouble.log')\n    return y")
-    write({"trouble.log": "short"})
+    project("def fit(y):\n    if y.size < 8: os.system('echo short >> error_log.txt')\n    return y")
+    write({"error_log.txt": "short"})
     cli("run", "job.toml", "-o", "out")
-    Path("trouble.log").unlink()
+    Path("error_log.txt").unlink()
+    cli("run", "job.toml", "-o", "out", MORE)
+
+
+@pytest.mark.parametrize(
+    ("reference", "source"),
+    [
+        ("mine.py", "def fit(y): return y if y.size else 'no output or results'"),
+        pytest.param("fit.m", "function y = fit(y)\n  assert(true, 'no output or results');", marks=needs_octave),
+    ],
+)
+def test_nor_is_a_file_that_a_message_seems_to_name(cli, reference, source):
+    write({"job.toml": JOB.replace("mine.py", reference), reference: source, "output": "1", "results.mat": "1"})
+    cli("run", "job.toml", "-o", "out")
+    write({"output": "2", "results.mat": "2"})
     cli("run", "job.toml", "-o", "out", MORE)
 
 

@@ -182,7 +182,7 @@ def test_a_function_that_is_called_by_a_computed_name_counts():
 
 
 def test_a_handle_is_no_computed_name():
-    stored = defined("function y = fit(y)\n  y = feval(@(v) 2 * v, y);")
+    stored = defined("function y = fit(y)\n  twice = @(v) 2 * v;\n  y = feval(@(v) v, arrayfun(twice, y));")
     write({"rival.m": "function y = rival(y)\n  y = 0 * y;"})
     assert difference(stored, inspected("fit.m:fit")) is None
 

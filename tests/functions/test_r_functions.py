@@ -183,6 +183,11 @@ def test_a_file_finds_its_own_folder(frame):
     assert value_of(inspected("R/mine.R:fit")) == 3
 
 
+def test_a_pasted_text_is_no_computed_name():
+    source = "fit <- function(y) { message(paste(1)); sapply(y, function(v) nchar(paste(v))) }"
+    assert difference(defined(source), defined(source + "\nother <- function(y) y")) is None
+
+
 def test_sourced_files_are_stored_and_watched():
     main = 'source("early.R")\nfit <- function(y) { source("R/late.R", local = TRUE); y + early() + late }'
     write({"mine.R": main, "early.R": "early <- function() 1", "late.R": "late <- 10"}, "job/R")

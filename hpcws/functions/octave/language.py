@@ -15,15 +15,14 @@ from hpcws.functions.protocol import Item, fields_of
 
 _SCRIPT = str(Path(__file__).with_name("serve.m"))
 _BLOCK_COMMENT = re.compile(r"^[ \t]*[%#]\{[ \t]*$.*?^[ \t]*[%#]\}[ \t]*$", re.MULTILINE | re.DOTALL)
-# `load weights` is short for load('weights').
-_COMMAND = re.compile(r"(^|;)[ \t]*(load|save|cd|run)[ \t]+([\w./~ -]+?)(?=[ \t]*(?:[;,%#]|$))", re.MULTILINE)
+_COMMAND = re.compile(r"(load|save|cd|run)[ \t]+[\w./~-][\w./~ -]*(?=[;,%#\n])")  # its words are strings
 # A quote straight after a value transposes it.
-_TOKEN = re.compile(r"""(?<![\w)\]}'."])'(?:''|[^'\n])*'|"(?:\\.|[^"\\\n])*"|[%#].*|\.\.\..*\n|\w+|[ \t]+|\S|\n""")
+_TOKEN = re.compile(r"""(?<![\w)\]}'."])'(?:''|[^'\n])*'|"(?:\\.|[^"\\\n])*"|[%#].*|\.\.\..*\n|\w+|[ \t]+|\S|\s""")
 _OPENS_A_BLOCK = re.compile(r"if|(par)?for|while|do|switch|try|unwind_protect")
 _ENDS_A_BLOCK = re.compile(r"until|end(if|(par)?for|while|switch|function|_try_catch|_unwind_protect)?")
 _LOOKUPS = re.compile(
-    r"\b(eval|evalc|evalin|str2func|localfunctions)\b|[@'\"] ?feval\b"
-    r"|\b(feval|(array|cell|struct|bsx)fun|fzero|fmin\w+|quad\w*) \( [^@'\"]"  # given no handle and no fixed name
+    r"\b(eval|evalc|evalin|str2func|localfunctions)\b|\bfeval\b(?! \( [@'\"])"
+    r"|\b((array|cell|struct|bsx)fun|fzero|fmin\w+|quad\w*) \( (\[|sprintf|strcat)"  # given a name that is put together
 )
 _HEADING = re.compile(r"function (?:[^=;(]*= )?(\w+)(?: \( ([^)]*)\))?")
 
@@ -33,7 +32,6 @@ class Octave(Language):
     lookups = _LOOKUPS
     installing = ", in Octave, with pkg install -forge {}"
     profile = ".octaverc"
-    tells_of_reads = False
 
     def loading(self, function: Function, private_folder: str) -> dict[str, Any]:
         """Octave looks in its working folder first. So if a file has changed, it works in a copy of that folder."""
@@ -61,7 +59,7 @@ class Octave(Language):
         """Function files are stored. Octave runs scripts, classes and compiled code from disk, so those are watched."""
         folders = [folder for (folder,) in fields_of(opened, "search") if is_users_file(folder, function)]
         unstored = []
-        for path in _reached(function, folders, open_folders=[]):
+        for path in _reached(function, folders, whole_folders=[]):  # a whole toolbox is too much to store
             in_class = any(name.startswith(("@", "+")) for name in Path(path).parent.parts[-2:])
             if not in_class and _holds_a_function(Path(path)):
                 add_source(function, path)
@@ -82,13 +80,17 @@ class Octave(Language):
         return items
 
     def code_in(self, function: Function, folders: list[str]) -> list[str]:
-        return _reached(function, folders, open_folders=folders)
+        return _reached(function, folders, whole_folders=folders)
+
+    def unseen_reads(self, strings: list[str]) -> list[str]:
+        """Any string of one word may be given to `load`, which also tries it with .mat."""
+        return [text + suffix for text in strings if " " not in text for suffix in ("", ".mat")]
 
 
-def _reached(function: Function, folders: list[str], open_folders: list[str]) -> list[str]:
+def _reached(function: Function, folders: list[str], whole_folders: list[str]) -> list[str]:
     """The files whose names occur as words in the function's code, in theirs, and so on.
 
-    Code that computes a name also reaches every function beside it and in `open_folders`.
+    Code that computes a name also reaches every function beside it and in `whole_folders`.
     """
     beside = os.path.dirname(function.named_file)
     folders = [function.folder, beside, *folders]
@@ -97,14 +99,14 @@ def _reached(function: Function, folders: list[str], open_folders: list[str]) ->
         for path in sorted(Path(folder).glob("*")):
             if path.suffix in (".m", ".oct", ".mex") or path.name.startswith(("@", "+")):
                 candidates.setdefault(path.stem.lstrip("@+"), []).extend(files_in(str(path)))
-    unopened = {beside, *open_folders}
+    any_callable = [path for folder in {beside, *whole_folders} for path in Path(folder).glob("*.m")]
     found: list[str] = []
     texts = [text for _, text in function.sources.values()]
     while texts:
         statements = _statements(texts.pop())
         words = {word for statement in statements for word in statement.words}
-        while unopened and any(_LOOKUPS.search(statement.text) for statement in statements):
-            words |= {path.stem for path in Path(unopened.pop()).glob("*.m") if _holds_a_function(path)}
+        if any(_LOOKUPS.search(statement.text) for statement in statements):
+            words |= {path.stem for path in any_callable if path.stem in candidates and _holds_a_function(path)}
         for word in sorted(words & candidates.keys()):
             paths = [path for path in candidates.pop(word) if path != function.named_file]
             found += paths
@@ -175,12 +177,17 @@ def _lines(text: str) -> Iterator[list[str]]:
     """The tokens of each simple statement. Spaces and line breaks are kept within a matrix, where they part items."""
     line: list[str] = []
     open_brackets: list[str] = []
-    text = _COMMAND.sub(r"\1\2('\3')", _BLOCK_COMMENT.sub("", text))
-    for token in _TOKEN.findall(text + "\n"):
+    text = _BLOCK_COMMENT.sub("", text) + "\n"
+    position = 0
+    while found := (not line and _COMMAND.match(text, position)) or _TOKEN.match(text, position):
+        token, position = found[0], found.end()
         in_matrix = open_brackets[-1:] in (["["], ["{"])
         if token[0] in "%#":
             continue
-        if token in (",", ";", "\n") and not open_brackets:
+        if found.re is _COMMAND:
+            command, *words = token.split()
+            line = [command, *(f"'{word}'" for word in words)]
+        elif token in (",", ";", "\n") and not open_brackets:
             if line:
                 yield line
             line = []

@@ -26,7 +26,8 @@ class R(Language):
     lookups = re.compile(
         r"(?<![\w.])(m?get0?|dynGet|getFunction|match\.fun|evalq?|parse|str2lang|str2expression|as\.name|as\.symbol|call"
         r"|ls|globalenv) \(|do\.call \( (?!([rc]bind|c) ,)|\.GlobalEnv|\breadRDS\b|\bload \("
-        r"|^(?=.*\b(paste0?|sprintf) \().*\b(\w?apply|Map|Reduce|Filter|outer) \("  # which also take a name
+        # These also take a function's name, which is here put together among their arguments.
+        r"|\b(\w?apply|Map|Reduce|Filter|outer) \(((?!function|\\)[^()]|\([^()]*\))* (paste0?|sprintf) \("
     )
     installing = ', in R, with install.packages("{}")'
     profile = ".Rprofile"

@@ -34,6 +34,7 @@ end_diversions <- function() {
 load_file <- function(loading) {
   if (dir.exists(loading$folder)) setwd(loading$folder)
   redirect_source(loading)
+  assign("ofile", loading$file, sys.frame(1L)) # where a script that a user sources finds its own path
   for (opener in c("file", "gzfile", "bzfile", "xzfile")) tell_of_connections(opener)
   failed <- function(condition) {
     cause <- sub("[.[:space:]]*$", "", conditionMessage(condition))
@@ -74,8 +75,7 @@ redirect_source <- function(loading) {
   }
   run <- function(path, envir, chdir, ...) {
     tell("run", path)
-    ofile <- path # scripts find their own folder by this variable of source(), often as sys.frame(1)$ofile
-    assign("ofile", loading$file, sys.frame(1L))
+    ofile <- path # a script looks for its own path in this variable of source()
     lines <- lines_of(path, loading$sources[[path]])
     statements <- parse(text = lines, srcfile = srcfilecopy(path, lines), keep.source = TRUE, encoding = "UTF-8")
     folders <<- c(dirname(path), folders)

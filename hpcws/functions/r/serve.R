@@ -58,6 +58,7 @@ local(envir = new.env(parent = baseenv()), {
 
   guard_process(c(start_pipe, done_pipe, replies, output, opened))
   loading <- next_request()
+  loadNamespace("parallel") # which draws the port of makeCluster(), and must draw another on each rank
   if (!exists(".Random.seed", globalenv())) set.seed(0L) # so that a file draws the same in every process
   reply(text_of(load_file(loading)))
   found <- get0(loading$name, home_of(loading))
