@@ -99,14 +99,15 @@ def _reached(function: Function, folders: list[str], whole_folders: list[str]) -
         for path in sorted(Path(folder).glob("*")):
             if path.suffix in (".m", ".oct", ".mex") or path.name.startswith(("@", "+")):
                 candidates.setdefault(path.stem.lstrip("@+"), []).extend(files_in(str(path)))
-    any_callable = [path for folder in {beside, *whole_folders} for path in Path(folder).glob("*.m")]
+    whole = set(map(Path, [beside, *whole_folders]))
     found: list[str] = []
     texts = [text for _, text in function.sources.values()]
     while texts:
         statements = _statements(texts.pop())
         words = {word for statement in statements for word in statement.words}
         if any(_LOOKUPS.search(statement.text) for statement in statements):
-            words |= {path.stem for path in any_callable if path.stem in candidates and _holds_a_function(path)}
+            unreached = (Path(path) for paths in candidates.values() for path in paths)
+            words |= {path.stem for path in unreached if path.parent in whole and _holds_a_function(path)}
         for word in sorted(words & candidates.keys()):
             paths = [path for path in candidates.pop(word) if path != function.named_file]
             found += paths
