@@ -6,7 +6,9 @@ import shutil
 import signal
 import subprocess
 import threading
+from contextlib import suppress
 
+import psutil
 import pytest
 from helpers.campaigns import (
     HPCWS,
@@ -35,6 +37,13 @@ pytestmark = pytest.mark.trial
 SILENCE = ("--silence", "6s")
 
 
+def is_replaced(rank, out):
+    """Each look freezes the rank anew, as Open MPI's launcher passes its own SIGCONT on to the ranks at any time."""
+    with suppress(psutil.NoSuchProcess):
+        rank.suspend()
+    return len(runs(out)) == 2
+
+
 def test_a_frozen_rank_is_replaced_and_a_slow_fit_or_a_suspension_is_no_hang(tmp_path):
     job, out = gated_job(tmp_path), tmp_path / "out"
     with started("run", job, "-o", out, "-n", 2, *SILENCE) as process:
@@ -49,8 +58,7 @@ def test_a_frozen_rank_is_replaced_and_a_slow_fit_or_a_suspension_is_no_hang(tmp
         for member in everyone:
             member.resume()
         frozen = ranks_of(process)[1]
-        frozen.suspend()
-        wait_until(lambda: len(runs(out)) == 2)
+        wait_until(lambda: is_replaced(frozen, out))
         (tmp_path / "gate").unlink()
         said = finish(process).stderr
     assert said.count("fell silent") == said.count("rank 1 on") == 1
