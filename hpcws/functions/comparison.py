@@ -86,8 +86,9 @@ def _changes_of_code(stored: Function, now: Function, options: Mapping[str, Any]
     then = replace(stored, packed=now.packed)
     if format1.is_format_1(stored):  # it did not store all of the code; the rest is taken to be as it is now
         then = replace(now, sources=now.sources | format1.renamed_sources(stored, now))
-    before = _code(then, options)
-    after = _code(now, options)
+    given = [options, *(files.short_text(path) for path, _ in now.watched.values())]  # settings may name a definition
+    before = _code(then, given)
+    after = _code(now, given)
     changed = [name for name in {**after, **before} if before.get(name, [""])[1:] != after.get(name, [""])[1:]]
     # An edit of one file can bring a part of another into use.
     texts, new_texts = (
@@ -103,8 +104,8 @@ def _changes_of_code(stored: Function, now: Function, options: Mapping[str, Any]
         yield f"{now.file} or what it imports was edited"
 
 
-def _code(function: Function, options: Mapping[str, Any]) -> Files:
+def _code(function: Function, given: list[Any]) -> Files:
     return {
         source_name(function, key): [function.sources[key][0], digest(*(statement.text for statement in statements))]
-        for key, statements in counted(function, options).items()
+        for key, statements in counted(function, given).items()
     }

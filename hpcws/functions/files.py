@@ -21,6 +21,7 @@ _NOT_DATA = re.compile(r"\..*|__pycache__|(site|dist)-packages|.*\.(egg|dist)-in
 _CACHE_VARIABLES = ("XDG_CACHE_HOME", "NUMBA_CACHE_DIR", "TORCHINDUCTOR_CACHE_DIR", "JAX_COMPILATION_CACHE_DIR")
 _LOG = re.compile(r"[/._-]log(\.txt)?$")
 _DEEPEST_NAME = 4
+_SHORT_TEXT_BYTES = 1 << 16
 
 
 def watched_paths(patterns: Sequence[str], folder: str) -> list[str]:
@@ -126,6 +127,14 @@ def digests(function: Function, paths: Iterable[str]) -> Files:
             name = os.path.join("..", *path.split(os.sep)[-2:])
         files[path if name in files else name] = [path, file_digest(path)]
     return files
+
+
+def short_text(path: str) -> str:
+    """The content of a file that may hold settings. Empty if it is long, or no text."""
+    with suppress(OSError, UnicodeError):
+        if os.path.getsize(path) <= _SHORT_TEXT_BYTES:
+            return Path(path).read_text(encoding="utf-8")
+    return ""
 
 
 def file_digest(path: str) -> str:

@@ -4,9 +4,6 @@ import os
 import re
 import shutil
 from abc import ABC, abstractmethod
-from collections.abc import Collection
-from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 from typing import IO, Any
 
@@ -14,29 +11,7 @@ from hpcws.core.errors import InputError
 from hpcws.functions.function import Function
 from hpcws.functions.protocol import Item
 from hpcws.functions.requests import write_expression
-
-
-@dataclass(frozen=True)
-class Statement:
-    """A statement at the top level of a file, without its comments and layout.
-
-    `defines` has the names by which it is used, if all that it does is to define something. `strings` are its literals.
-    """
-
-    text: str
-    defines: Collection[str] = ()
-    strings: Collection[str] = ()
-
-    @cached_property
-    def words(self) -> set[str]:
-        return words_in(self.text)
-
-
-def words_in(text: str) -> set[str]:
-    """Also those that R joins with dots, and each name that is called, with its bracket."""
-    text += " " + re.sub(r"\\[nrt]", " ", text)
-    calls = {f"{name}(" for name in re.findall(r"([\w.]+) ?\(", text)}
-    return {*re.findall(r"\w+", text), *re.findall(r"[\w.]+", text), *calls}
+from hpcws.functions.statements import Statement
 
 
 class Language(ABC):
@@ -62,8 +37,8 @@ class Language(ABC):
         """The function with all the code that it may run, from the files that loading it has opened."""
         return function
 
-    def code_in(self, function: Function, folders: list[str]) -> list[str]:
-        """The files that the function may run, in these folders, without telling of it."""
+    def code_in(self, function: Function, folders: list[str], strings: list[str]) -> list[str]:
+        """The files in these folders that the function, given these strings, may run without telling of it."""
         return []
 
     def unseen_reads(self, strings: list[str]) -> list[str]:

@@ -14,6 +14,7 @@ from hpcws.functions.language import read_source
 from hpcws.functions.languages import language_of
 from hpcws.functions.notes import Notes
 from hpcws.functions.process import FunctionProcess
+from hpcws.functions.statements import strings_among
 
 _SECONDS_PER_FILE = 1.0  # between checks, since every rank makes them
 _SHORTEST_PAUSE, _LONGEST_PAUSE = 0.01, 60.0
@@ -88,9 +89,10 @@ class FileWatch:
             self._look_for_writes(named, process)
             folders = sorted({*self._folders, *filter(os.path.isdir, named)})
             # A name without a suffix is most often a word that matches a file by chance.
-            unseen = set(map(os.path.basename, self._language.unseen_reads(self._strings(self._part))))
+            strings = self._strings(self._part)
+            unseen = set(map(os.path.basename, self._language.unseen_reads(strings)))
             data = [path for path in named if files.has_suffix_or_runs(path) or os.path.basename(path) in unseen]
-            for path in (*data, *self._language.code_in(self._function, folders)):
+            for path in (*data, *self._language.code_in(self._function, folders, strings)):
                 self._add_data(path, process)
 
     def _look_for_writes(self, named: set[str], process: FunctionProcess) -> None:
@@ -150,8 +152,7 @@ class FileWatch:
 
     def _add_names_in(self, code_file: str) -> None:
         """Code that is not stored is watched like data, and so are the files that it names."""
-        statements = self._language.statements(read_source(code_file))
-        self._code_strings += [text for statement in statements for text in statement.strings]
+        self._code_strings += strings_among(self._language.statements(read_source(code_file)))
         self._folders.add(os.path.dirname(code_file))
         self._searched.clear()
 

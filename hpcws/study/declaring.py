@@ -12,7 +12,7 @@ from hpcws.core.errors import InputError, located, match_name, notify, suggest
 from hpcws.core.limits import MAX_CELLS, MAX_METHODS
 from hpcws.core.parts import BuiltIn
 from hpcws.core.schema import validated
-from hpcws.functions.counting import mentions
+from hpcws.functions.counting import has_word
 from hpcws.functions.function import Function, Kind
 from hpcws.functions.inspection import Inspector, asked_for, with_watched
 from hpcws.study.job import (
@@ -140,7 +140,7 @@ class Declarations:
         if function:
             parameters = set(function.parameters) - set(_NEVER_OPTIONS[self._kind])
             if function.takes_any:
-                parameters |= {key for key in _MAY_BE_OPTIONS if key in table and mentions(function, key)}
+                parameters |= {key for key in _MAY_BE_OPTIONS if key in table and has_word(function, key)}
         keys = {key: value for key, value in table.items() if key in model.model_fields and key not in parameters}
         options = {key: value for key, value in table.items() if key not in keys}
         return validated(model, keys, ""), options

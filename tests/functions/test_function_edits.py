@@ -1,9 +1,12 @@
 """Which edits of Python sources change a function's fingerprint."""
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from hpcws.functions.counting import counted
 from hpcws.functions.function import Function
+from hpcws.functions.statements import Mentions
 
 SOFT = "\ndef soft(y): return y * VALUE\n"
 FIT = "import numpy as np\nimport helper\ndef fit(y): return helper.scale(np.sort(y), 'soft')\n"
@@ -34,6 +37,7 @@ def digests(mine, helper, loaded=("mine", "helper"), **options):
         "def __getattr__(name): return soft",
         "def rule(y): return soft(y)\nfit = rule",
         "def fit(y): return table(y).eval('y * @soft')",
+        "def fit(y, end='ft'): return table(y).eval(f'y * @so{end}')",
         "def fit(y): return formula('y ~\\nsoft(x)')",
         "def fit(y):\n    def inner(): soft = 1\n    return soft(y)",
     ],
@@ -62,6 +66,15 @@ def test_so_is_one_of_a_function_that_only_an_option_names():
     before, after = (FIT.replace("soft", "any") + SOFT.replace("VALUE", value) for value in "12")
     assert digests(before, HELPER) == digests(after, HELPER)
     assert digests(before, HELPER, rules=["soft"]) != digests(after, HELPER, rules=["soft"])
+
+
+@given(st.lists(st.text("abcσ", min_size=1, max_size=4), min_size=1, max_size=5), st.sampled_from(["", "_", ".", "2"]))
+def test_a_name_is_mentioned_if_strings_can_be_pasted_into_it(pieces, joint):
+    name = joint.join(pieces)
+    mentioned = Mentions(f"%s{piece}\\n" for piece in pieces)
+    assert name in mentioned
+    assert f"{name}s" not in mentioned
+    assert f"n{name}" not in mentioned
 
 
 def test_an_import_for_its_side_effects_counts():

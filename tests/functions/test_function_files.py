@@ -89,6 +89,14 @@ REACHED_INDIRECTLY = {
         "log_gain.csv": "GAIN\n",
     },
     "R, a pasted function": {"fit.R": 'soft <- function(y) y * GAIN\nfit <- function(y) sapply(y, paste0("so", "ft"))'},
+    "R, its name in a variable": {
+        "fit.R": 'rule_soft <- function(y) y * GAIN\nname <- sprintf("%s_soft", "rule")\n'
+        "fit <- function(y) sapply(y, name)"
+    },
+    "R, its name in a file": {
+        "fit.R": 'soft <- function(y) y * GAIN\nfit <- function(y) sapply(y, readLines("rule.txt"))',
+        "rule.txt": "soft\n",
+    },
     "Octave, an implied suffix": {"fit.m": "if true, load -ascii g, end\n  y = y * g;", "g.mat": "GAIN"},
     "Octave, no suffix": {"fit.m": "y = y * load('g');", "g": "GAIN"},
     "Octave, named by a script": {"fit.m": "params; y = y * g;", "params.m": "g = load('g.txt');", "g.txt": "GAIN"},
@@ -96,6 +104,7 @@ REACHED_INDIRECTLY = {
     "Octave, another folder": {"fit.m": "cd lib\n  y = soft(y);", "lib/soft.m": GAIN},
     "Octave, feval": {"fit.m": "addpath('lib'); y = feval(['so' 'ft'], y);", "lib/soft.m": GAIN},
     "Octave, arrayfun": {"fit.m": "y = arrayfun(['so' 'ft'], y);", "soft.m": GAIN},
+    "Octave, its name in a variable": {"fit.m": "name = ['so' 'ft']; y = arrayfun(name, y);", "soft.m": GAIN},
     "Octave, a toolbox's data": {
         "fit.m": "warning off; addpath(genpath(pwd)); y = soft(y);",
         "lib/soft.m": GAIN.replace("GAIN", "load('g.txt')"),
@@ -122,6 +131,28 @@ def test_nor_what_r_and_octave_reach_indirectly(cli, files):
     cli("resume", "out")
     write({edited: files[edited].replace("GAIN", "2")})
     assert f"{edited} was edited" in cli("resume", "out", code=2).err
+
+
+@needs_octave
+def test_nor_an_octave_file_that_an_option_helps_to_name(cli):
+    source = "function y = fit(y, start)\n  name = [start 'ft']; y = arrayfun(name, y);"
+    job = JOB.replace("mine.py", "fit.m") + 'start = "so"'
+    write({"job.toml": job, "fit.m": source, "soft.m": GAIN.replace("GAIN", "1")})
+    cli("run", "job.toml", "-o", "out")
+    write({"soft.m": GAIN.replace("GAIN", "2")})
+    assert "soft.m was edited" in cli("resume", "out", code=2).err
+
+
+def test_nor_a_constant_that_a_formula_in_a_file_names(cli):
+    source = "import pandas\nSHARE = 1\nSPARE = 1\ndef fit(y): return y * pandas.eval(Path('formula').read_text())"
+    project(source)
+    write({"formula": "SHARE / 2"})
+    cli("run", "job.toml", "-o", "out")
+    assert set(own()["status"]) == {"ok"}
+    project(source.replace("SPARE = 1", "SPARE = 2"))
+    cli("run", "job.toml", "-o", "out")
+    project(source.replace("SHARE = 1", "SHARE = 2"))
+    assert "mine.py was edited" in cli("resume", "out", code=2).err
 
 
 def test_a_log_that_is_seldom_written_is_no_data(cli):

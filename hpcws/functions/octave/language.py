@@ -10,8 +10,9 @@ from typing import Any
 
 from hpcws.functions.files import digests, files_in, is_users_file
 from hpcws.functions.function import Function
-from hpcws.functions.language import Language, Statement, add_source, is_as_stored, read_source
+from hpcws.functions.language import Language, add_source, is_as_stored, read_source
 from hpcws.functions.protocol import Item, fields_of
+from hpcws.functions.statements import Mentions, Statement
 
 _SCRIPT = str(Path(__file__).with_name("serve.m"))
 _BLOCK_COMMENT = re.compile(r"^[ \t]*[%#]\{[ \t]*$.*?^[ \t]*[%#]\}[ \t]*$", re.MULTILINE | re.DOTALL)
@@ -20,10 +21,7 @@ _COMMAND = re.compile(r"(load|save|cd|run)[ \t]+[\w./~-][\w./~ -]*(?=[;,%#\n])")
 _TOKEN = re.compile(r"""(?<![\w)\]}'."])'(?:''|[^'\n])*'|"(?:\\.|[^"\\\n])*"|[%#].*|\.\.\..*\n|\w+|[ \t]+|\S|\s""")
 _OPENS_A_BLOCK = re.compile(r"if|(par)?for|while|do|switch|try|unwind_protect")
 _ENDS_A_BLOCK = re.compile(r"until|end(if|(par)?for|while|switch|function|_try_catch|_unwind_protect)?")
-_LOOKUPS = re.compile(
-    r"\b(eval|evalc|evalin|str2func|localfunctions)\b|\bfeval\b(?! \( [@'\"])"
-    r"|\b((array|cell|struct|bsx)fun|fzero|fmin\w+|quad\w*) \( (\[|sprintf|strcat)"  # given a name that is put together
-)
+_LOOKUPS = re.compile(r"\b(eval|evalc|evalin|str2func|localfunctions)\b|\bfeval\b(?! \( [@'\"])")
 _HEADING = re.compile(r"function (?:[^=;(]*= )?(\w+)(?: \( ([^)]*)\))?")
 
 
@@ -59,7 +57,7 @@ class Octave(Language):
         """Function files are stored. Octave runs scripts, classes and compiled code from disk, so those are watched."""
         folders = [folder for (folder,) in fields_of(opened, "search") if is_users_file(folder, function)]
         unstored = []
-        for path in _reached(function, folders, whole_folders=[]):  # a whole toolbox is too much to store
+        for path in _reached(function, folders, Mentions(), whole_folders=[]):  # a whole toolbox is too much to store
             in_class = any(name.startswith(("@", "+")) for name in Path(path).parent.parts[-2:])
             if not in_class and _holds_a_function(Path(path)):
                 add_source(function, path)
@@ -79,16 +77,16 @@ class Octave(Language):
             items.append(("function", name, *parameters))
         return items
 
-    def code_in(self, function: Function, folders: list[str]) -> list[str]:
-        return _reached(function, folders, whole_folders=folders)
+    def code_in(self, function: Function, folders: list[str], strings: list[str]) -> list[str]:
+        return _reached(function, folders, Mentions(strings), whole_folders=folders)
 
     def unseen_reads(self, strings: list[str]) -> list[str]:
         """Any string of one word may be given to `load`, which also tries it with .mat."""
         return [text + suffix for text in strings if " " not in text for suffix in ("", ".mat")]
 
 
-def _reached(function: Function, folders: list[str], whole_folders: list[str]) -> list[str]:
-    """The files whose names occur as words in the function's code, in theirs, and so on.
+def _reached(function: Function, folders: list[str], mentioned: Mentions, whole_folders: list[str]) -> list[str]:
+    """The files that are `mentioned`, or that the function's code mentions, or theirs, and so on.
 
     Code that computes a name also reaches every function beside it and in `whole_folders`.
     """
@@ -104,12 +102,14 @@ def _reached(function: Function, folders: list[str], whole_folders: list[str]) -
     texts = [text for _, text in function.sources.values()]
     while texts:
         statements = _statements(texts.pop())
-        words = {word for statement in statements for word in statement.words}
+        for statement in statements:
+            mentioned.add(statement)
+        names = {name for name in candidates if name in mentioned}
         if any(_LOOKUPS.search(statement.text) for statement in statements):
             unreached = (Path(path) for paths in candidates.values() for path in paths)
-            words |= {path.stem for path in unreached if path.parent in whole and _holds_a_function(path)}
-        for word in sorted(words & candidates.keys()):
-            paths = [path for path in candidates.pop(word) if path != function.named_file]
+            names |= {path.stem for path in unreached if path.parent in whole and _holds_a_function(path)}
+        for name in sorted(names & candidates.keys()):
+            paths = [path for path in candidates.pop(name) if path != function.named_file]
             found += paths
             texts += [read_source(path) for path in paths if path.endswith(".m")]
     return found

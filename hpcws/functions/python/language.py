@@ -11,8 +11,9 @@ from typing import IO, Any
 
 from hpcws.core.processes import python_command
 from hpcws.functions.function import Function
-from hpcws.functions.language import Language, Statement
+from hpcws.functions.language import Language
 from hpcws.functions.python.placing import top_imports
+from hpcws.functions.statements import Statement
 
 # These decorators register a function nowhere, so that it is used only by its name.
 _PLAIN_DECORATOR = re.compile(r"(\w+\.)*(n?jit|(gu)?vectorize|(lru_)?cache|dataclass|property|(static|class)method)\b")

@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from hpcws.functions.function import Function
-from hpcws.functions.language import Language, Statement, add_source
+from hpcws.functions.language import Language, add_source
 from hpcws.functions.protocol import Item, fields_of
+from hpcws.functions.statements import Statement, strings_among
 
 _HERE = Path(__file__).parent
 _TOKEN = re.compile(
@@ -26,8 +27,6 @@ class R(Language):
     lookups = re.compile(
         r"(?<![\w.])(m?get0?|dynGet|getFunction|match\.fun|evalq?|parse|str2lang|str2expression|as\.name|as\.symbol|call"
         r"|ls|globalenv) \(|do\.call \( (?!([rc]bind|c) ,)|\.GlobalEnv|\breadRDS\b|\bload \("
-        # These also take a function's name, which is here put together among their arguments.
-        r"|\b(\w?apply|Map|Reduce|Filter|outer) \(((?!function|\\)[^()]|\([^()]*\))* (paste0?|sprintf) \("
     )
     installing = ', in R, with install.packages("{}")'
     profile = ".Rprofile"
@@ -47,7 +46,7 @@ class R(Language):
         while unread := function.sources.keys() - followed:
             followed.add(min(unread))
             path, text = function.sources[min(unread)]
-            for name in (name for each in _statements(text) for name in each.strings if name.endswith((".R", ".r"))):
+            for name in (name for name in strings_among(_statements(text)) if name.endswith((".R", ".r"))):
                 for folder in (function.folder, os.path.dirname(path)):
                     if os.path.isfile(named := os.path.join(folder, os.path.expanduser(name))):
                         add_source(function, os.path.abspath(named))
