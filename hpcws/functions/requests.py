@@ -72,16 +72,21 @@ def write_expression(request: dict[str, Any], file: IO[bytes]) -> None:
     """Write the request as an expression that any language can evaluate, once it has defined these names:
 
     NULL, TRUE and FALSE; list(...) for any values, and c(...) for those of one type; table(NAMES, VALUES) of two lists;
-    and take(SIDE, ...), which reads the next array. The keys become whole numbers, to seed the language's generators.
+    and take(SIDE, ...), which reads the next array. A batch's columns become lists of their rows, and its keys whole
+    numbers, to seed the language's generators.
     """
     if "keys" in request:
-        request = request | {"keys": np.array([_seed_of(key) for key in request["keys"]])}
+        seeds = np.array([_seed_of(key) for key in request["keys"]])
+        request = request | {"keys": seeds, "columns": [list(column) for column in request["columns"]]}
     arrays: list[bytes] = []
     text = _written(request, arrays).encode(errors="replace")
     file.writelines([NUMBER.pack(len(text)), text, *arrays])
 
 
 def _written(value: Any, arrays: list[bytes]) -> str:
+    if isinstance(value, np.ndarray):
+        arrays.append(value.astype(float, copy=False).tobytes())
+        return f"take({', '.join(map(str, value.shape or [1]))})"
     if value is None:
         return "NULL"
     if isinstance(value, bool | np.bool_):
@@ -95,9 +100,7 @@ def _written(value: Any, arrays: list[bytes]) -> str:
         types = {float if type(each) is int else type(each) for each in value}
         maker = "c" if types in ({bool}, {float}, {str}) else "list"
         return f"{maker}({', '.join(_written(each, arrays) for each in value)})"
-    array = np.atleast_1d(np.asarray(value, float))
-    arrays.append(array.tobytes())
-    return f"take({', '.join(map(str, array.shape))})"
+    return _written(np.asarray(value, float), arrays)
 
 
 def _seed_of(key: bytes) -> int:

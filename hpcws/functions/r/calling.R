@@ -56,16 +56,15 @@ make_calls <- function(found, name, request) {
   }
 }
 
-# With the generator that loading has left, whichever an earlier call has chosen.
+# With the generator that loading has left, whichever an earlier call has chosen. The state begins with its code.
 seed <- function(number) {
-  if (!identical(RNGkind(), generator)) suppressWarnings(do.call(RNGkind, as.list(generator)))
+  code <- .GlobalEnv$.Random.seed[1L]
+  if (is.null(code) || code != generator$code) suppressWarnings(do.call(RNGkind, generator$kinds))
   set.seed(number)
 }
 
 # A column that repeats one row holds only that.
 row_of <- function(column, row) {
-  if (is.matrix(column)) return(column[min(row, nrow(column)), ])
-  if (is.array(column)) return(column[min(row, nrow(column)), , ]) # an image
   value <- column[[min(row, length(column))]]
   if (is.list(value)) value$warnings <- as.character(value$warnings)
   value
@@ -101,6 +100,8 @@ traceback_of <- function(calls) {
 }
 
 describe_result <- function(result, request) {
+  is_bare <- is.double(result) && is.null(attributes(result)) && !anyNA(result) # a short cut for most
+  if (is_bare && length(result) <= request$largest) return(list(forms = unnamed(sides_of(result)), values = result))
   members <- members_of(result, request$kind == "metric")
   forms <- members
   values <- NULL
@@ -147,8 +148,10 @@ form_of <- function(value, largest) {
   if (is.null(value)) return(c("other", "NULL"))
   if (!is.numeric(value) && !is.logical(value)) return(c("other", sprintf("an object of class '%s'", class(value)[[1]])))
   if (length(value) > largest) return(c("other", "too many values"))
-  if (length(value) == 1L) integer() else if (is.array(value)) dim(value) else length(value)
+  sides_of(value)
 }
+
+sides_of <- function(value) if (length(value) == 1L) integer() else if (is.array(value)) dim(value) else length(value)
 
 # Most results are like the one before, and writing their text takes longer than a quick call.
 last_result <- last_text <- NULL

@@ -10,6 +10,7 @@ local(envir = new.env(parent = baseenv()), {
   start_pipe <- file(file.path("/dev/fd", words[[3]]), "rb", raw = TRUE)
   done_pipe <- file(file.path("/dev/fd", words[[4]]), "wb", raw = TRUE)
   replies <- file(file.path(private_folder, "replies"), "r+b", raw = TRUE)
+  counter <- file(file.path(private_folder, "replies"), "r+b", raw = TRUE) # a seek costs more than a write
   output <- file(file.path(private_folder, "output"), "rb", raw = TRUE)
   opened <- file(file.path(private_folder, "opened"), "ab", raw = TRUE)
   written <- 0
@@ -17,6 +18,7 @@ local(envir = new.env(parent = baseenv()), {
   next_request <- function() {
     if (!length(readBin(start_pipe, "raw", 1L))) return(NULL)
     written <<- 0
+    seek(replies, 8, rw = "write")
     file <- file(file.path(private_folder, "request"), "rb", raw = TRUE)
     on.exit(close(file))
     take <- function(...) { # the values come in the order of C
@@ -36,12 +38,12 @@ local(envir = new.env(parent = baseenv()), {
   reply <- function(text, values = NULL, seconds = 0) {
     seek.connection(output, 0, "end")
     numbers <- c(seconds, seek.connection(output), 8 * length(text), length(values), text, values)
-    seek.connection(replies, 8 + written, rw = "write")
     writeBin(numbers, replies)
-    written <<- written + 8 * length(numbers)
-    seek.connection(replies, 0, rw = "write") # which also flushes
-    writeBin(written, replies)
     flush.connection(replies)
+    written <<- written + 8 * length(numbers)
+    seek.connection(counter, 0, rw = "write")
+    writeBin(written, counter)
+    flush.connection(counter)
   }
 
   item <- function(...) {
@@ -56,13 +58,14 @@ local(envir = new.env(parent = baseenv()), {
     flush.connection(opened)
   }
 
-  guard_process(c(start_pipe, done_pipe, replies, output, opened))
+  guard_process(c(start_pipe, done_pipe, replies, counter, output, opened))
   loading <- next_request()
   loadNamespace("parallel") # which draws the port of makeCluster(), and must draw another on each rank
   if (!exists(".Random.seed", globalenv())) set.seed(0L) # so that a file draws the same in every process
   reply(text_of(load_file(loading)))
   found <- get0(loading$name, home_of(loading))
-  generator <- RNGkind()
+  set.seed(0L)
+  generator <- list(kinds = as.list(RNGkind()), code = .GlobalEnv$.Random.seed[[1L]])
   repeat {
     writeBin(as.raw(46L), done_pipe)
     flush(done_pipe)

@@ -20,7 +20,8 @@ end
 
 % Named values go to the places of their parameters, with [] for one that is skipped. The rest go to varargin in pairs.
 function given = arguments_of(parameters, request, row)
-  given = cellfun(@(column) row_of(column, row), request.columns, "UniformOutput", false);
+  % A column that repeats one row holds only that.
+  given = cellfun(@(column) column{min(row, end)}, request.columns, "UniformOutput", false);
   positional = numel(given) - numel(request.keywords);
   names = [request.keywords, fieldnames(request.options)'];
   values = [given(positional + 1:end), struct2cell(request.options)'];
@@ -36,17 +37,6 @@ function given = arguments_of(parameters, request, row)
   end
   if !isempty(pairs)
     given = [given, cell(1, numel(parameters) - 1 - numel(given)), pairs];
-  end
-end
-
-% A column that repeats one row holds only that.
-function value = row_of(column, row)
-  if iscell(column)
-    value = column{row};
-  elseif ndims(column) == 3 % an image
-    value = shiftdim(column(min(row, end), :, :), 1);
-  else
-    value = column(min(row, end), :)';
   end
 end
 
