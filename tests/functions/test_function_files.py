@@ -336,6 +336,11 @@ fit <- function(y) {
     assert on_two_ranks(tmp_path)["message"].str.contains("Several ranks write input.txt").mean() > 0.5
 
 
+def test_but_not_those_that_write_one_log(cli, tmp_path):
+    project(MEETING.replace("np.save(name, y)", "Path(name).write_text('started')").replace("NAME", "'sampler.log'"))
+    assert set(on_two_ranks(tmp_path)["status"]) == {"ok"}
+
+
 def test_so_are_shards_that_do(cli):
     project("def fit(y):\n    np.save('input.npy', y)\n    return y")
     cli("run", "job.toml", "-o", "whole")
