@@ -173,8 +173,3 @@ def load_job(arguments: Namespace, part: list[int] | None = None) -> tuple["Plan
     elif any(vars(choice).values()):
         raise InputError("--channel, --column and the like are about a file. Name it with --record.")
     return resolve(tables, path, part)
-
-
-def refuse_overwriting(output: Path | None, source: Path) -> None:
-    if output and output.exists() and source.exists() and output.samefile(source):
-        raise InputError(f"{output} is the input, and would be overwritten. Choose another name.")

@@ -9,7 +9,8 @@ from hpcws.cli.arguments import add_file_choice, file_choice
 from hpcws.cli.fitting import Fitting, add_methods
 from hpcws.cli.image_fitting import ImageFitting
 from hpcws.cli.noise_sample import NoiseSamples, add_noise_sample
-from hpcws.cli.outputs import Guard, Output, add_output, outputs_of
+from hpcws.cli.outputs import Output, add_output, outputs_of
+from hpcws.cli.overwriting import Guard
 from hpcws.cli.plots import plot_path, save_fits_plot
 from hpcws.core.errors import InputError, located, notify, silence, with_remedy
 from hpcws.core.files import check_writable

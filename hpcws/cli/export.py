@@ -4,7 +4,8 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from hpcws.analysis.frame import columns, frames
-from hpcws.cli.arguments import add_campaign, refuse_overwriting
+from hpcws.cli.arguments import add_campaign
+from hpcws.cli.overwriting import Guard
 from hpcws.core.files import text_output
 from hpcws.data.writers.csvfile import write_csv
 from hpcws.store.reader import Store
@@ -17,7 +18,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     with Store(arguments.campaign) as store:
-        refuse_overwriting(arguments.output, store.path)
+        if arguments.output:
+            Guard([store.path]).claim(arguments.output, "the export")
         # How often a fit was started depends on what killed processes meanwhile; the export must not.
         names = [name for name in columns(store) if name != "tries"]
         with text_output(arguments.output) as stream:

@@ -1,4 +1,4 @@
-"""The files that `denoise` writes: their names, the guard against overwriting, and their writing."""
+"""The files that `denoise` writes: their names, and their writing."""
 
 import os
 import re
@@ -84,25 +84,6 @@ class Output(NamedTuple):
         return [_extended(self.plot, name) for name in safe]
 
 
-class Guard:
-    """Keeps every output of a command off its inputs, and off its other outputs."""
-
-    def __init__(self, inputs: Sequence[Path]) -> None:
-        self._inputs = {_identity(path) for path in inputs} - {None}
-        self._claims: dict[str, str] = {}
-
-    def claim(self, output: Path, owner: str) -> None:
-        """`owner` names what the output is for, in a refusal."""
-        if _identity(output) in self._inputs:
-            raise InputError(f"{output} is the input, and would be overwritten. Choose another name.")
-        key = os.path.realpath(output).casefold()  # some file systems ignore case
-        if key in self._claims:
-            raise InputError(
-                f"{self._claims[key]} and {owner} would both be written to {output}. Rename one, or run them apart."
-            )
-        self._claims[key] = owner
-
-
 def outputs_of(arguments: Namespace) -> tuple[list[Output], Path | None]:
     """An output for each input, and the folder that they go into, if they do."""
     sources = [None if word == "-" else Path(word) for word in arguments.files]
@@ -159,12 +140,3 @@ def _name_in_folder(name: str, suffix: str) -> str:
 
 def _extended(path: Path, word: str) -> Path:
     return path.with_stem(f"{path.stem}-{word}")
-
-
-def _identity(path: Path) -> tuple[int, int] | None:
-    """What all the names of one file share, or None if there is no such file."""
-    try:
-        status = path.stat()
-    except OSError:
-        return None
-    return status.st_dev, status.st_ino
