@@ -247,6 +247,24 @@ def test_a_file_that_cannot_serve_is_refused_up_front(files, reference, named):
         inspected(reference)
 
 
+@pytest.mark.parametrize("name", ["c", "reply", "item", "table"])
+def test_a_function_may_have_any_name(name):
+    source = f"function y = {name}(y)\n  y += GAIN;\nend"
+    write({f"{name}.m": source.replace("GAIN", "1"), "several.m": "1;\n" + source.replace("GAIN", "2")})
+    assert [value_of(inspected(f"{file}.m:{name}")) for file in (name, "several")] == [1, 2]
+
+
+@pytest.mark.parametrize("twin", ["fit.m", "gain.m"])
+def test_a_file_in_the_jobs_folder_never_runs_in_place_of_another_version(twin):
+    for version in "12":
+        helper = f"function v = gain()\n  v = {version};"
+        write({"fit.m": "function y = fit(y)\n  y += gain();", "gain.m": helper}, f"v{version}")
+    assert [value_of(inspected(f"v{version}/fit.m:fit")) for version in "12"] == [1, 2]
+    shutil.copy(f"v2/{twin}", twin)
+    with pytest.raises(hpcws.InputError, match=f"would run in place of .*v1/{twin}"):
+        inspected("v1/fit.m:fit")
+
+
 def test_a_missing_octave_is_named(monkeypatch):
     monkeypatch.setenv("PATH", "")
     with pytest.raises(hpcws.InputError, match="needs octave-cli"):

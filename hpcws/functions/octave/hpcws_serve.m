@@ -35,24 +35,25 @@ function hpcws_serve(folder, start_number, done_number)
 end
 
 % The files are parsed now and never again, so that an edit during the run does not reach this process.
+% Names are looked up in the base workspace, where this file's own functions hide none of the user's.
 function found = load_function(loading)
   ignore_function_time_stamp("all");
   cd(loading.folder);
   addpath(loading.path{:});
   seed_generators(0); % so that a file draws the same in every process
+  parse = @(name) evalin("base", sprintf("nargin('%s');", name));
   if isempty(loading.script)
-    nargin(loading.name);
+    parse(loading.name);
+    found = evalin("base", ["@" loading.name]);
   else
     source(loading.script, "base");
+    % A handle by name would be to a file of that name, if there is one, and not to the script's function.
+    found = evalin("base", sprintf("@(varargin) %s(varargin{:})", loading.name));
   end
   for name = loading.functions
     try
-      nargin(name{1});
+      parse(name{1});
     end
-  end
-  found = str2func(loading.name);
-  if strcmp(nthargout(2, @fileparts, loading.script), loading.name) % that handle would be to the script itself
-    found = str2func(sprintf("@(varargin) %s(varargin{:})", loading.name));
   end
 end
 

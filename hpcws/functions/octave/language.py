@@ -8,6 +8,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+from hpcws.core.errors import InputError
 from hpcws.functions.files import digests, files_in, is_users_file
 from hpcws.functions.function import Function
 from hpcws.functions.language import Language, add_source, is_as_stored, read_source
@@ -56,13 +57,15 @@ class Octave(Language):
     def with_code(self, function: Function, opened: list[Item]) -> Function:
         """Function files are stored. Octave runs scripts, classes and compiled code from disk, so those are watched."""
         folders = [folder for (folder,) in fields_of(opened, "search") if is_users_file(folder, function)]
+        reached = _reached(function, folders, Mentions(), whole_folders=[])  # a whole toolbox is too much to store
         unstored = []
-        for path in _reached(function, folders, Mentions(), whole_folders=[]):  # a whole toolbox is too much to store
+        for path in reached:
             in_class = any(name.startswith(("@", "+")) for name in Path(path).parent.parts[-2:])
             if not in_class and _holds_a_function(Path(path)):
                 add_source(function, path)
             else:
                 unstored.append(path)
+        _refuse_hidden_files(function, [function.named_file, *reached])
         return replace(function, files=digests(function, unstored))
 
     def libraries(self, statements: list[Statement], name: str) -> set[str]:
@@ -113,6 +116,18 @@ def _reached(function: Function, folders: list[str], mentioned: Mentions, whole_
             found += paths
             texts += [read_source(path) for path in paths if path.endswith(".m")]
     return found
+
+
+def _refuse_hidden_files(function: Function, paths: list[str]) -> None:
+    """Octave would run a file in the job's folder in place of one of that name beside the function."""
+    beside = Path(function.named_file).parent
+    for path in map(Path, paths):
+        twin = Path(function.folder, path.name)
+        if path.parent == beside and twin.is_file() and not twin.samefile(path):
+            raise InputError(
+                f"{twin} would run in place of {path}, as Octave looks in the job's folder first. "
+                "Rename one, or give each version a folder of its own."
+            )
 
 
 def _write_copies(function: Function, root: str) -> None:
