@@ -68,7 +68,7 @@ def _changes_of_callable(stored: Function, now: Function) -> Iterator[str]:
     from hpcws.functions.python.callables import described_anew
 
     before, after = stored.packed, now.packed
-    if before["digest"] != after["digest"] and stored.inputs is None:
+    if before["digest"] != after["digest"] and "errors" not in before:  # packed for format 2
         before = described_anew(before)
     if before["digest"] != after["digest"]:
         names = [name for name, value in after["globals"].items() if before["globals"].get(name, value) != value]

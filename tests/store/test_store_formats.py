@@ -148,8 +148,11 @@ method.r.function = "mine.R:fit"
 
 
 @pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="a script's functions are stored for one version of Python")
-def test_callables_of_format_2_are_extended_from_their_script(cli):
+@pytest.mark.parametrize("is_resumed_first", [False, True])
+def test_callables_of_format_2_are_extended_from_their_script(cli, is_resumed_first):
     unpack("format-2-script", "old")
+    if is_resumed_first:
+        cli("resume", "old")
     (script,) = stored_functions("old")[0].packed["texts"].values()
     for text, said in [(script.replace("0.99", "0.9"), "has changed"), (script, "4 of 8 fits to do")]:
         Path("study.py").write_text(text)
