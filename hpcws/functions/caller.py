@@ -26,6 +26,7 @@ _UNREPEATABLE = (
 )
 _REPEAT_SECONDS = 60.0  # after which the repeat of a first call is given up
 _QUICK_START_SECONDS, _QUICK_FIT_SECONDS = 2.0, 0.05
+_RESTART_SHARE = 0.05  # of the time that a slow function has run
 _PATIENCE_STEP_SECONDS, _LONGEST_PATIENCE_SECONDS = 5.0, 300.0
 _ROUNDING = 1e-9  # threads may add in any order
 _MEMORY_CHANGE, _LEAK_BYTES = 1 << 20, 1 << 30
@@ -64,7 +65,9 @@ class Caller:
         self._waited_in_vain: list[Hashable] = []  # a setting for each long wait that no result has followed
         self._own_errors: set[str] = set()  # those that a fresh process has raised
         self._unrepeatable: set[str] = set()  # the options with which it has not repeated itself
-        self._is_restart_due = share is not None and share.local_rank == 0  # once on each node, if that costs little
+        self._owes_restart = share is not None and share.local_rank == 0  # once on each node
+        self._is_quick = True
+        self._restart_seconds = 0.0  # those of the loading and the first calls of the present process
         self._memory_checked = 0.0
         self._memory_at_first = 0
 
@@ -87,7 +90,7 @@ class Caller:
         if self._process is None:
             self._files.check()
             self._process = started(self._function, self._share, self._wait)
-            self._is_restart_due &= time.time() - self._process.began < _QUICK_START_SECONDS
+            self._restart_seconds = time.time() - self._process.began
         return self._process
 
     def peak_memory(self) -> int:
@@ -136,7 +139,7 @@ class Caller:
         """One or more of the batch's first calls."""
         if batch.setting not in self._warm:
             yield self._warm_up(batch.rows(0, 1))
-        elif self._is_restart_due:
+        elif self._owes_restart and self._can_afford_restart():
             yield self._across_a_restart(batch.rows(0, 1))
         else:
             yield from self._run(batch.rows(0, 1) if self._function.scratch else batch, self._is_past_limit)
@@ -192,7 +195,7 @@ class Caller:
         repeat = self._repeat(call) if first.columns and call.setting not in self._slow else None
         steady = repeat.seconds[0] if repeat else 0  # unrepeated, all of it may be warm-up
         self._warm_up_seconds[call.setting] = max(first.seconds[0] - steady, self._warm_up_seconds.get(call.setting, 0))
-        self._is_restart_due &= first.seconds[0] < _QUICK_START_SECONDS and steady < _QUICK_FIT_SECONDS
+        self._is_quick &= self._restart_seconds < _QUICK_START_SECONDS and steady < _QUICK_FIT_SECONDS
         if repeat is None:
             return first
         first.seconds = repeat.seconds
@@ -213,6 +216,7 @@ class Caller:
             self._waited_in_vain.append(call.setting)
         if first.columns:
             self._warm.add(call.setting)
+            self._restart_seconds += first.seconds[0]
         return first
 
     def _repeat(self, call: Batch) -> Attempts | None:
@@ -237,13 +241,21 @@ class Caller:
 
         return is_overdue
 
+    def _can_afford_restart(self) -> bool:
+        age = time.time() - self.start().began
+        return self._is_quick or self._restart_seconds < _RESTART_SHARE * age
+
     def _across_a_restart(self, call: Batch) -> Attempts:
-        """Make a call in the used process and in a fresh one. Only so does it show that a first call left something."""
-        self._is_restart_due = False
+        """Make a call in the used process and in a fresh one. Only so does it show that a first call left something.
+
+        For a slow function, that is all the warm-up that the fresh process gets.
+        """
+        self._owes_restart = False
         (used,) = self._run(call, self._is_past_limit)
         if used.columns:
             self.close()
-            self._check_repeat(call, used, self._warm_up(call))
+            fresh = self._warm_up(call) if self._is_quick else self._first_call(call, is_retry=False)
+            self._check_repeat(call, used, fresh)
         return used
 
     def _check_repeat(self, call: Batch, one: Attempts, other: Attempts) -> bool:

@@ -228,6 +228,18 @@ def test_state_is_flagged(source, monkeypatch):
     assert "different results for the same input" in attempts(defined(source), 12, share=Share())[-1].fit.warnings[0]
 
 
+def test_a_slow_methods_state_is_flagged_once_it_has_run_long_enough_to_afford_a_restart(monkeypatch):
+    monkeypatch.setattr(caller, "_RESTART_SHARE", 0.5)
+    source = "first = {}\ndef fit(y):\n    count(); time.sleep(0.1)\n    return y + first.setdefault(len(y), y[0])"
+    with SingleCaller(defined(source), "method", share=Share()) as slow:
+        for row in range(300):
+            (attempt,) = slow.call([rows(300)[[row]]], {}, keys(1))
+            if attempt.fit.warnings:
+                break
+    assert "different results for the same input" in attempt.fit.warnings[0]
+    assert calls() == row + 1 + 2  # one more in each of the two processes
+
+
 def test_results_do_not_depend_on_the_size_of_blocks():
     function = defined("def fit(y, rng):\n    assert y[0] % 7\n    return y * rng.random() + hash('word') % 1000")
     whole = attempts(function, 300)
