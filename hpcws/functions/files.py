@@ -67,6 +67,11 @@ def is_users_file(path: str, function: Function) -> bool:
     return all(path != source for source, _ in function.sources.values())
 
 
+def program_folders(function: Function) -> list[str]:
+    """The user's own among the folders on the PATH."""
+    return [folder for folder in map(os.path.abspath, os.get_exec_path()) if is_users_file(folder, function)]
+
+
 def named_paths(strings: Iterable[str], folders: Iterable[str]) -> set[str]:
     """The files and folders whose path from one of the folders is spelt out by the strings."""
     words = {word for text in strings for word in (text, *re.findall(r"[\w.+~/-]+", text))}

@@ -35,6 +35,7 @@ class FileWatch:
         self._collisions = Collisions(notes)
         self._folders = {function.folder, self._language.working_folder(function)}  # where its code looks for files
         self._folders.update(os.path.dirname(path) for path, _ in function.sources.values())
+        self._folders.update(files.program_folders(function))
         self._known = dict(function.watched.values())  # digests, by path
         self._stamps: dict[str, files.FileStamp | None] = {}
         self._data: Files = {}

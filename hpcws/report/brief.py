@@ -1,5 +1,6 @@
 """The short tables and the warnings that a run prints when it ends. They need no pandas, SciPy or Matplotlib."""
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -20,6 +21,8 @@ from hpcws.store.reader import Store
 _MOST_CELLS = 60
 _MOST_METHODS = 9
 _ROUNDING = 1e-12  # of the standard deviation of equal numbers
+# The warnings of one fit that cast doubt on the others, as their cause may have been at work before it was seen.
+_UNSOUND = re.compile(r"Several ranks write |The function gave different results")
 
 
 def brief_results(store: Store) -> Results:
@@ -41,9 +44,16 @@ def brief_tables(results: Results) -> Iterator[Table]:
 
 
 def doubts(results: Results) -> Iterator[str]:
-    """The warnings that the means themselves give rise to."""
+    """The warnings that concern the means as a whole."""
+    yield from _unsound_methods(results)
     yield from _repeated_noises(results)
     yield from _missed_precision(results)
+
+
+def _unsound_methods(results: Results) -> Iterator[str]:
+    causes = {place: text for place, text in results.messages if _UNSOUND.search(text)}
+    for place, text in sorted(causes.items()):
+        yield f"This may hold of every fit of '{results.methods[place]}', even those marked ok: {text}"
 
 
 def _repeated_noises(results: Results) -> Iterator[str]:

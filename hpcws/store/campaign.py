@@ -81,11 +81,11 @@ def store_notes(folder: Path) -> None:
             except InputError:  # the notes serve as well where they are
                 return
             build(store.path, Amendment(store.plan, store.series()), [store])
-            _announce_data(store.stored_plan, store.plan)
+            _announce_data(store.stored_plan, store.plan, is_first_run=len(store.runs()) < 2)
     Notes(folder).clear()
 
 
-def _announce_data(before: Plan, after: Plan) -> None:
+def _announce_data(before: Plan, after: Plan, is_first_run: bool) -> None:
     names: dict[str, None] = {}
     for old, new in zip(before.parts, after.parts, strict=True):
         if old.function and new.function:
@@ -94,7 +94,8 @@ def _announce_data(before: Plan, after: Plan) -> None:
         listed = ", ".join(list(names)[:_MOST_LISTED])
         if len(names) > _MOST_LISTED:
             listed += " and more"
-        notify(f"your functions use {listed}, which the campaign now watches")
+        advice = "" if is_first_run else ". If earlier fits did without it, redo them."
+        notify(f"your functions use {listed}, which the campaign now watches{advice}")
 
 
 def _amended(

@@ -155,6 +155,24 @@ def test_nor_a_constant_that_a_formula_in_a_file_names(cli):
     assert "mine.py was edited" in cli("resume", "out", code=2).err
 
 
+def test_nor_a_program_on_the_path(cli, monkeypatch):
+    monkeypatch.setenv("PATH", os.path.abspath("tools"), prepend=os.pathsep)
+    project("def fit(y): return y * float(subprocess.check_output(['wden']))")
+    write({"tools/wden": "#!/bin/sh\necho 1"})
+    os.chmod("tools/wden", 0o755)
+    cli("run", "job.toml", "-o", "out")
+    write({"tools/wden": "#!/bin/sh\necho 2"})
+    assert "tools/wden was edited" in cli("resume", "out", code=2).err
+
+
+def test_a_file_that_earlier_fits_did_without_is_pointed_out(cli):
+    project("def fit(y): return y * (np.loadtxt('tuned.txt') if os.path.exists('tuned.txt') else 1)")
+    cli("run", "job.toml", "-o", "out")
+    write({"tuned.txt": "2"})
+    assert "If earlier fits did without it, redo them" in cli("run", "job.toml", "-o", "out", MORE).err
+    assert "earlier fits" not in cli("run", "job.toml", "-o", "fresh").err
+
+
 def test_a_log_that_is_seldom_written_is_no_data(cli):
     project("def fit(y):\n    if y.size < 8: os.system('echo short >> error_log.txt')\n    return y")
     write({"error_log.txt": "short"})
@@ -346,6 +364,14 @@ def test_so_are_shards_that_do(cli):
     cli("run", "job.toml", "-o", "whole")
     cli("run", "job.toml", "-o", "shard", "--shard=1/2")
     assert (set(own("whole")["status"]), set(own("shard")["status"])) == ({"ok"}, {"warning"})
+    assert "every fit of 'mine'" in cli("report", "shard").err
+
+
+def test_a_run_ends_by_naming_a_method_that_keeps_state(cli):
+    project("own = np.random.default_rng()\ndef fit(y): return y + own.random()")
+    said = cli("run", "job.toml", "-o", "out").err
+    assert "every fit of 'mine', even those marked ok: The function gave different results" in said
+    assert "Noisy" not in said
 
 
 @pytest.mark.parametrize(
