@@ -165,7 +165,10 @@ class Coordinator:
         self._schedule.add(sorted(spans, key=lambda span: -plan.cells[span.cell].n))
 
     def _load_methods(self, methods: list[int]) -> None:
-        """Rank 0 loads them before any task goes out, so that they are compiled once and a fault is met once."""
+        """Rank 0 loads the built-in ones before any task goes out, so that they are compiled once.
+
+        A user's may be slow to load and has been inspected already, so each rank loads it with its first task.
+        """
         specs = [self._store.plan.methods[method] for method in methods]
         request = LoadRequest([spec.base for spec in specs if spec.base])
         loaders = 1
@@ -173,8 +176,8 @@ class Coordinator:
             loaders = min(len(self._dispatcher.idle) + 1, _MOST_COMPILERS)
         self._dispatcher.distribute([request] * loaders, lambda _: None)
         self._worker.open(self._target)
-        for method in methods:
-            if not self._stop.requested():
+        for method, spec in zip(methods, specs, strict=True):
+            if spec.base and not self._stop.requested():
                 self._worker.prepare(method)
 
     def _hand_out(self) -> None:
