@@ -55,8 +55,7 @@ def flat(by_source: Mapping[str, list[Statement]]) -> list[Statement]:
 
 def has_word(function: Function, word: str) -> bool:
     """Whether the code that counts has it, in a string or outside."""
-    code = " ".join(statement.text for statement in flat(counted(function)))
-    return word in function.packed.get("strings", ()) or word in words_in(code)
+    return word in function.packed.get("strings", ()) or any(word in each.words for each in flat(counted(function)))
 
 
 def strings_of(function: Function) -> list[str]:

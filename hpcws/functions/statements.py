@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 _LETTERS = re.compile(r"[^\W\d_]+")
 _ESCAPE_OR_FORMAT = re.compile(r"\\[nrt]|%[-+#.\d]*[a-z]")
@@ -19,6 +20,10 @@ class Statement:
     defines: Collection[str] = ()
     strings: Collection[str] = ()
 
+    @cached_property
+    def words(self) -> set[str]:
+        return words_in(self.text)
+
 
 class Mentions:
     """The names that some code mentions: its words, and those that it could paste together from its strings.
@@ -33,7 +38,7 @@ class Mentions:
             self.add(Statement(string, strings=[string]))
 
     def add(self, statement: Statement) -> None:
-        self._words |= words_in(statement.text)
+        self._words |= statement.words
         for string in statement.strings:
             self._pieces.update(_LETTERS.findall(_ESCAPE_OR_FORMAT.sub(" ", string)))
 

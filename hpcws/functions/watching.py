@@ -89,8 +89,8 @@ class FileWatch:
             named = self._named(self._part)
             self._look_for_writes(named, process)
             folders = sorted({*self._folders, *filter(os.path.isdir, named)})
-            # A name without a suffix is most often a word that matches a file by chance.
             strings = self._strings(self._part)
+            # A name without a suffix is most often a word that matches a file by chance.
             unseen = set(map(os.path.basename, self._language.unseen_reads(strings)))
             data = [path for path in named if files.has_suffix_or_runs(path) or os.path.basename(path) in unseen]
             for path in (*data, *self._language.code_in(self._function, folders, strings)):

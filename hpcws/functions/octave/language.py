@@ -104,7 +104,8 @@ def _reached(function: Function, folders: list[str], mentioned: Mentions, whole_
     found: list[str] = []
     texts = [text for _, text in function.sources.values()]
     while texts:
-        statements = _statements(texts.pop())
+        statements = [statement for text in texts for statement in _statements(text)]
+        texts = []
         for statement in statements:
             mentioned.add(statement)
         names = {name for name in candidates if name in mentioned}
