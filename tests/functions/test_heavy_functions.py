@@ -285,13 +285,9 @@ def fit(y):
     write({"mine.py": HEAD + source, "job.toml": "fit_time_limit = 3\n" + JOB, "calls": ""})
     with campaigns.started("run", "job.toml", "-o", "out", "-n", 1) as run:
         campaigns.wait_until(lambda: os.path.getsize("calls") == 6)
-        job = campaigns.family(run.pid)
-        for process in job:
-            process.suspend()
-        time.sleep(4)  # the suspension itself
-        Path("go").touch()
-        for process in job:
-            process.resume()
+        with campaigns.suspended(run.pid):
+            time.sleep(4)  # the suspension itself
+            Path("go").touch()
         campaigns.finish(run)
     fits = hpcws.load("out")
     assert (set(fits["status"]), set(fits["tries"])) == ({"ok"}, {1})

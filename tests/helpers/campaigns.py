@@ -109,6 +109,21 @@ def kill(processes):
 
 
 @contextmanager
+def suspended(pid):
+    """The process and all below it stand still in the block. Some may come or go until then, as functions' do."""
+    stopped = []
+    while running := [member for member in family(pid) if member not in stopped]:
+        for member in running:
+            with suppress(psutil.NoSuchProcess):
+                member.suspend()
+        stopped += running
+    yield
+    for member in stopped:
+        with suppress(psutil.NoSuchProcess):
+            member.resume()
+
+
+@contextmanager
 def started(*words, via=(), **options):
     """The command in the background. It and all that it started are gone afterwards."""
     streams = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}

@@ -12,7 +12,6 @@ import psutil
 import pytest
 from helpers.campaigns import (
     HPCWS,
-    family,
     finish,
     fits_done,
     gated_job,
@@ -24,6 +23,7 @@ from helpers.campaigns import (
     runs,
     slow_job,
     started,
+    suspended,
     uninterrupted,
     wait_until,
     write_job,
@@ -50,13 +50,8 @@ def test_a_frozen_rank_is_replaced_and_a_slow_fit_or_a_suspension_is_no_hang(tmp
         wait_until(lambda: fits_done(out))
         with pytest.raises(subprocess.TimeoutExpired):  # both ranks are in a fit all the while
             process.wait(8)
-        everyone = family(process.pid)
-        for member in everyone:
-            member.suspend()
-        with pytest.raises(subprocess.TimeoutExpired):
+        with suspended(process.pid), pytest.raises(subprocess.TimeoutExpired):
             process.wait(8)
-        for member in everyone:
-            member.resume()
         frozen = ranks_of(process)[1]
         wait_until(lambda: is_replaced(frozen, out))
         (tmp_path / "gate").unlink()
@@ -109,15 +104,11 @@ def test_a_start_that_hangs_has_an_end(tmp_path, supervised):
 def test_a_run_that_has_lost_its_lease_writes_no_more(tmp_path, ranks):
     with started("run", slow_job(tmp_path, 100_000), "-o", tmp_path, "-n", ranks) as process:
         wait_until(lambda: fits_done(tmp_path))
-        everyone = family(process.pid)
-        for member in everyone:
-            member.suspend()
-        with pytest.raises(subprocess.TimeoutExpired):  # a new holder waits longer than this
-            process.wait(lease._TRUST)
-        next(tmp_path.glob(".lease-*")).unlink()
-        before = fits_done(tmp_path)
-        for member in everyone:
-            member.resume()
+        with suspended(process.pid):
+            with pytest.raises(subprocess.TimeoutExpired):  # a new holder waits longer than this
+                process.wait(lease._TRUST)
+            next(tmp_path.glob(".lease-*")).unlink()
+            before = fits_done(tmp_path)
         assert "has lost its claim" in finish(process, 2).stderr
     assert fits_done(tmp_path) == before
 
